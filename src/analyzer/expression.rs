@@ -1,0 +1,151 @@
+//! Resolves and types expressions.
+
+use super::Analyzer;
+use super::relation::Attribute;
+use super::scope::{Scope, find_in, unresolved_column};
+use crate::error::{Result, bail, err, excerpt, unsupported};
+use crate::functions::collection::{access, construct};
+use crate::functions::{self, Typed, conversion};
+use crate::plan::{Expr, Name, quoted};
+use crate::types::cast::Mode;
+use crate::types::{DataType, Value, datetime};
+
+/// Functions that may be called without parentheses, unless a column has their name.
+const BARE_FUNCTIONS: [&str; 2] = ["current_date", "current_timestamp"];
+
+impl Analyzer<'_> {
+    #[recursive::recursive]
+    pub(super) fn expression(&self, expr: &Expr, scope: &Scope) -> Result<Typed> {
+        let context = scope.context();
+        match expr {
+            Expr::Literal(value) => Typed::literal(value.clone(), context.zone),
+            Expr::Interval(amount, data_type) => Ok(Typed::interval(*amount, data_type.clone())),
+            Expr::TypedText(data_type, text) => typed_text(data_type, text, scope),
+            Expr::Column(name) => self.column(name, scope),
+            Expr::Star { .. } => bail!(
+                INVALID_USAGE_OF_STAR_OR_REGEX,
+                "`*` can only stand in a select list or among a function's arguments."
+            ),
+            Expr::Alias(input, names) => {
+                let [name] = names.as_slice() else {
+                    bail!(MULTI_ALIAS_WITHOUT_GENERATOR, "Only a generator can have several names.")
+                };
+                let input = self.expression(input, scope)?;
+                Ok(Typed { sql: format!("{} AS {name}", input.sql), name: Some(name.clone()), ..input })
+            }
+            Expr::Call(call) => self.call(call, scope),
+            Expr::Cast { input, to, is_try } => conversion::cast(
+                self.expression(input, scope)?,
+                to,
+                &context.in_mode(if *is_try { Mode::Try } else { context.mode }),
+            ),
+            Expr::Field(input, name) => access::field(self.expression(input, scope)?, name, context),
+            Expr::Subscript(input, index) => {
+                access::subscript(self.expression(input, scope)?, self.expression(index, scope)?, context)
+            }
+            Expr::Row(items) => {
+                let items = self.arguments(items, scope)?;
+                let row = construct::row(items.clone(), context)?;
+                let pairs: Vec<String> = row
+                    .data_type
+                    .fields()
+                    .iter()
+                    .zip(items)
+                    .map(|(field, item)| format!("{}, {}", field.name, item.sql))
+                    .collect();
+                Ok(Typed { sql: format!("named_struct({})", pairs.join(", ")), ..row })
+            }
+            Expr::ScalarSubquery(plan) => self.scalar_subquery(plan, scope),
+            Expr::Exists(plan) => self.exists(plan, scope),
+            Expr::InSubquery(values, plan) => self.in_subquery(values, plan, scope),
+        }
+    }
+
+    /// Expressions with their stars expanded.
+    pub(super) fn arguments(&self, exprs: &[Expr], scope: &Scope) -> Result<Vec<Typed>> {
+        let mut values = Vec::new();
+        for expr in exprs {
+            match expr {
+                Expr::Star { target, except } => {
+                    values.extend(self.star(target, except, scope)?.iter().map(Attribute::reference))
+                }
+                _ => values.push(self.expression(expr, scope)?),
+            }
+        }
+        Ok(values)
+    }
+
+    fn column(&self, name: &Name, scope: &Scope) -> Result<Typed> {
+        let Some((mut value, fields)) = scope.find(name)? else {
+            return match name.as_slice() {
+                [only] if BARE_FUNCTIONS.contains(&only.to_lowercase().as_str()) => {
+                    functions::call(&only.to_lowercase(), Vec::new(), scope.context())
+                }
+                _ => Err(scope.unresolved(name)),
+            };
+        };
+        for field in fields {
+            value = Typed { name: Some(field.clone()), ..access::field(value, field, scope.context())? };
+        }
+        Ok(value)
+    }
+
+    /// `*`, `table.*` or `struct.*`.
+    pub(super) fn star(&self, target: &Name, except: &[Name], scope: &Scope) -> Result<Vec<Attribute>> {
+        let in_target = |attribute: &&Attribute| attribute.is_in(target) && !(attribute.hidden && target.is_empty());
+        let mut attributes: Vec<Attribute> = scope.columns.iter().filter(in_target).cloned().collect();
+        if attributes.is_empty() && !target.is_empty() {
+            attributes = self.fields_of(target, scope)?;
+        }
+        // The keys of a USING join come first in `table.*` too.
+        attributes.sort_by_key(|attribute| !attribute.hidden);
+        attributes.iter_mut().for_each(|attribute| attribute.hidden = false);
+        for name in except {
+            match find_in(&attributes, name)? {
+                Some((found, used)) if used == name.len() => {
+                    let excluded = found.value.expr.clone();
+                    attributes.retain(|attribute| attribute.value.expr != excluded);
+                }
+                Some(_) => return Err(unsupported("a struct's field in * EXCEPT")),
+                None => return Err(unresolved_column(name, attributes.iter().map(|attribute| &attribute.name))),
+            }
+        }
+        Ok(attributes)
+    }
+
+    fn fields_of(&self, target: &Name, scope: &Scope) -> Result<Vec<Attribute>> {
+        if scope.find(target)?.is_none() {
+            bail!(
+                CANNOT_RESOLVE_STAR_EXPAND,
+                "{} is neither a table nor a column here, so it has no `*`.",
+                quoted(target)
+            );
+        }
+        let value = self.column(target, scope)?;
+        let DataType::Struct(fields) = &value.data_type else {
+            bail!(
+                CANNOT_RESOLVE_STAR_EXPAND,
+                "{} is {}: only a table or a struct has a `*`.",
+                quoted(target),
+                value.data_type.sql()
+            );
+        };
+        let attribute = |(at, field)| {
+            access::field_at(value.clone(), at, field, scope.context()).map(|value| Attribute::new(&field.name, value))
+        };
+        fields.iter().enumerate().map(attribute).collect()
+    }
+}
+
+fn typed_text(data_type: &DataType, text: &str, scope: &Scope) -> Result<Typed> {
+    let zone = scope.context().zone;
+    let value = match data_type {
+        DataType::Date => datetime::parse_date(text).map(Value::Date),
+        DataType::Timestamp => datetime::parse_timestamp(text, zone).map(Value::Timestamp),
+        _ => datetime::parse_local_timestamp(text).map(|(micros, _)| Value::TimestampNtz(micros)),
+    };
+    Typed::literal(
+        value.ok_or_else(|| err!(INVALID_TYPED_LITERAL, "'{}' is not a valid {}.", excerpt(text), data_type.sql()))?,
+        zone,
+    )
+}

@@ -1,0 +1,217 @@
+//! `GROUP BY`, grouping sets, and the check that only grouped values are used above them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::functions_aggregate::count::count;
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, LogicalPlanBuilder, cast, lit};
+
+use super::Analyzer;
+use super::call::{aggregating_block, require_plain};
+use super::relation::{Attribute, column, columns_of, project};
+use super::scope::{Clause, Scope, unresolved_column};
+use super::select::{Block, at_position, ordinal, substitute};
+use crate::error::{Result, bail, err};
+use crate::functions::Typed;
+use crate::functions::conditional::case;
+use crate::plan::{self, Call, Grouping};
+use crate::types::{DataType, same_name};
+
+pub(super) struct Groups {
+    /// Each differs from the others.
+    keys: Vec<Expr>,
+    /// For each grouping set, whether it has each key.
+    sets: Option<Vec<Vec<bool>>>,
+}
+
+impl Groups {
+    /// In `HAVING`, a name means a grouped column first, and then an alias.
+    pub(super) fn names_in_having(&self, input: &[Attribute], outputs: &[Attribute]) -> Vec<Attribute> {
+        let grouped: Vec<&Attribute> = input.iter().filter(|column| self.keys.contains(&column.value.expr)).collect();
+        let aliases =
+            outputs.iter().filter(|output| !grouped.iter().any(|column| same_name(&column.name, &output.name)));
+        grouped.iter().copied().chain(aliases).cloned().collect()
+    }
+
+    pub(super) fn mark_nullable(&self, outputs: &mut [Attribute]) {
+        for output in outputs.iter_mut().filter(|_| self.sets.is_some()) {
+            output.value.nullable |= output.value.expr.exists(|node| Ok(self.keys.contains(node))).unwrap_or(true);
+        }
+    }
+}
+
+/// An aggregation's plan, and how to rewrite the expressions above it.
+pub(super) struct Aggregated {
+    pub plan: LogicalPlan,
+    /// Each key, and the column that it is in.
+    keys: Vec<(Expr, Expr)>,
+    /// The user's name for each column of the input that is gone.
+    lost: HashMap<String, String>,
+}
+
+impl Aggregated {
+    pub(super) fn regroup(&self, expr: &mut Expr, clause: Clause) -> Result<()> {
+        substitute(expr, &self.keys)?;
+        let mut used: Vec<String> = expr.column_refs().into_iter().map(|column| column.name.clone()).collect();
+        expr.apply(|node| {
+            let outer_columns =
+                super::subquery::subquery_of(node).into_iter().flat_map(|subquery| &subquery.outer_ref_columns);
+            used.extend(outer_columns.filter_map(|outer| {
+                if let Expr::OuterReferenceColumn(_, column) = outer { Some(column.name.clone()) } else { None }
+            }));
+            Ok(TreeNodeRecursion::Continue)
+        })?;
+        match used.iter().filter_map(|column| self.lost.get(column)).min() {
+            None => Ok(()),
+            Some(name) if clause == Clause::OrderBy => Err(unresolved_column(std::slice::from_ref(name), [""; 0])),
+            Some(name) if self.keys.is_empty() => {
+                bail!(MISSING_GROUP_BY, "`{name}` stands beside an aggregate, so the query needs GROUP BY.")
+            }
+            Some(name) => bail!(
+                MISSING_AGGREGATION,
+                "`{name}` is neither grouped nor aggregated. Add it to GROUP BY, or use `any_value`."
+            ),
+        }
+    }
+}
+
+impl Analyzer<'_> {
+    pub(super) fn groups(
+        &self,
+        grouping: Option<&Grouping>,
+        outputs: &[Attribute],
+        block: &Block,
+        scope: &Scope,
+    ) -> Result<Groups> {
+        let key = |key: &plan::Expr| match ordinal(key).map(|position| (position, at_position(outputs, position))) {
+            Some((position, None)) => {
+                bail!(GROUP_BY_POS_OUT_OF_RANGE, "GROUP BY {position} is outside the {} columns.", outputs.len())
+            }
+            Some((position, Some(output))) if block.is_computed(&output.value.expr) => {
+                bail!(GROUP_BY_POS_AGGREGATE, "GROUP BY {position} refers to \"{}\", which aggregates.", output.name)
+            }
+            Some((_, Some(output))) => Ok(output.value.expr.clone()),
+            None => match self.expression(key, scope)? {
+                key if block.is_computed(&key.expr) => {
+                    bail!(GROUP_BY_AGGREGATE, "\"{}\" aggregates, so it cannot be in GROUP BY.", key.sql)
+                }
+                key => Ok(key.expr),
+            },
+        };
+        let written: Vec<Expr> = match grouping {
+            None => Vec::new(),
+            Some(Grouping::All) => outputs
+                .iter()
+                .map(|output| output.value.expr.clone())
+                .filter(|value| !block.is_computed(value))
+                .collect(),
+            Some(Grouping::Keys(keys) | Grouping::Sets { keys, .. }) => keys.iter().map(key).collect::<Result<_>>()?,
+        };
+        let mut keys: Vec<Expr> = Vec::new();
+        written.iter().for_each(|key| keys.extend((!keys.contains(key)).then(|| key.clone())));
+        let membership = |set: &Vec<usize>| keys.iter().map(|key| set.iter().any(|at| written[*at] == *key)).collect();
+        let sets = if let Some(Grouping::Sets { sets, .. }) = grouping {
+            Some(sets.iter().map(membership).collect())
+        } else {
+            None
+        };
+        Ok(Groups { keys, sets })
+    }
+
+    pub(super) fn grouping_function(&self, call: &Call, scope: &Scope) -> Result<Typed> {
+        require_plain(call)?;
+        let block = aggregating_block(call, scope)?;
+        let args = self.arguments(&call.args, &Scope { preferred: &[], ..*scope })?;
+        if call.name == "grouping" && args.len() != 1 {
+            bail!(WRONG_NUM_ARGS.WITHOUT_SUGGESTION, "`grouping` takes 1 argument, not {}.", args.len());
+        }
+        let sql = format!("{}({})", call.name, args.iter().map(|arg| arg.sql.as_str()).collect::<Vec<_>>().join(", "));
+        let (name, data_type) =
+            (self.fresh_name("grouping"), if call.name == "grouping" { DataType::Byte } else { DataType::Long });
+        block.groupings.borrow_mut().push((args, name.clone()));
+        Ok(Typed { sql, ..Typed::new(cast(column(&name), data_type.to_arrow()), data_type, false) })
+    }
+
+    pub(super) fn aggregate(
+        &self,
+        plan: LogicalPlan,
+        input: &[Attribute],
+        groups: Groups,
+        block: &Block,
+    ) -> Result<Aggregated> {
+        let mut aggregates: Vec<Expr> =
+            block.aggregates.take().into_iter().map(|(aggregate, name)| aggregate.alias(name)).collect();
+        let mut plan = self.materialize_subqueries(plan, &mut aggregates)?;
+        let mut key_columns = groups.keys.clone();
+        let mut group_by = Vec::new();
+        match &groups.sets {
+            Some(sets) => (plan, group_by) = self.expand(plan, &groups.keys, sets, &mut key_columns, block)?,
+            None if block.groupings.borrow().is_empty() => {}
+            None => bail!(
+                UNSUPPORTED_GROUPING_EXPRESSION,
+                "`grouping` and `grouping_id` need ROLLUP, CUBE or GROUPING SETS."
+            ),
+        }
+        let plan = self.materialize(plan, &mut key_columns)?;
+        group_by.extend(key_columns.iter().cloned());
+        if group_by.is_empty() && aggregates.is_empty() {
+            aggregates.push(count(lit(1)).alias(self.fresh_name("count")));
+        }
+        let lost = input.iter().filter(|attribute| !key_columns.contains(&attribute.value.expr));
+        let lost = lost
+            .filter_map(|attribute| Some((attribute.value.expr.try_as_col()?.name.clone(), attribute.name.clone())))
+            .collect();
+        // A constant is the same in every group, and the same constant may be some function's argument.
+        let is_replaced = |(key, _): &(Expr, Expr)| !matches!(key, Expr::Literal(..));
+        let keys = groups.keys.into_iter().zip(key_columns).filter(is_replaced).collect();
+        Ok(Aggregated {
+            plan: LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(plan), group_by, aggregates)?),
+            keys,
+            lost,
+        })
+    }
+
+    /// As Spark does, repeats each row once for each set, with the keys outside that set as NULL.
+    /// Gives the other columns to group by: the set's number, and the result of each `grouping` call.
+    fn expand(
+        &self,
+        plan: LogicalPlan,
+        keys: &[Expr],
+        sets: &[Vec<bool>],
+        key_columns: &mut [Expr],
+        block: &Block,
+    ) -> Result<(LogicalPlan, Vec<Expr>)> {
+        let groupings = block.groupings.take();
+        let position = |arg: &Typed| {
+            let found = keys.iter().position(|key| *key == arg.expr);
+            found.ok_or_else(|| {
+                err!(GROUPING_COLUMN_MISMATCH, "\"{}\" is not one of the columns that are grouped by.", arg.sql)
+            })
+        };
+        let positions = |(args, _): &(Vec<Typed>, String)| {
+            if args.is_empty() { Ok((0..keys.len()).collect()) } else { args.iter().map(position).collect() }
+        };
+        let positions: Vec<Vec<usize>> = groupings.iter().map(positions).collect::<Result<_>>()?;
+        let row = |(number, set): (usize, &Vec<bool>)| {
+            let absent_bits =
+                |positions: &Vec<usize>| lit(positions.iter().fold(0i64, |bits, at| bits << 1 | i64::from(!set[*at])));
+            set.iter()
+                .map(|present| lit(*present))
+                .chain([lit(number as i64)])
+                .chain(positions.iter().map(absent_bits))
+                .collect()
+        };
+        let table = LogicalPlanBuilder::values(sets.iter().enumerate().map(row).collect())?.build()?;
+        let names: Vec<String> = (0..=keys.len())
+            .map(|_| self.fresh_name("set"))
+            .chain(groupings.into_iter().map(|(_, name)| name))
+            .collect();
+        let renamed = columns_of(&table).into_iter().zip(&names).map(|(value, name)| value.alias(name)).collect();
+        for (key, present) in key_columns.iter_mut().zip(&names) {
+            *key = case(vec![(column(present), key.clone())], None);
+        }
+        let plan = LogicalPlanBuilder::new(plan).cross_join(project(table, renamed)?)?.build()?;
+        Ok((plan, names[keys.len()..].iter().map(|name| column(name)).collect()))
+    }
+}

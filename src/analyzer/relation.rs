@@ -1,0 +1,255 @@
+//! A resolved relation, and the operators that only name one.
+
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use datafusion::common::{Column, TableReference};
+use datafusion::datasource::provider_as_source;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection};
+
+use super::Analyzer;
+use super::scope::{Clause, Env, Namespace, Scope};
+use super::sources::Source;
+use crate::catalog::{CATALOG_NAME, fold_name};
+use crate::error::{Result, bail};
+use crate::functions::{Context, Typed};
+use crate::plan::{self, Name, Plan, View};
+use crate::types::{DataType, StructField, same_name};
+
+/// Views and CTEs stack without a bound in the text of any one statement.
+const MAX_DEPTH: usize = 1000;
+
+/// A value under a name that expressions can use.
+#[derive(Debug, Clone)]
+pub(super) struct Attribute {
+    pub name: String,
+    /// Such as `spark_catalog`, `sales`, `orders`.
+    pub qualifier: Vec<String>,
+    /// In a [`Relation`], always a column of its plan.
+    pub value: Typed,
+    pub comment: Option<String>,
+    /// One side's key of a `USING` join, which only a qualified name reaches.
+    pub hidden: bool,
+}
+
+impl Attribute {
+    pub(super) fn new(name: &str, value: Typed) -> Self {
+        Self { name: name.to_owned(), qualifier: Vec::new(), value, comment: None, hidden: false }
+    }
+
+    pub(super) fn is_in(&self, qualifier: &[String]) -> bool {
+        qualifier.len() <= self.qualifier.len()
+            && self.qualifier.iter().rev().zip(qualifier.iter().rev()).all(|(a, b)| same_name(a, b))
+    }
+
+    /// A reference to it.
+    pub(super) fn reference(&self) -> Typed {
+        Typed { sql: self.name.clone(), name: Some(self.name.clone()), is_literal: false, ..self.value.clone() }
+    }
+
+    pub(super) fn field(&self) -> StructField {
+        StructField {
+            comment: self.comment.clone(),
+            ..StructField::new(&self.name, self.value.data_type.clone(), self.value.nullable)
+        }
+    }
+}
+
+/// The plan may have columns that no attribute stands for.
+pub(super) struct Relation {
+    pub plan: LogicalPlan,
+    pub attributes: Vec<Attribute>,
+}
+
+impl Relation {
+    pub(super) fn visible(&self) -> impl Iterator<Item = &Attribute> {
+        self.attributes.iter().filter(|attribute| !attribute.hidden)
+    }
+
+    pub(super) fn exprs(&self) -> Vec<Expr> {
+        self.visible().map(|attribute| attribute.value.expr.clone()).collect()
+    }
+
+    /// With exactly its visible attributes as the plan's columns.
+    pub(super) fn trimmed(mut self) -> Result<Self> {
+        self.attributes.retain(|attribute| !attribute.hidden);
+        let exprs = self.exprs();
+        Ok(if exprs == columns_of(&self.plan) { self } else { Self { plan: project(self.plan, exprs)?, ..self } })
+    }
+}
+
+pub(super) fn column(name: &str) -> Expr {
+    Expr::Column(Column::new_unqualified(name))
+}
+
+pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
+    plan.schema().columns().into_iter().map(Expr::Column).collect()
+}
+
+pub(super) fn project(plan: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
+    Ok(LogicalPlan::Projection(Projection::try_new(exprs, Arc::new(plan))?))
+}
+
+impl Analyzer<'_> {
+    /// A column name that nothing else in the statement has.
+    pub(super) fn fresh_name(&self, hint: &str) -> String {
+        self.last_id.set(self.last_id.get() + 1);
+        let hint: String = hint.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '_').take(32).collect();
+        format!("{}#{}", hint.to_ascii_lowercase(), self.last_id.get())
+    }
+
+    /// Computes each attribute's value as a new column, and keeps the columns in `also`.
+    pub(super) fn project(
+        &self,
+        plan: LogicalPlan,
+        mut attributes: Vec<Attribute>,
+        also: Vec<Expr>,
+    ) -> Result<Relation> {
+        let mut exprs = Vec::new();
+        for attribute in &mut attributes {
+            let name = self.fresh_name(&attribute.name);
+            exprs.push(std::mem::replace(&mut attribute.value.expr, column(&name)).alias(name));
+        }
+        let plan = self.decide_subqueries(plan, &mut exprs)?;
+        exprs.extend(also);
+        Ok(Relation { plan: project(plan, exprs)?, attributes })
+    }
+
+    /// Adds columns to a plan. Expressions that are columns already stay as they are.
+    pub(super) fn materialize<'e>(
+        &self,
+        plan: LogicalPlan,
+        exprs: impl IntoIterator<Item = &'e mut Expr>,
+    ) -> Result<LogicalPlan> {
+        let mut added = Vec::new();
+        for expr in exprs.into_iter().filter(|expr| !matches!(expr, Expr::Column(_))) {
+            let name = self.fresh_name("value");
+            added.push(std::mem::replace(expr, column(&name)).alias(name));
+        }
+        if added.is_empty() {
+            return Ok(plan);
+        }
+        let kept = columns_of(&plan);
+        let plan = self.decide_subqueries(plan, &mut added)?;
+        project(plan, [kept, added].concat())
+    }
+
+    #[recursive::recursive]
+    pub(super) fn relation(&self, plan: &Plan, env: &Env) -> Result<Relation> {
+        if self.depth.replace(self.depth.get() + 1) > MAX_DEPTH {
+            bail!(
+                VIEW_EXCEED_MAX_NESTED_DEPTH,
+                "With its views and CTEs, the query nests more than {MAX_DEPTH} operators deep."
+            );
+        }
+        let relation = match plan {
+            Plan::OneRow => Ok(Relation { plan: LogicalPlanBuilder::empty(true).build()?, attributes: Vec::new() }),
+            Plan::Table(name) => self.named(name, env),
+            Plan::Files(read) => self.source(self.sources.by_path(read)?),
+            Plan::Upload(upload) => self.scan("upload", upload.provider()?, upload.columns()),
+            Plan::Local(rows) => self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows()),
+            Plan::View(view) => self.view(view, env.context),
+            Plan::Values { rows, columns } => self.values(rows, columns, env),
+            Plan::Function(call) if call.name == "range" => self.range(call, env),
+            Plan::Function(call) => self.generator_table(call, env),
+            Plan::Alias { input, name, columns } => aliased(self.relation(input, env)?, name, columns),
+            Plan::Filter { input, condition } => self.where_clause(self.relation(input, env)?, condition, env),
+            Plan::Select(select) => self.select(select, None, env),
+            Plan::Sort { input, order } => self.sort(input, order, env),
+            Plan::Limit { input, offset, count } => {
+                self.limit(self.relation(input, env)?, offset.as_ref(), count.as_ref(), env)
+            }
+            Plan::Join(join) => self.join(join, env),
+            Plan::SetOperation { operator, all, inputs } => self.set_operation(*operator, *all, inputs, env),
+            Plan::LateralView(view) => self.lateral_view(view, env),
+            Plan::With { ctes, body } => {
+                let mut inner = env.clone();
+                inner.ctes.extend(ctes.iter().map(|cte| (cte, env.outer)));
+                self.relation(body, &inner)
+            }
+        };
+        self.depth.set(self.depth.get() - 1);
+        relation
+    }
+
+    /// Each use of a CTE or view is analyzed anew, which gives it columns of its own.
+    fn named(&self, name: &Name, env: &Env) -> Result<Relation> {
+        if let Some(at) = env.ctes.iter().rposition(|(cte, _)| name.len() == 1 && same_name(&cte.name, &name[0])) {
+            let (cte, outer) = env.ctes[at];
+            let relation = self.relation(&cte.plan, &Env { ctes: env.ctes[..at].to_vec(), outer, ..*env })?;
+            return aliased(relation, &cte.name, &cte.columns);
+        }
+        if let Some(view) = env.namespace.temp_view(name, self.state) {
+            self.temp_views.borrow_mut().insert(fold_name(&name[0]));
+            return aliased(self.view(view, env.context)?, &name[0], &[]);
+        }
+        self.source(self.sources.named(name, env.namespace)?)
+    }
+
+    fn view(&self, view: &View, context: &Context) -> Result<Relation> {
+        let context = Context { mode: super::state::mode(view.ansi), zone: view.zone, ..context.clone() };
+        self.relation(&view.plan, &Env::new(&context, Namespace::of_view(view)))
+    }
+
+    fn source(&self, Source { files, table }: Source) -> Result<Relation> {
+        let label = table.as_ref().map_or_else(|| "files".into(), |name| format!("{}.{}", name.database, name.table));
+        let mut relation = self.scan(&label, files.clone(), files.columns())?;
+        if let Some(name) = table {
+            let qualifier = vec![CATALOG_NAME.to_owned(), name.database.clone(), name.table.clone()];
+            relation.attributes.iter_mut().for_each(|attribute| attribute.qualifier = qualifier.clone());
+            self.tables.borrow_mut().insert(name);
+        }
+        Ok(relation)
+    }
+
+    pub(super) fn scan(
+        &self,
+        label: &str,
+        provider: Arc<dyn TableProvider>,
+        fields: &[StructField],
+    ) -> Result<Relation> {
+        let plan =
+            LogicalPlanBuilder::scan(TableReference::bare(label), provider_as_source(provider), None)?.build()?;
+        let attribute = |(field, expr): (&StructField, Expr)| Attribute {
+            comment: field.comment.clone(),
+            ..Attribute::new(&field.name, Typed::new(expr, field.data_type.clone(), field.nullable))
+        };
+        let attributes = fields.iter().zip(columns_of(&plan)).map(attribute).collect();
+        self.project(plan, attributes, Vec::new())
+    }
+
+    fn where_clause(&self, input: Relation, condition: &plan::Expr, env: &Env) -> Result<Relation> {
+        let condition = self.condition(condition, &Scope::over(&input.attributes, Clause::Where, env))?;
+        Ok(Relation { plan: self.filter(input.plan, condition)?, ..input })
+    }
+
+    pub(super) fn condition(&self, condition: &plan::Expr, scope: &Scope) -> Result<Expr> {
+        let condition = self.expression(condition, scope)?;
+        let (sql, data_type) = (&condition.sql, condition.data_type.sql());
+        match condition.data_type {
+            DataType::Boolean => Ok(condition.expr),
+            DataType::Null => Ok(Typed::null(DataType::Boolean)?.expr),
+            _ if scope.clause == Clause::Join => {
+                bail!(JOIN_CONDITION_IS_NOT_BOOLEAN_TYPE, "The join condition \"{sql}\" is {data_type}, not BOOLEAN.")
+            }
+            _ => bail!(DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN, "The condition \"{sql}\" is {data_type}, not BOOLEAN."),
+        }
+    }
+}
+
+pub(super) fn aliased(mut relation: Relation, name: &str, columns: &[String]) -> Result<Relation> {
+    relation.attributes.retain(|attribute| !attribute.hidden);
+    if !columns.is_empty() && columns.len() != relation.attributes.len() {
+        bail!(
+            ASSIGNMENT_ARITY_MISMATCH,
+            "`{name}` has {} columns, but {} names are given.",
+            relation.attributes.len(),
+            columns.len()
+        );
+    }
+    for (at, attribute) in relation.attributes.iter_mut().enumerate() {
+        attribute.qualifier = vec![name.to_owned()];
+        attribute.name = columns.get(at).unwrap_or(&attribute.name).clone();
+    }
+    Ok(relation)
+}

@@ -1,0 +1,149 @@
+//! What a name can mean at one place in a query.
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::Expr;
+
+use super::SessionState;
+use super::relation::Attribute;
+use super::select::Block;
+use crate::catalog::fold_name;
+use crate::error::{Error, Result, bail, err, suggest};
+use crate::functions::{Context, Typed};
+use crate::plan::{Cte, View, quoted};
+use crate::types::same_name;
+
+/// What the names of tables mean.
+#[derive(Clone, Copy)]
+pub(super) struct Namespace<'a> {
+    pub database: &'a str,
+    /// Inside a view, only the temporary views that it was defined on are visible.
+    temp_views: Option<&'a [String]>,
+}
+
+impl<'a> Namespace<'a> {
+    pub(super) fn of_session(state: &'a SessionState) -> Self {
+        Self { database: &state.database, temp_views: None }
+    }
+
+    pub(super) fn of_view(view: &'a View) -> Self {
+        Self { database: &view.database, temp_views: Some(&view.temp_views) }
+    }
+
+    pub(super) fn temp_view<'s>(&self, name: &[String], state: &'s SessionState) -> Option<&'s Arc<View>> {
+        state.temp_view(name).filter(|_| self.temp_views.is_none_or(|visible| visible.contains(&fold_name(&name[0]))))
+    }
+}
+
+/// The surroundings of an operator.
+#[derive(Clone)]
+pub(super) struct Env<'a> {
+    pub context: &'a Context,
+    pub namespace: Namespace<'a>,
+    /// Innermost last, each with the outer columns of the place where it was defined.
+    pub ctes: Vec<(&'a Cte, &'a [Attribute])>,
+    /// The columns of the query around this subquery.
+    pub outer: &'a [Attribute],
+}
+
+impl<'a> Env<'a> {
+    pub(super) fn new(context: &'a Context, namespace: Namespace<'a>) -> Self {
+        Self { context, namespace, ctes: Vec::new(), outer: &[] }
+    }
+
+    pub(super) fn of_session(state: &'a SessionState, context: &'a Context) -> Self {
+        Self::new(context, Namespace::of_session(state))
+    }
+}
+
+/// Where an expression stands, which decides whether it may aggregate.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Clause {
+    Select,
+    Where,
+    Join,
+    GroupBy,
+    Having,
+    Qualify,
+    OrderBy,
+    AggregateArgument,
+    GeneratorArgument,
+    Constant,
+}
+
+/// The surroundings of an expression.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'a> {
+    pub env: &'a Env<'a>,
+    pub clause: Clause,
+    /// The operator's input.
+    pub columns: &'a [Attribute],
+    /// Tried before and after `columns`: the aliases of a select list.
+    pub preferred: &'a [Attribute],
+    pub fallback: &'a [Attribute],
+    /// Collects aggregates and windows, where the clause may have them.
+    pub block: Option<&'a Block<'a>>,
+}
+
+impl<'a> Scope<'a> {
+    pub(super) fn over(columns: &'a [Attribute], clause: Clause, env: &'a Env<'a>) -> Self {
+        Self { env, clause, columns, preferred: &[], fallback: &[], block: None }
+    }
+
+    pub(super) fn context(&self) -> &'a Context {
+        self.env.context
+    }
+
+    /// The column that `name` starts with, and the rest of the name, which are fields of it.
+    pub(super) fn find<'n>(&self, name: &'n [String]) -> Result<Option<(Typed, &'n [String])>> {
+        let layers = [self.preferred, self.columns, self.fallback, self.env.outer];
+        for (layer, attributes) in layers.into_iter().enumerate() {
+            let Some((attribute, used)) = find_in(attributes, name)? else { continue };
+            let spelt = name[used - 1].clone();
+            let mut value =
+                Typed { sql: spelt.clone(), name: Some(spelt), is_literal: false, ..attribute.value.clone() };
+            if let (Expr::Column(column), true) = (&value.expr, layer == layers.len() - 1) {
+                let field = arrow::datatypes::Field::new(&column.name, value.data_type.to_arrow(), true);
+                value.expr = Expr::OuterReferenceColumn(Arc::new(field), column.clone());
+            }
+            return Ok(Some((value, &name[used..])));
+        }
+        Ok(None)
+    }
+
+    pub(super) fn unresolved(&self, name: &[String]) -> Error {
+        let visible = [self.preferred, self.columns, self.env.outer].into_iter().flatten();
+        let spelt = |attribute: &Attribute| match attribute.qualifier.last().filter(|_| name.len() > 1) {
+            Some(table) => format!("{table}`.`{}", attribute.name),
+            None => attribute.name.clone(),
+        };
+        unresolved_column(name, visible.map(spelt))
+    }
+}
+
+pub(super) fn unresolved_column<S: AsRef<str>>(name: &[String], candidates: impl IntoIterator<Item = S>) -> Error {
+    match suggest(&name.join("`.`"), candidates) {
+        hint if hint.is_empty() => err!(UNRESOLVED_COLUMN.WITHOUT_SUGGESTION, "There is no column {}.", quoted(name)),
+        hint => err!(UNRESOLVED_COLUMN.WITH_SUGGESTION, "There is no column {}.{hint}", quoted(name)),
+    }
+}
+
+/// The attribute, and how many parts of `name` it took. The longest qualifier wins.
+pub(super) fn find_in<'a>(attributes: &'a [Attribute], name: &[String]) -> Result<Option<(&'a Attribute, usize)>> {
+    for at in (0..name.len().min(4)).rev() {
+        let matches = |attribute: &&Attribute| same_name(&attribute.name, &name[at]) && attribute.is_in(&name[..at]);
+        let hidden_too = at > 0;
+        let found: Vec<&Attribute> =
+            attributes.iter().filter(|attribute| hidden_too || !attribute.hidden).filter(matches).collect();
+        let Some(first) = found.first() else { continue };
+        if found.iter().any(|other| other.value.expr != first.value.expr) {
+            let meanings: Vec<String> = found
+                .iter()
+                .map(|found| quoted(&[&found.qualifier[..], std::slice::from_ref(&found.name)].concat()))
+                .collect();
+            bail!(AMBIGUOUS_REFERENCE, "{} is ambiguous: it could be {}.", quoted(&name[..=at]), meanings.join(" or "));
+        }
+        return Ok(Some((first, at + 1)));
+    }
+    Ok(None)
+}

@@ -1,0 +1,232 @@
+//! `SELECT`, with the clauses that see both its input and its aliases, and `ORDER BY`.
+//!
+//! All clauses are resolved against the input first. The plan is then built from the bottom:
+//! aggregation, `HAVING`, generators, windows, `QUALIFY`, the select list, `DISTINCT`, the order.
+
+use std::cell::RefCell;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr};
+
+use super::Analyzer;
+use super::generate::Generator;
+use super::relation::{Attribute, Relation, column, columns_of};
+use super::scope::{Clause, Env, Scope, unresolved_column};
+use crate::error::{Result, bail};
+use crate::functions::Typed;
+use crate::plan::{self, Direction, Order, Plan, Select, Window};
+use crate::types::Value;
+
+/// Expressions that an operator below the select list computes, each with the column it will be in.
+pub(super) type Computed = RefCell<Vec<(Expr, String)>>;
+
+/// What the expressions of one `SELECT` leave for its operators to compute.
+#[derive(Default)]
+pub(super) struct Block<'a> {
+    pub named_windows: &'a [(String, Window)],
+    pub aggregates: Computed,
+    pub windows: Computed,
+    /// The arguments of each `grouping` and `grouping_id`.
+    pub groupings: RefCell<Vec<(Vec<Typed>, String)>>,
+}
+
+impl Block<'_> {
+    pub(super) fn is_computed(&self, expr: &Expr) -> bool {
+        uses(expr, &self.aggregates) || uses(expr, &self.windows) || uses(expr, &self.groupings)
+    }
+}
+
+/// Whether `expr` refers to one of the columns.
+pub(super) fn uses<T>(expr: &Expr, computed: &RefCell<Vec<(T, String)>>) -> bool {
+    expr.column_refs().iter().any(|used| computed.borrow().iter().any(|(_, name)| *name == used.name))
+}
+
+/// Replaces each outermost occurrence of an expression by its partner.
+pub(super) fn substitute(expr: &mut Expr, pairs: &[(Expr, Expr)]) -> Result<()> {
+    let replace = |node: Expr| {
+        Ok(match pairs.iter().find(|(from, _)| *from == node) {
+            Some((_, to)) => Transformed::new(to.clone(), true, TreeNodeRecursion::Jump),
+            None => Transformed::no(node),
+        })
+    };
+    *expr = std::mem::take(expr).transform_down(replace).data()?;
+    Ok(())
+}
+
+pub(super) fn sort_expr(key: &Typed, direction: Direction) -> Result<SortExpr> {
+    if !key.data_type.is_orderable() {
+        bail!(
+            DATATYPE_MISMATCH.INVALID_ORDERING_TYPE,
+            "Cannot sort by \"{}\": values of {} have no order.",
+            key.sql,
+            key.data_type.sql()
+        );
+    }
+    Ok(SortExpr::new(key.expr.clone(), direction.ascending, direction.nulls_first))
+}
+
+/// The position, from 1, that an integer in `GROUP BY` or `ORDER BY` stands for.
+pub(super) fn ordinal(expr: &plan::Expr) -> Option<i32> {
+    if let plan::Expr::Literal(Value::Integer(position)) = expr { Some(*position) } else { None }
+}
+
+pub(super) fn at_position(outputs: &[Attribute], position: i32) -> Option<&Attribute> {
+    outputs.get(usize::try_from(position).ok()?.checked_sub(1)?)
+}
+
+impl Analyzer<'_> {
+    /// The column that `expr` will be in. Equal expressions share one.
+    pub(super) fn set_aside(&self, computed: &Computed, expr: Expr, hint: &str) -> Expr {
+        let mut computed = computed.borrow_mut();
+        let at = computed.iter().position(|(other, _)| *other == expr).unwrap_or_else(|| {
+            computed.push((expr, self.fresh_name(hint)));
+            computed.len() - 1
+        });
+        column(&computed[at].1)
+    }
+
+    pub(super) fn sort(&self, input: &Plan, order: &Order, env: &Env) -> Result<Relation> {
+        if let Plan::Select(select) = input {
+            return self.select(select, Some(order), env);
+        }
+        let input = self.relation(input, env)?;
+        let outputs: Vec<Attribute> = input.visible().cloned().collect();
+        let keys = self.sort_keys(order, &outputs, &Scope::over(&input.attributes, Clause::OrderBy, env))?;
+        Ok(Relation { plan: self.sorted(input.plan, keys)?, ..input })
+    }
+
+    pub(super) fn select(&self, select: &Select, order: Option<&Order>, env: &Env) -> Result<Relation> {
+        let input = self.relation(&select.input, env)?;
+        let block = Block { named_windows: &select.windows, ..Block::default() };
+        let scope = Scope { block: Some(&block), ..Scope::over(&input.attributes, Clause::Select, env) };
+        let (mut outputs, mut generators) = self.select_list(&select.items, &scope)?;
+        let groups = self.groups(
+            select.grouping.as_ref(),
+            &outputs,
+            &block,
+            &Scope { clause: Clause::GroupBy, fallback: &outputs, ..scope },
+        )?;
+        let in_having = groups.names_in_having(&input.attributes, &outputs);
+        let resolve = |condition: &Option<plan::Expr>, scope: Scope| {
+            condition.as_ref().map(|condition| self.condition(condition, &scope)).transpose()
+        };
+        let mut having = resolve(&select.having, Scope { clause: Clause::Having, preferred: &in_having, ..scope })?;
+        let mut qualify = resolve(&select.qualify, Scope { clause: Clause::Qualify, fallback: &outputs, ..scope })?;
+        let order_scope = Scope { clause: Clause::OrderBy, preferred: &outputs, ..scope };
+        let mut keys =
+            order.map(|order| self.sort_keys(order, &outputs, &order_scope)).transpose()?.unwrap_or_default();
+        if having.as_ref().is_some_and(|having| uses(having, &block.windows)) {
+            bail!(WINDOW_FUNCTION_NOT_ALLOWED_IN_CLAUSE, "A window function cannot be in HAVING. Use QUALIFY.");
+        }
+
+        let mut windows = block.windows.take();
+        let mut plan = input.plan;
+        if select.grouping.is_some()
+            || having.is_some()
+            || !block.aggregates.borrow().is_empty()
+            || !block.groupings.borrow().is_empty()
+        {
+            groups.mark_nullable(&mut outputs);
+            let above = (outputs.iter_mut().map(|output| &mut output.value.expr))
+                .chain(having.iter_mut().chain(&mut qualify))
+                .chain(generators.iter_mut().map(|generator| &mut generator.rows.expr))
+                .chain(windows.iter_mut().map(|(window, _)| window));
+            let above_aggregate = self.aggregate(plan, &input.attributes, groups, &block)?;
+            above.into_iter().try_for_each(|expr| above_aggregate.regroup(expr, Clause::Select))?;
+            keys.iter_mut().try_for_each(|key| above_aggregate.regroup(&mut key.expr, Clause::OrderBy))?;
+            plan = above_aggregate.plan;
+        }
+        plan = having.into_iter().try_fold(plan, |plan, condition| self.filter(plan, condition))?;
+        plan = generators.into_iter().try_fold(plan, |plan, generator| self.generate(plan, generator))?;
+        plan = self.windows(plan, windows)?;
+        plan = qualify.into_iter().try_fold(plan, |plan, condition| self.filter(plan, condition))?;
+        self.finish_select(plan, &input.attributes, outputs, select.distinct, keys)
+    }
+
+    fn select_list(&self, items: &[plan::Expr], scope: &Scope) -> Result<(Vec<Attribute>, Vec<Generator>)> {
+        let (mut outputs, mut generators, mut aliases) = (Vec::new(), Vec::new(), Vec::new());
+        for item in items {
+            let scope = Scope { fallback: &aliases, ..*scope };
+            if let plan::Expr::Star { target, except } = item {
+                outputs.extend(self.star(target, except, &scope)?);
+            } else if let Some(generator) = self.generator_item(item, &scope)? {
+                outputs.extend(generator.columns.iter().cloned());
+                generators.push(generator);
+            } else {
+                let value = self.expression(item, &scope)?;
+                let source = scope.columns.iter().find(|column| column.value.expr == value.expr);
+                let output = Attribute {
+                    comment: source.and_then(|source| source.comment.clone()),
+                    ..Attribute::new(value.column_name(), value.clone())
+                };
+                aliases.extend(matches!(item, plan::Expr::Alias(..)).then(|| output.clone()));
+                outputs.push(output);
+            }
+        }
+        Ok((outputs, generators))
+    }
+
+    fn sort_keys(&self, order: &Order, outputs: &[Attribute], scope: &Scope) -> Result<Vec<SortExpr>> {
+        let keys = match order {
+            Order::All(direction) => {
+                return outputs.iter().map(|output| sort_expr(&output.reference(), *direction)).collect();
+            }
+            Order::Keys(keys) => keys,
+        };
+        let resolve = |key: &plan::SortKey| {
+            let value = match ordinal(&key.expr).map(|position| (position, at_position(outputs, position))) {
+                Some((_, Some(output))) => output.reference(),
+                Some((position, None)) => {
+                    bail!(ORDER_BY_POS_OUT_OF_RANGE, "ORDER BY {position} is outside the {} columns.", outputs.len())
+                }
+                None => self.expression(&key.expr, scope)?,
+            };
+            sort_expr(&value, key.direction)
+        };
+        keys.iter().map(resolve).collect()
+    }
+
+    fn finish_select(
+        &self,
+        plan: LogicalPlan,
+        input: &[Attribute],
+        outputs: Vec<Attribute>,
+        distinct: bool,
+        mut keys: Vec<SortExpr>,
+    ) -> Result<Relation> {
+        // A subquery in a sort key may refer to any column below the select list.
+        let below = columns_of(&plan);
+        let keeps_input = !distinct && !keys.is_empty();
+        let values: Vec<Expr> = outputs.iter().map(|output| output.value.expr.clone()).collect();
+        let mut relation = self.project(plan, outputs, if keeps_input { below } else { Vec::new() })?;
+        let projected: Vec<(Expr, Expr)> =
+            values.into_iter().zip(relation.exprs()).filter(|(value, _)| !matches!(value, Expr::Literal(..))).collect();
+        keys.iter_mut().try_for_each(|key| substitute(&mut key.expr, &projected))?;
+        if distinct {
+            super::set_operation::require_comparable(&relation)?;
+            if let Some(lost) =
+                keys.iter().flat_map(|key| key.expr.column_refs()).find(|used| !relation.plan.schema().has_column(used))
+            {
+                let name = input
+                    .iter()
+                    .find(|attribute| attribute.value.expr == Expr::Column(lost.clone()))
+                    .map_or(&lost.name, |lost| &lost.name);
+                return Err(unresolved_column(
+                    std::slice::from_ref(name),
+                    relation.visible().map(|output| &output.name),
+                ));
+            }
+            relation.plan = LogicalPlanBuilder::new(relation.plan).distinct()?.build()?;
+        }
+        Relation { plan: self.sorted(relation.plan, keys)?, ..relation }.trimmed()
+    }
+
+    fn sorted(&self, plan: LogicalPlan, mut keys: Vec<SortExpr>) -> Result<LogicalPlan> {
+        keys.retain(|key| !matches!(key.expr, Expr::Literal(..)));
+        if keys.is_empty() {
+            return Ok(plan);
+        }
+        let input = self.materialize(plan, keys.iter_mut().map(|key| &mut key.expr))?;
+        Ok(LogicalPlan::Sort(Sort { expr: keys, input: input.into(), fetch: None }))
+    }
+}

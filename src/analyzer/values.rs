@@ -1,0 +1,112 @@
+//! `VALUES` and `range`.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef};
+use arrow::datatypes::{Field, Schema};
+use datafusion::datasource::MemTable;
+use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
+
+use super::Analyzer;
+use super::relation::Relation;
+use super::scope::{Clause, Env, Scope};
+use crate::error::{Result, bail, err};
+use crate::functions::Typed;
+use crate::functions::conversion::convert;
+use crate::plan::{Call, Expr};
+use crate::types::arrow::batch_of;
+use crate::types::coercion::{can_pass, widest};
+use crate::types::{DataType, StructField};
+
+impl Analyzer<'_> {
+    /// The rows are computed here, so that a long `INSERT … VALUES` reaches the optimizer as one batch.
+    pub(super) fn values(&self, rows: &[Vec<Expr>], names: &[String], env: &Env) -> Result<Relation> {
+        let width = if names.is_empty() { rows.first().map_or(0, Vec::len) } else { names.len() };
+        if let Some((at, row)) = rows.iter().enumerate().find(|(_, row)| row.len() != width) {
+            bail!(
+                INVALID_INLINE_TABLE.NUM_COLUMNS_MISMATCH,
+                "Row {} of VALUES has {} columns, not {width}.",
+                at + 1,
+                row.len()
+            );
+        }
+        let (mut fields, mut arrays) = (Vec::new(), Vec::new());
+        for at in 0..width {
+            let name = names.get(at).cloned().unwrap_or_else(|| format!("col{}", at + 1));
+            let (field, array) = self.inline_column(name, rows.iter().map(|row| &row[at]), env)?;
+            fields.push(field);
+            arrays.push(array);
+        }
+        self.in_memory(&fields, arrays, rows.len())
+    }
+
+    pub(super) fn in_memory(&self, fields: &[StructField], arrays: Vec<ArrayRef>, rows: usize) -> Result<Relation> {
+        let layout =
+            fields.iter().map(|field| Field::new(self.fresh_name(&field.name), field.data_type.to_arrow(), true));
+        let schema = Arc::new(Schema::new(layout.collect::<Vec<_>>()));
+        let table = MemTable::try_new(schema.clone(), vec![vec![batch_of(schema, arrays, rows)?]])?;
+        self.scan("values", Arc::new(table), fields)
+    }
+
+    fn inline_column<'e>(
+        &self,
+        name: String,
+        cells: impl Iterator<Item = &'e Expr>,
+        env: &Env,
+    ) -> Result<(StructField, ArrayRef)> {
+        let scope = Scope::over(&[], Clause::Constant, env);
+        let cells: Vec<Typed> = cells.map(|cell| self.expression(cell, &scope)).collect::<Result<_>>()?;
+        if let Some(cell) = cells.iter().find(|cell| !cell.is_constant()) {
+            bail!(
+                INVALID_INLINE_TABLE.CANNOT_EVALUATE_EXPRESSION_IN_INLINE_TABLE,
+                "\"{}\" in VALUES is no constant.",
+                cell.sql
+            );
+        }
+        // Here a string does not meet other types halfway.
+        let types = || cells.iter().map(|cell| &cell.data_type).filter(|data_type| **data_type != DataType::Null);
+        let mixes_text = types().any(|data_type| *data_type == DataType::String)
+            && types().any(|data_type| *data_type != DataType::String);
+        let data_type = widest(types(), env.context.ansi()).filter(|_| !mixes_text);
+        let data_type = data_type.ok_or_else(|| {
+            err!(
+                INVALID_INLINE_TABLE.INCOMPATIBLE_TYPES_IN_INLINE_TABLE,
+                "The column `{name}` of VALUES has no common type."
+            )
+        })?;
+        let nullable = cells.iter().any(|cell| cell.nullable);
+        let values: Vec<ArrayRef> =
+            cells.into_iter().map(|cell| convert(cell, &data_type, env.context)?.evaluate()).collect::<Result<_>>()?;
+        let array = arrow::compute::concat(&values.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?;
+        Ok((StructField::new(name, data_type, nullable), array))
+    }
+
+    /// `range(end)` or `range(start, end[, step[, partitions]])`. The partition count changes no result.
+    pub(super) fn range(&self, call: &Call, env: &Env) -> Result<Relation> {
+        super::call::require_plain(call)?;
+        let number = |arg: &Expr| {
+            let arg = self.expression(arg, &Scope::over(&[], Clause::Constant, env))?;
+            let sql = arg.sql.clone();
+            let value = can_pass(&arg.data_type, &DataType::Long)
+                .then(|| convert(arg, &DataType::Long, env.context)?.value())
+                .transpose()?;
+            value
+                .and_then(|value| value.as_integer())
+                .ok_or_else(|| err!(UNEXPECTED_INPUT_TYPE, "`range` takes whole numbers, not {sql}."))
+        };
+        let (start, end, step) = match *call.args.iter().map(number).collect::<Result<Vec<i64>>>()? {
+            [end] => (0, end, 1),
+            [start, end] => (start, end, 1),
+            [_, _, 0, ..] => bail!(FAILED_FUNCTION_CALL, "The step of `range` cannot be 0."),
+            [_, _, _, ..=0] => bail!(FAILED_FUNCTION_CALL, "`range` needs at least one partition."),
+            [start, end, step] | [start, end, step, _] => (start, end, step),
+            _ => bail!(WRONG_NUM_ARGS.WITHOUT_SUGGESTION, "`range` takes 1 to 4 arguments, not {}.", call.args.len()),
+        };
+        let schema = Arc::new(Schema::new(vec![Field::new("id", DataType::Long.to_arrow(), false)]));
+        let series = GenerateSeriesTable::new(
+            schema,
+            GenSeriesArgs::Int64Args { start, end, step, include_end: false, name: "range" },
+        );
+        self.scan("range", Arc::new(series), &[StructField::new("id", DataType::Long, false)])
+    }
+}

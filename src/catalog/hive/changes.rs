@@ -1,0 +1,169 @@
+//! The SQL of each [`Change`]. Constraints settle races, so nothing is checked before it is written.
+
+use sqlx::any::AnyArguments;
+use sqlx::error::ErrorKind;
+use sqlx::query::Query;
+use sqlx::{Any, AnyConnection, AssertSqlSafe, query, query_scalar};
+
+use super::codec::Codec;
+use super::{CHUNK, placeholders};
+use crate::catalog::{Change, Database, Intent, Partition, StoredTable};
+use crate::catalog::{
+    concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists,
+};
+use crate::error::{Error, Result};
+
+fn violates(error: &sqlx::Error, constraint: ErrorKind) -> bool {
+    error.as_database_error().is_some_and(|error| error.kind() == constraint)
+}
+
+/// Turns the violation of a constraint into the error that it stands for.
+fn on_violation(constraint: ErrorKind, meaning: impl FnOnce() -> Error) -> impl FnOnce(sqlx::Error) -> Error {
+    move |error| if violates(&error, constraint) { meaning() } else { error.into() }
+}
+
+pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change: &Change) -> Result<()> {
+    match change {
+        Change::CreateDatabase(database) => {
+            let insert = query("INSERT INTO skep_databases (name, definition) VALUES ($1, $2)");
+            let inserted = insert.bind(&database.name).bind(codec.encode(database)?).execute(connection).await;
+            inserted.map_err(on_violation(ErrorKind::UniqueViolation, || database_exists(&database.name)))?;
+        }
+        Change::AlterDatabase { old, new } => alter_database(connection, codec, old, new).await?,
+        Change::DropDatabase(name) => {
+            let deleted = query("DELETE FROM skep_databases WHERE name = $1").bind(name).execute(connection).await;
+            if deleted
+                .map_err(on_violation(ErrorKind::ForeignKeyViolation, || database_not_empty(name)))?
+                .rows_affected()
+                == 0
+            {
+                return Err(no_database(name));
+            }
+        }
+        Change::CreateTable(stored) => create_table(connection, codec, stored).await?,
+        Change::AlterTable(StoredTable { id, version, table }) => {
+            let update = query(
+                "UPDATE skep_tables SET version = $2 + 1, table_type = $3, definition = $4 WHERE id = $1 AND version = $2",
+            );
+            let update = update.bind(id).bind(version).bind(&table.table_type).bind(codec.encode(table)?);
+            if update.execute(connection).await?.rows_affected() == 0 {
+                return Err(concurrent_change(&table.name));
+            }
+        }
+        Change::DropTable { table_id } => {
+            query("DELETE FROM skep_tables WHERE id = $1").bind(table_id).execute(connection).await?;
+        }
+        Change::AddPartitions { table_id, partitions } => {
+            for partitions in partitions.chunks(CHUNK) {
+                add_partitions(connection, codec, table_id, partitions).await?;
+            }
+        }
+        Change::DropPartitions { table_id, names } => {
+            for names in names.chunks(CHUNK) {
+                let sql = format!(
+                    "DELETE FROM skep_partitions WHERE table_id = $1 AND name IN ({})",
+                    placeholders(2, names.len())
+                );
+                names
+                    .iter()
+                    .fold(query(AssertSqlSafe(sql)).bind(table_id), Query::bind)
+                    .execute(&mut *connection)
+                    .await?;
+            }
+        }
+        Change::MoveFiles { intent, expected_version } => {
+            move_files(connection, codec, intent, *expected_version).await?
+        }
+    }
+    Ok(())
+}
+
+async fn alter_database(connection: &mut AnyConnection, codec: &Codec, old: &Database, new: &Database) -> Result<()> {
+    // An update that changes nothing is the row lock that both databases have.
+    let lock = query_scalar("UPDATE skep_databases SET definition = definition WHERE name = $1 RETURNING definition");
+    let stored: Option<String> = lock.bind(&old.name).fetch_optional(&mut *connection).await?;
+    if stored.map(|json| codec.decode::<Database>(&json)).transpose()?.as_ref() != Some(old) {
+        return Err(concurrent_change(format_args!("`{}`", old.name)));
+    }
+    query("UPDATE skep_databases SET definition = $2 WHERE name = $1")
+        .bind(&old.name)
+        .bind(codec.encode(new)?)
+        .execute(connection)
+        .await?;
+    Ok(())
+}
+
+async fn create_table(connection: &mut AnyConnection, codec: &Codec, stored: &StoredTable) -> Result<()> {
+    let name = &stored.table.name;
+    let insert = query("INSERT INTO skep_tables (id, database_name, name, table_type, version, definition) VALUES ($1, $2, $3, $4, $5, $6)")
+        .bind(&stored.id)
+        .bind(&name.database)
+        .bind(&name.table)
+        .bind(&stored.table.table_type)
+        .bind(stored.version)
+        .bind(codec.encode(&stored.table)?);
+    match insert.execute(connection).await {
+        Err(error) if violates(&error, ErrorKind::ForeignKeyViolation) => Err(no_database(&name.database)),
+        inserted => inserted.map(drop).map_err(on_violation(ErrorKind::UniqueViolation, || table_exists(name))),
+    }
+}
+
+async fn add_partitions(
+    connection: &mut AnyConnection,
+    codec: &Codec,
+    table_id: &str,
+    partitions: &[Partition],
+) -> Result<()> {
+    let rows: Vec<String> =
+        (0..partitions.len()).map(|row| format!("($1, {})", placeholders(2 + 2 * row, 2))).collect();
+    let sql = format!(
+        "INSERT INTO skep_partitions (table_id, name, definition) VALUES {} ON CONFLICT DO NOTHING",
+        rows.join(", ")
+    );
+    let mut insert = query(AssertSqlSafe(sql)).bind(table_id);
+    for partition in partitions {
+        insert = insert.bind(&partition.name).bind(codec.encode(partition)?);
+    }
+    let inserted = insert.execute(connection).await;
+    inserted.map(drop).map_err(on_violation(ErrorKind::ForeignKeyViolation, || concurrent_change("the table")))
+}
+
+async fn move_files(
+    connection: &mut AnyConnection,
+    codec: &Codec,
+    intent: &Intent,
+    expected_version: Option<i64>,
+) -> Result<()> {
+    let next = query_scalar("UPDATE skep_tables SET version = version + 1 WHERE id = $1 RETURNING version");
+    let version: Option<i64> = next.bind(&intent.table_id).fetch_optional(&mut *connection).await?;
+    let version = version.filter(|version| expected_version.is_none_or(|expected| expected + 1 == *version));
+    let version = version.ok_or_else(|| concurrent_change(&intent.table))?;
+    if intent.staging.is_some() {
+        let delete = query("DELETE FROM skep_intents WHERE id = $1 AND state = 'staged'").bind(&intent.id);
+        if delete.execute(&mut *connection).await?.rows_affected() == 0 {
+            return Err(staging_expired(&intent.table));
+        }
+    }
+    insert_intent(codec, intent, "committed", version, 0)?.execute(connection).await?;
+    Ok(())
+}
+
+pub(super) fn insert_intent(
+    codec: &Codec,
+    intent: &Intent,
+    state: &str,
+    version: i64,
+    expires_at: i64,
+) -> Result<Query<'static, Any, AnyArguments>> {
+    let insert = query(
+        "INSERT INTO skep_intents (id, state, database_name, table_name, table_id, version, expires_at, definition)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+    );
+    let insert = insert
+        .bind(&intent.id)
+        .bind(state)
+        .bind(&intent.table.database)
+        .bind(&intent.table.table)
+        .bind(&intent.table_id);
+    Ok(insert.bind(version).bind(expires_at).bind(codec.encode(intent)?))
+}

@@ -1,0 +1,78 @@
+//! Objects as the JSON of a `definition` column.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::catalog::{Database, Intent, Partition, Table};
+use crate::error::{Result, err};
+
+const WAREHOUSE_SCHEME: &str = "warehouse:";
+
+/// A metastore that lives inside its warehouse stores locations relative to it, so that the folder can be
+/// moved or copied. Otherwise a copy would read, and drop, the original's files.
+pub(super) struct Codec {
+    pub warehouse: Option<String>,
+}
+
+pub(super) trait Stored: Clone + Serialize + DeserializeOwned {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String>;
+}
+
+impl Codec {
+    pub(super) fn encode<T: Stored>(&self, object: &T) -> Result<String> {
+        let mut object = object.clone();
+        if let Some(warehouse) = &self.warehouse {
+            rebase(&mut object, warehouse, WAREHOUSE_SCHEME);
+        }
+        serde_json::to_string(&object)
+            .map_err(|error| err!(INTERNAL_ERROR, "A catalog object has no JSON form: {error}"))
+    }
+
+    pub(super) fn decode<T: Stored>(&self, json: &str) -> Result<T> {
+        let mut object = serde_json::from_str(json)
+            .map_err(|error| err!(METASTORE_UNAVAILABLE, "The metastore holds a damaged object: {error}"))?;
+        if let Some(warehouse) = &self.warehouse {
+            rebase(&mut object, WAREHOUSE_SCHEME, warehouse);
+        }
+        Ok(object)
+    }
+}
+
+fn rebase(object: &mut impl Stored, from: &str, to: &str) {
+    for location in object.locations() {
+        if location.strip_prefix(from).is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
+            location.replace_range(..from.len(), to);
+        }
+    }
+}
+
+impl Stored for Database {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        std::iter::once(&mut self.location)
+    }
+}
+
+impl Stored for Table {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        self.storage.location.iter_mut().chain(self.storage.serde.parameters.get_mut("path"))
+    }
+}
+
+impl Stored for Partition {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        std::iter::once(&mut self.location)
+    }
+}
+
+impl Stored for Intent {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        let published = self.publish.iter_mut().flat_map(|file| [&mut file.from, &mut file.to]);
+        let retired = self.retire.iter_mut().map(|retired| &mut retired.file);
+        self.staging
+            .iter_mut()
+            .chain(&mut self.create_folders)
+            .chain(&mut self.remove_folders)
+            .chain(published)
+            .chain(retired)
+    }
+}

@@ -1,0 +1,200 @@
+//! The catalog of `spark.sql.catalogImplementation=hive`: one implementation for SQLite and PostgreSQL.
+
+mod changes;
+mod codec;
+mod connect;
+
+use async_trait::async_trait;
+use sqlx::any::AnyArguments;
+use sqlx::query::{Query, QueryScalar};
+use sqlx::{Any, AnyPool, AssertSqlSafe, Transaction, query, query_as, query_scalar};
+use tokio::sync::{Mutex, MutexGuard};
+
+use super::{Change, Database, ExternalCatalog, Intent, Partition, StoredTable, TableName};
+use crate::error::{Error, Result, err};
+use codec::{Codec, Stored};
+
+/// How many names or partitions one statement binds.
+const CHUNK: usize = 500;
+
+pub(crate) struct HiveCatalog {
+    pool: AnyPool,
+    codec: Codec,
+    /// SQLite has one writer at a time. Queueing here is fairer and quicker than its polling.
+    sqlite_writer: Option<Mutex<()>>,
+}
+
+struct Write<'a> {
+    transaction: Transaction<'static, Any>,
+    _turn: Option<MutexGuard<'a, ()>>,
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        err!(METASTORE_UNAVAILABLE, "The metastore failed: {error}").caused_by(error)
+    }
+}
+
+/// `$first, $first+1, …`
+fn placeholders(first: usize, count: usize) -> String {
+    (first..first + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
+}
+
+impl HiveCatalog {
+    async fn begin(&self) -> Result<Write<'_>> {
+        Ok(match &self.sqlite_writer {
+            // A deferred transaction that later wants the write lock would fail instead of waiting.
+            Some(writer) => {
+                Write { _turn: Some(writer.lock().await), transaction: self.pool.begin_with("BEGIN IMMEDIATE").await? }
+            }
+            None => Write { _turn: None, transaction: self.pool.begin().await? },
+        })
+    }
+
+    /// Runs statements in one transaction, and gives the number of rows they changed.
+    async fn write(&self, statements: Vec<Query<'static, Any, AnyArguments>>) -> Result<u64> {
+        let mut write = self.begin().await?;
+        let mut changed = 0;
+        for statement in statements {
+            changed += statement.execute(&mut *write.transaction).await?.rows_affected();
+        }
+        write.transaction.commit().await?;
+        Ok(changed)
+    }
+
+    async fn definitions<T: Stored>(&self, select: QueryScalar<'_, Any, String, AnyArguments>) -> Result<Vec<T>> {
+        select.fetch_all(&self.pool).await?.iter().map(|json| self.codec.decode(json)).collect()
+    }
+}
+
+#[async_trait]
+impl ExternalCatalog for HiveCatalog {
+    async fn list_databases(&self) -> Result<Vec<String>> {
+        Ok(query_scalar("SELECT name FROM skep_databases ORDER BY name").fetch_all(&self.pool).await?)
+    }
+
+    async fn find_database(&self, name: &str) -> Result<Option<Database>> {
+        Ok(self
+            .definitions(query_scalar("SELECT definition FROM skep_databases WHERE name = $1").bind(name))
+            .await?
+            .pop())
+    }
+
+    async fn list_tables(&self, database: &str) -> Result<Vec<String>> {
+        let select = query_scalar("SELECT name FROM skep_tables WHERE database_name = $1 ORDER BY name");
+        Ok(select.bind(database).fetch_all(&self.pool).await?)
+    }
+
+    async fn find_table(&self, name: &TableName) -> Result<Option<StoredTable>> {
+        let select = query_as("SELECT id, version, definition FROM skep_tables WHERE database_name = $1 AND name = $2");
+        let row: Option<(String, i64, String)> =
+            select.bind(&name.database).bind(&name.table).fetch_optional(&self.pool).await?;
+        row.map(|(id, version, json)| Ok(StoredTable { id, version, table: self.codec.decode(&json)? })).transpose()
+    }
+
+    async fn list_partitions(&self, table_id: &str) -> Result<Vec<Partition>> {
+        self.definitions(
+            query_scalar("SELECT definition FROM skep_partitions WHERE table_id = $1 ORDER BY name").bind(table_id),
+        )
+        .await
+    }
+
+    async fn find_partitions(&self, table_id: &str, names: &[String]) -> Result<Vec<Partition>> {
+        let mut found = Vec::new();
+        for names in names.chunks(CHUNK) {
+            let sql = format!(
+                "SELECT definition FROM skep_partitions WHERE table_id = $1 AND name IN ({})",
+                placeholders(2, names.len())
+            );
+            let select = names.iter().fold(query_scalar(AssertSqlSafe(sql)).bind(table_id), QueryScalar::bind);
+            found.extend(self.definitions::<Partition>(select).await?);
+        }
+        Ok(found)
+    }
+
+    async fn commit(&self, changes: &[Change]) -> Result<()> {
+        let mut write = self.begin().await?;
+        for change in changes {
+            changes::apply(&mut write.transaction, &self.codec, change).await?;
+        }
+        Ok(write.transaction.commit().await?)
+    }
+
+    async fn stage_intent(&self, intent: &Intent, expires_at: i64) -> Result<()> {
+        self.write(vec![changes::insert_intent(&self.codec, intent, "staged", 0, expires_at)?]).await.map(drop)
+    }
+
+    async fn abandon_intent(&self, id: &str) -> Result<bool> {
+        let update =
+            query("UPDATE skep_intents SET state = 'abandoned' WHERE id = $1 AND state IN ('staged', 'abandoned')");
+        Ok(self.write(vec![update.bind(id)]).await? > 0)
+    }
+
+    async fn pending_intents(&self, table: Option<&TableName>) -> Result<Vec<Intent>> {
+        let select = match table {
+            None => query_scalar("SELECT definition FROM skep_intents WHERE state = 'committed' ORDER BY version"),
+            Some(name) => query_scalar(
+                "SELECT definition FROM skep_intents
+                 WHERE state = 'committed' AND database_name = $1 AND table_name = $2 ORDER BY version",
+            )
+            .bind(&name.database)
+            .bind(&name.table),
+        };
+        self.definitions(select).await
+    }
+
+    async fn intents_after(&self, table_id: &str, version: i64) -> Result<Vec<Intent>> {
+        let select =
+            query_scalar("SELECT definition FROM skep_intents WHERE table_id = $1 AND version > $2 ORDER BY version");
+        self.definitions(select.bind(table_id).bind(version)).await
+    }
+
+    async fn mark_applied(&self, id: &str, now: i64, expires_at: i64) -> Result<()> {
+        let update = query(
+            "UPDATE skep_intents SET state = 'applied', applied_at = $2, expires_at = $3 WHERE id = $1 AND state = 'committed'",
+        );
+        self.write(vec![update.bind(id).bind(now).bind(expires_at)]).await.map(drop)
+    }
+
+    async fn renew_intents(&self, staged: &[String], applied_since: Option<i64>, expires_at: i64) -> Result<()> {
+        let writes = staged.iter().map(|id| {
+            query("UPDATE skep_intents SET expires_at = $1 WHERE state = 'staged' AND id = $2 AND expires_at < $1")
+                .bind(expires_at)
+                .bind(id)
+        });
+        let reads = applied_since.map(|since| {
+            query("UPDATE skep_intents SET expires_at = $1 WHERE state = 'applied' AND applied_at >= $2 AND expires_at < $1")
+                .bind(expires_at)
+                .bind(since)
+        });
+        self.write(writes.chain(reads).collect()).await.map(drop)
+    }
+
+    async fn expire_intents(&self, now: i64) -> Result<Vec<Intent>> {
+        // Reading first keeps an idle server from taking the write lock.
+        let stalled = query("SELECT 1 FROM skep_intents WHERE state = 'staged' AND expires_at <= $1").bind(now);
+        if stalled.fetch_optional(&self.pool).await?.is_some() {
+            self.write(vec![
+                query("UPDATE skep_intents SET state = 'abandoned' WHERE state = 'staged' AND expires_at <= $1")
+                    .bind(now),
+            ])
+            .await?;
+        }
+        let select = query_scalar(
+            "SELECT definition FROM skep_intents WHERE state IN ('applied', 'abandoned') AND expires_at <= $1",
+        );
+        self.definitions(select.bind(now)).await
+    }
+
+    async fn forget_intents(&self, ids: &[String]) -> Result<()> {
+        let delete = |ids: &[String]| {
+            let sql = format!("DELETE FROM skep_intents WHERE id IN ({})", placeholders(1, ids.len()));
+            ids.iter().fold(query(AssertSqlSafe(sql)), Query::bind)
+        };
+        self.write(ids.chunks(CHUNK).map(delete).collect()).await.map(drop)
+    }
+
+    async fn close(&self) {
+        self.pool.close().await;
+    }
+}

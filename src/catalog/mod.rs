@@ -1,0 +1,146 @@
+//! The metastore: databases, tables and partitions, and the intents that make file moves atomic.
+//!
+//! It knows no sessions and touches no data files.
+
+mod hive;
+mod intent;
+mod memory;
+mod model;
+mod spark_table;
+#[cfg(test)]
+mod suite;
+
+use async_trait::async_trait;
+
+pub(crate) use hive::HiveCatalog;
+pub(crate) use intent::*;
+pub(crate) use memory::MemoryCatalog;
+pub(crate) use model::*;
+pub(crate) use spark_table::{NewTable, TableDefinition, check_property};
+
+use crate::error::{Error, Result, err};
+
+pub(crate) const CATALOG_NAME: &str = "spark_catalog";
+pub(crate) const DEFAULT_DATABASE: &str = "default";
+
+/// Names are in lower case, and lists are sorted by name. Times are milliseconds since 1970.
+#[async_trait]
+pub(crate) trait ExternalCatalog: Send + Sync {
+    async fn list_databases(&self) -> Result<Vec<String>>;
+
+    async fn find_database(&self, name: &str) -> Result<Option<Database>>;
+
+    /// Empty if there is no such database.
+    async fn list_tables(&self, database: &str) -> Result<Vec<String>>;
+
+    async fn find_table(&self, name: &TableName) -> Result<Option<StoredTable>>;
+
+    /// Empty if there is no such table.
+    async fn list_partitions(&self, table_id: &str) -> Result<Vec<Partition>>;
+
+    /// Those of the named partitions that exist.
+    async fn find_partitions(&self, table_id: &str, names: &[String]) -> Result<Vec<Partition>>;
+
+    /// Makes all the changes, in order, or none. Every write to the catalog's objects goes through here.
+    async fn commit(&self, changes: &[Change]) -> Result<()>;
+
+    /// Records a write that is about to stage files, so that they are found if it dies.
+    async fn stage_intent(&self, intent: &Intent, expires_at: i64) -> Result<()>;
+
+    /// Makes sure that a staged intent never commits. False if it has committed.
+    async fn abandon_intent(&self, id: &str) -> Result<bool>;
+
+    /// Committed intents whose files may not have moved yet: all, or those of one table name.
+    async fn pending_intents(&self, table: Option<&TableName>) -> Result<Vec<Intent>>;
+
+    /// The table's commits after `version`, oldest first.
+    async fn intents_after(&self, table_id: &str, version: i64) -> Result<Vec<Intent>>;
+
+    async fn mark_applied(&self, id: &str, now: i64, expires_at: i64) -> Result<()>;
+
+    /// Extends these staged intents, and all that were applied at or after `applied_since`.
+    async fn renew_intents(&self, staged: &[String], applied_since: Option<i64>, expires_at: i64) -> Result<()>;
+
+    /// Intents whose hidden files nobody needs at `now`. Staged ones among them can no longer commit.
+    async fn expire_intents(&self, now: i64) -> Result<Vec<Intent>>;
+
+    async fn forget_intents(&self, ids: &[String]) -> Result<()>;
+
+    async fn close(&self);
+
+    async fn database(&self, name: &str) -> Result<Database> {
+        match self.find_database(name).await? {
+            Some(database) => Ok(database),
+            None => {
+                let missing = no_database(name);
+                Err(missing.reworded(format!(
+                    "{}{}",
+                    missing.message(),
+                    crate::error::suggest(name, self.list_databases().await?)
+                )))
+            }
+        }
+    }
+}
+
+/// One step of a catalog transaction.
+#[derive(Debug, Clone)]
+pub(crate) enum Change {
+    CreateDatabase(Database),
+    /// Fails with `CONCURRENT_CHANGE` unless the stored database is still `old`.
+    AlterDatabase {
+        old: Database,
+        new: Database,
+    },
+    /// Fails unless the database is empty by then.
+    DropDatabase(String),
+    CreateTable(StoredTable),
+    /// Fails with `CONCURRENT_CHANGE` unless the stored table still has this id and version.
+    AlterTable(StoredTable),
+    /// Takes the table's partitions with it.
+    DropTable {
+        table_id: String,
+    },
+    /// Leaves the partitions that exist as they are.
+    AddPartitions {
+        table_id: String,
+        partitions: Vec<Partition>,
+    },
+    DropPartitions {
+        table_id: String,
+        names: Vec<String>,
+    },
+    /// Commits an intent as its table's next version. Fails with `CONCURRENT_CHANGE` if the table
+    /// is gone or not at `expected_version`. It locks the table, so it goes before other changes to it.
+    MoveFiles {
+        intent: Intent,
+        expected_version: Option<i64>,
+    },
+}
+
+fn no_database(name: &str) -> Error {
+    err!(SCHEMA_NOT_FOUND, "The schema `{name}` cannot be found.")
+}
+
+fn database_exists(name: &str) -> Error {
+    err!(SCHEMA_ALREADY_EXISTS, "The schema `{name}` already exists.")
+}
+
+pub(crate) fn database_not_empty(name: &str) -> Error {
+    err!(SCHEMA_NOT_EMPTY, "The schema `{name}` holds tables. Drop them first, or drop it with CASCADE.")
+}
+
+pub(crate) fn table_exists(name: &TableName) -> Error {
+    err!(TABLE_OR_VIEW_ALREADY_EXISTS, "The table {name} already exists.")
+}
+
+pub(crate) fn concurrent_change(object: impl std::fmt::Display) -> Error {
+    err!(CONCURRENT_CHANGE, "Another statement changed or dropped {object} meanwhile. Nothing was changed; try again.")
+}
+
+fn staging_expired(name: &TableName) -> Error {
+    err!(
+        WRITE_LEASE_EXPIRED,
+        "The write to {name} stalled for so long that it was given up. Nothing was changed; try again."
+    )
+}

@@ -1,0 +1,149 @@
+//! The catalog's objects, in the shape of Hive's, so that nothing a Hive client stores is lost.
+//!
+//! The metastore keeps them as JSON. A released field keeps its name, and a new one needs a default.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, bail};
+
+pub(crate) type Parameters = BTreeMap<String, String>;
+
+/// `None` removes the key.
+pub(crate) fn set_parameter(parameters: &mut Parameters, key: &str, value: Option<String>) {
+    match value {
+        Some(value) => parameters.insert(key.to_owned(), value),
+        None => parameters.remove(key),
+    };
+}
+
+/// The form in which the catalog holds a name. PostgreSQL cannot even look up a NUL.
+pub(crate) fn fold_name(name: &str) -> String {
+    name.to_lowercase().replace('\0', "\u{fffd}")
+}
+
+/// Hive's rule for new databases and tables. It also keeps their folders inside their parents.
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
+        bail!(
+            INVALID_SCHEMA_OR_RELATION_NAME,
+            "`{name}` is no valid name for a table or schema: use letters, digits and _."
+        );
+    }
+    Ok(())
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct TableName {
+    pub database: String,
+    pub table: String,
+}
+
+impl TableName {
+    pub(crate) fn new(database: &str, table: &str) -> Self {
+        Self { database: fold_name(database), table: fold_name(table) }
+    }
+}
+
+impl fmt::Display for TableName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}`.`{}`", self.database, self.table)
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Database {
+    pub name: String,
+    pub description: Option<String>,
+    pub location: String,
+    pub parameters: Parameters,
+    pub owner: Option<String>,
+    pub owner_type: Option<String>,
+    pub create_time: i64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct StoredTable {
+    /// Tells a table from an earlier one of the same name.
+    pub id: String,
+    pub version: i64,
+    pub table: Table,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Table {
+    pub name: TableName,
+    /// `MANAGED_TABLE`, `EXTERNAL_TABLE`, or whatever else a client calls it.
+    pub table_type: String,
+    pub owner: Option<String>,
+    pub owner_type: Option<String>,
+    /// Seconds since 1970, as are the other times of Hive's objects.
+    pub create_time: i64,
+    pub last_access_time: i64,
+    pub retention: i64,
+    pub storage: StorageDescriptor,
+    pub partition_keys: Vec<Column>,
+    pub parameters: Parameters,
+    pub view_original_text: Option<String>,
+    pub view_expanded_text: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct StorageDescriptor {
+    pub columns: Vec<Column>,
+    pub location: Option<String>,
+    pub input_format: Option<String>,
+    pub output_format: Option<String>,
+    pub compressed: bool,
+    pub serde: SerDe,
+    pub bucket_count: i32,
+    pub bucket_columns: Vec<String>,
+    /// Each with 1 for ascending and 0 for descending.
+    pub sort_columns: Vec<(String, i32)>,
+    pub skew: Option<Skew>,
+    pub stored_as_subdirectories: bool,
+    pub parameters: Parameters,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Column {
+    pub name: String,
+    pub type_name: String,
+    pub comment: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct SerDe {
+    pub name: Option<String>,
+    pub library: Option<String>,
+    pub parameters: Parameters,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Skew {
+    pub columns: Vec<String>,
+    pub values: Vec<Vec<String>>,
+    pub locations: Vec<(Vec<String>, String)>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Partition {
+    /// Such as `day=2024-05-01/city=A%2FB`.
+    pub name: String,
+    pub values: Vec<String>,
+    pub location: String,
+    /// Only where it differs from the table's, so that no partition copies the column list.
+    pub storage: Option<StorageDescriptor>,
+    pub parameters: Parameters,
+    pub create_time: i64,
+    pub last_access_time: i64,
+}

@@ -1,0 +1,61 @@
+//! The settings that both commands take.
+
+use std::path::{Path, PathBuf};
+
+use super::Failure;
+use crate::conf::{METASTORE_URL, properties};
+use crate::{SessionBuilder, SparkSession};
+
+#[derive(clap::Args)]
+pub(super) struct Settings {
+    /// sqlite://PATH or postgres://USER:PASSWORD@HOST:PORT/DATABASE [default: a SQLite file in the warehouse]
+    #[arg(long, env = "SKEP_METASTORE", value_name = "URL", hide_env_values = true)]
+    pub metastore: Option<String>,
+
+    /// A setting, such as spark.sql.warehouse.dir=/data/warehouse [env: SKEP_CONF, one on each line]
+    #[arg(long, value_name = "KEY=VALUE")]
+    conf: Vec<String>,
+
+    /// Settings in the style of spark-defaults.conf
+    #[arg(long, env = "SKEP_PROPERTIES_FILE", value_name = "FILE")]
+    properties_file: Option<PathBuf>,
+}
+
+impl Settings {
+    /// A later pair overrides an earlier one: the file, then the environment, then flags.
+    pub(super) fn pairs(&self) -> Result<Vec<(String, String)>, Failure> {
+        let mut pairs =
+            properties::parse(&self.properties_file.as_deref().map(read_text).transpose()?.unwrap_or_default());
+        pairs.extend(properties::parse(&std::env::var("SKEP_CONF").unwrap_or_default()));
+        for setting in &self.conf {
+            let (key, value) = setting.split_once('=').ok_or_else(|| Failure("--conf takes KEY=VALUE.".into()))?;
+            pairs.push((key.trim().to_owned(), value.to_owned()));
+        }
+        pairs.extend(self.metastore.clone().map(|url| (METASTORE_URL.key.to_owned(), url)));
+        Ok(pairs)
+    }
+}
+
+pub(super) fn builder(pairs: Vec<(String, String)>) -> SessionBuilder {
+    pairs
+        .into_iter()
+        .fold(SparkSession::builder().enable_hive_support(), |builder, (key, value)| builder.config(key, value))
+}
+
+pub(super) fn read_text(file: &Path) -> Result<String, Failure> {
+    let unreadable = |reason: String| Failure(format!("Cannot read {}: {reason}", file.display()));
+    decode(std::fs::read(file).map_err(|error| unreadable(error.to_string()))?).map_err(unreadable)
+}
+
+/// UTF-8 or, with its byte-order mark, the UTF-16 that Windows saves.
+pub(super) fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16(&rest.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>()).ok()
+    };
+    let text = match bytes.as_slice() {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
+    };
+    text.filter(|text| !text.contains('\0')).ok_or_else(|| "it is not UTF-8 text; save it in that encoding".into())
+}

@@ -1,0 +1,49 @@
+//! `EXPLAIN`, which shows DataFusion's plans and runs nothing.
+
+use datafusion::physical_plan::displayable;
+
+use super::Executor;
+use super::output::{rows, text};
+use crate::error::{Kind, Result, unsupported};
+use crate::plan::{Command, CreateTable, Insert, LocalRows, Plan, Statement, quoted};
+
+impl Executor<'_> {
+    pub(super) async fn explain(&self, statement: &Statement, extended: bool) -> Result<LocalRows> {
+        let (heading, query) = match statement {
+            Statement::Query(query) => (String::new(), query),
+            Statement::Command(command) => match &**command {
+                Command::Insert(Insert { table, query, .. }) => (format!("Insert into {}\n", quoted(table)), query),
+                Command::CreateTable(CreateTable { name, query: Some(query), .. }) => {
+                    (format!("Create table {}\n", quoted(name)), query)
+                }
+                _ => return Err(unsupported("EXPLAIN of a statement without a query")),
+            },
+        };
+        let lines = match self.plans(&heading, query, extended).await {
+            Ok(plans) => vec![plans],
+            // As in Spark, a mistake in the query is the answer.
+            Err(error) if matches!(error.kind(), Kind::BadInput | Kind::NotFound) => {
+                vec!["Error occurred during query planning: ".into(), error.to_string()]
+            }
+            Err(error) => return Err(error),
+        };
+        rows(&[text("plan")], lines.into_iter().map(|line| [line.into()]))
+    }
+
+    async fn plans(&self, heading: &str, query: &Plan, extended: bool) -> Result<String> {
+        let analyzed = self.analyze(query).await?;
+        let prepared = self.shared.prepare(&analyzed.plan).await?;
+        let physical =
+            format!("== Physical Plan ==\n{heading}{}", displayable(prepared.physical.as_ref()).indent(false));
+        if !extended {
+            return Ok(physical);
+        }
+        let columns: Vec<String> =
+            analyzed.columns.iter().map(|column| format!("{}: {}", column.name, column.data_type)).collect();
+        let (columns, analyzed, optimized) =
+            (columns.join(", "), analyzed.plan.display_indent(), prepared.optimized.display_indent());
+        Ok(format!(
+            "== Analyzed Logical Plan ==\n{columns}\n{analyzed}\n\n== Optimized Logical Plan ==\n{optimized}\n\n{physical}"
+        ))
+    }
+}

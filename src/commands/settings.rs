@@ -1,0 +1,36 @@
+//! `SET` and `RESET`.
+
+use super::Executor;
+use super::output::{rows, text};
+use crate::conf::redact;
+use crate::error::Result;
+use crate::plan::LocalRows;
+
+fn listing<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<LocalRows> {
+    rows(&[text("key"), text("value")], entries.into_iter().map(|(key, value)| [key.into(), redact(key, value).into()]))
+}
+
+impl Executor<'_> {
+    pub(super) fn set(&self, key: &str, value: &str) -> Result<LocalRows> {
+        self.cell.update(|state| state.conf.set(key, value))?;
+        listing([(key, value)])
+    }
+
+    pub(super) fn show_settings(&self, key: Option<&str>) -> Result<LocalRows> {
+        match key {
+            Some(key) => listing([(key, self.state.conf.get(key).unwrap_or("<undefined>"))]),
+            None => listing(self.state.conf.entries()),
+        }
+    }
+
+    pub(crate) fn reset(&self, key: Option<&str>) -> Result<()> {
+        let initial = &self.shared.initial_conf;
+        self.cell.update(|state| match key {
+            Some(key) => state.conf.reset(key, initial),
+            None => {
+                state.conf = initial.clone();
+                Ok(())
+            }
+        })
+    }
+}

@@ -1,0 +1,157 @@
+//! The settings that skep acts on. Any other key is kept and has no effect.
+
+use std::time::Duration;
+
+use crate::error::{Result, bail, unsupported};
+use crate::types::Zone;
+
+pub(crate) struct Setting {
+    pub key: &'static str,
+    pub default: Option<&'static str>,
+    pub is_static: bool,
+    values: Values,
+}
+
+enum Values {
+    Any,
+    Boolean,
+    OneOf(&'static [&'static str]),
+    TimeZone,
+    Master,
+    Duration,
+    /// Spark has other values, which change results; skep refuses them rather than ignore them.
+    DefaultOnly,
+}
+
+const fn session(key: &'static str, default: &'static str, values: Values) -> Setting {
+    Setting { key, default: Some(default), is_static: false, values }
+}
+
+const fn at_start(key: &'static str, default: Option<&'static str>, values: Values) -> Setting {
+    Setting { key, default, is_static: true, values }
+}
+
+const fn fixed(key: &'static str, default: &'static str) -> Setting {
+    session(key, default, Values::DefaultOnly)
+}
+
+pub(crate) const APP_NAME: Setting = at_start("spark.app.name", Some("skep"), Values::Any);
+pub(crate) const MASTER: Setting = at_start("spark.master", Some("local[*]"), Values::Master);
+pub(crate) const WAREHOUSE_DIR: Setting = at_start("spark.sql.warehouse.dir", Some("warehouse"), Values::Any);
+pub(crate) const CATALOG: Setting =
+    at_start("spark.sql.catalogImplementation", Some("in-memory"), Values::OneOf(&["hive", "in-memory"]));
+pub(crate) const METASTORE_URL: Setting = at_start("skep.metastore.url", None, Values::Any);
+pub(crate) const LEASE: Setting = at_start("skep.storage.lease", Some("60s"), Values::Duration);
+pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);
+pub(crate) const TIME_ZONE: Setting = session("spark.sql.session.timeZone", "UTC", Values::TimeZone);
+pub(crate) const DEFAULT_FORMAT: Setting = session("spark.sql.sources.default", "parquet", Values::Any);
+pub(crate) const OVERWRITE_MODE: Setting =
+    session("spark.sql.sources.partitionOverwriteMode", "STATIC", Values::OneOf(&["static", "dynamic"]));
+pub(crate) const PARQUET_CODEC: Setting = session(
+    "spark.sql.parquet.compression.codec",
+    "snappy",
+    Values::OneOf(&["none", "uncompressed", "snappy", "gzip", "zstd", "lz4", "lz4_raw", "brotli"]),
+);
+
+static SETTINGS: &[Setting] = &[
+    APP_NAME,
+    MASTER,
+    WAREHOUSE_DIR,
+    CATALOG,
+    METASTORE_URL,
+    LEASE,
+    ANSI,
+    TIME_ZONE,
+    DEFAULT_FORMAT,
+    OVERWRITE_MODE,
+    PARQUET_CODEC,
+    session("spark.sql.shuffle.partitions", "200", Values::Any),
+    fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
+    fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
+    fixed("spark.sql.ansi.relationPrecedence", "false"),
+    fixed("spark.sql.caseSensitive", "false"),
+    fixed("spark.sql.columnNameOfCorruptRecord", "_corrupt_record"),
+    fixed("spark.sql.crossJoin.enabled", "true"),
+    fixed("spark.sql.decimalOperations.allowPrecisionLoss", "true"),
+    fixed("spark.sql.defaultCatalog", "spark_catalog"),
+    fixed("spark.sql.files.ignoreCorruptFiles", "false"),
+    fixed("spark.sql.files.ignoreMissingFiles", "false"),
+    fixed("spark.sql.groupByAliases", "true"),
+    fixed("spark.sql.groupByOrdinal", "true"),
+    fixed("spark.sql.mapKeyDedupPolicy", "EXCEPTION"),
+    fixed("spark.sql.orderByOrdinal", "true"),
+    fixed("spark.sql.parquet.binaryAsString", "false"),
+    fixed("spark.sql.parquet.datetimeRebaseModeInRead", "CORRECTED"),
+    fixed("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED"),
+    fixed("spark.sql.parquet.inferTimestampNTZ.enabled", "true"),
+    fixed("spark.sql.parquet.int96RebaseModeInRead", "CORRECTED"),
+    fixed("spark.sql.parquet.mergeSchema", "false"),
+    fixed("spark.sql.parser.escapedStringLiterals", "false"),
+    fixed("spark.sql.parser.quotedRegexColumnNames", "false"),
+    fixed("spark.sql.sources.partitionColumnTypeInference.enabled", "true"),
+    fixed("spark.sql.storeAssignmentPolicy", "ANSI"),
+    fixed("spark.sql.timestampType", "TIMESTAMP_LTZ"),
+];
+
+impl Setting {
+    pub(super) fn named(key: &str) -> Option<&'static Self> {
+        SETTINGS.iter().find(|setting| setting.key == key)
+    }
+
+    pub(super) fn check(&self, value: &str) -> Result<()> {
+        let (key, value) = (self.key, value.trim());
+        let among = |allowed: &[&str]| allowed.iter().any(|other| other.eq_ignore_ascii_case(value));
+        match self.values {
+            Values::Boolean if !among(&["true", "false"]) => {
+                bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes true or false, not '{value}'.")
+            }
+            Values::OneOf(allowed) if !among(allowed) => {
+                bail!(
+                    INVALID_CONF_VALUE.OUT_OF_RANGE_OF_OPTIONS,
+                    "\"{key}\" takes one of {}, not '{value}'.",
+                    allowed.join(", ")
+                )
+            }
+            Values::TimeZone if Zone::parse(value).is_none() => {
+                bail!(
+                    INVALID_CONF_VALUE.TIME_ZONE,
+                    "\"{key}\" takes a time zone such as Europe/Paris or +01:00, not '{value}'."
+                )
+            }
+            Values::Duration if parse_duration(value).is_none() => {
+                bail!(
+                    INVALID_CONF_VALUE.TYPE_MISMATCH,
+                    "\"{key}\" takes a time such as 500ms, 60s, 5m or 1h, not '{value}'."
+                )
+            }
+            Values::Master if local_threads(value).is_none() => {
+                Err(unsupported(format_args!("the master '{value}'; use local, local[N] or local[*]")))
+            }
+            Values::DefaultOnly if !among(self.default.as_slice()) => Err(unsupported(format_args!("{key}={value}"))),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) fn local_threads(master: &str) -> Option<usize> {
+    const MAX_THREADS: usize = 1024;
+    match master.strip_prefix("local")? {
+        "" => Some(1),
+        "[*]" => Some(std::thread::available_parallelism().map_or(1, usize::from)),
+        count => {
+            count.strip_prefix('[')?.strip_suffix(']')?.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
+        }
+    }
+}
+
+pub(super) fn parse_duration(text: &str) -> Option<Duration> {
+    let (count, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let millis = match unit {
+        "ms" => 1,
+        "s" => 1000,
+        "m" | "min" => 60_000,
+        "h" => 3_600_000,
+        _ => return None,
+    };
+    count.parse::<u32>().ok().filter(|count| *count > 0).map(|count| Duration::from_millis(u64::from(count) * millis))
+}

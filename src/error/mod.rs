@@ -1,0 +1,140 @@
+//! The one error type, which carries Spark's error class.
+
+pub(crate) mod classes;
+mod foreign;
+
+use std::fmt;
+use std::sync::Arc;
+
+use classes::Class;
+
+/// The result of every fallible call.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure, named by Spark's error class where Spark has one.
+#[derive(Clone)]
+pub struct Error(Arc<Details>);
+
+struct Details {
+    class: Class,
+    name: &'static str,
+    message: String,
+    cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
+}
+
+/// Whose fault an error is, which decides the HTTP status.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    BadInput,
+    NotFound,
+    Conflict,
+    Unavailable,
+    Fault,
+}
+
+impl Error {
+    pub(crate) fn new(class: Class, name: &'static str, message: String) -> Self {
+        Self(Arc::new(Details { class, name, message, cause: None }))
+    }
+
+    pub(crate) fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
+        let message = self.0.message.clone();
+        Self(Arc::new(Details { message, cause: Some(Arc::new(cause)), ..*self.0 }))
+    }
+
+    /// The same error with another message.
+    pub(crate) fn reworded(&self, message: String) -> Self {
+        Self(Arc::new(Details { message, cause: self.0.cause.clone(), ..*self.0 }))
+    }
+
+    /// The error class, such as `TABLE_OR_VIEW_NOT_FOUND` or `UNRESOLVED_COLUMN.WITH_SUGGESTION`.
+    pub fn class(&self) -> &str {
+        self.0.name
+    }
+
+    /// The five-character SQLSTATE code.
+    pub fn sql_state(&self) -> &str {
+        self.0.class.sql_state
+    }
+
+    /// What went wrong, for people. The wording may change between releases.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.0.class.kind
+    }
+
+    pub(crate) fn is(&self, class: Class) -> bool {
+        self.0.class == class
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "[{}] {}", self.class(), self.message())
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.0.cause.as_deref().map(|cause| cause as _)
+    }
+}
+
+/// `err!(CLASS.SUBCLASS, "format", …)` makes an [`Error`].
+macro_rules! err {
+    ($class:ident $(. $subclass:ident)?, $($message:tt)+) => {
+        $crate::error::Error::new(
+            $crate::error::classes::$class,
+            concat!(stringify!($class) $(, ".", stringify!($subclass))?),
+            format!($($message)+),
+        )
+    };
+}
+
+macro_rules! bail {
+    ($($error:tt)+) => { return Err($crate::error::err!($($error)+)) };
+}
+
+pub(crate) use {bail, err};
+
+/// Refuses, by name, something that Spark has and skep lacks.
+pub(crate) fn unsupported(what: impl fmt::Display) -> Error {
+    err!(UNSUPPORTED_FEATURE, "skep does not support {what}.")
+}
+
+/// " Did you mean …?" with the candidates nearest to `name`, or nothing if there are none.
+pub(crate) fn suggest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 5;
+    const COMPARED_CHARS: usize = 128;
+    let key = |text: &str| text.chars().take(COMPARED_CHARS).collect::<String>().to_lowercase();
+    let wanted = key(name);
+    let mut ranked: Vec<(usize, String)> = candidates
+        .into_iter()
+        .map(|other| (strsim::osa_distance(&wanted, &key(other.as_ref())), format!("`{}`", other.as_ref())))
+        .collect();
+    ranked.sort();
+    ranked.dedup();
+    let nearest: Vec<String> = ranked.into_iter().take(SHOWN).map(|(_, other)| other).collect();
+    match nearest.as_slice() {
+        [] => String::new(),
+        [only] => format!(" Did you mean {only}?"),
+        _ => format!(" Did you mean one of {}?", nearest.join(", ")),
+    }
+}
+
+/// The start of a user's value, short enough for a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(100) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
+}

@@ -1,0 +1,71 @@
+//! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
+
+mod short_circuit;
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::execution::object_store::ObjectStoreUrl;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::prelude::SessionConfig;
+use futures::StreamExt;
+
+use crate::conf::Conf;
+use crate::error::Result;
+use crate::storage::{ReadLease, Warehouse};
+
+/// Spark's `SharedState`: the catalog with its files, and the engine.
+pub(crate) struct SharedState {
+    pub warehouse: Arc<Warehouse>,
+    /// The settings given at start, which each new session begins with.
+    pub initial_conf: Conf,
+    engine: SessionState,
+}
+
+/// A plan with its files listed, ready to run.
+pub(crate) struct Prepared {
+    pub optimized: LogicalPlan,
+    pub physical: Arc<dyn ExecutionPlan>,
+}
+
+impl SharedState {
+    pub(crate) async fn open(conf: Conf) -> Result<Arc<Self>> {
+        let runtime = RuntimeEnvBuilder::new().build_arc()?;
+        let warehouse = Warehouse::open(&conf, &runtime).await?;
+        runtime.register_object_store(ObjectStoreUrl::local_filesystem().as_ref(), warehouse.scan_store());
+        let mut config =
+            SessionConfig::new().with_target_partitions(conf.threads()).with_create_default_catalog_and_schema(false);
+        // The analyzer keeps Spark's nullability itself, so DataFusion's two views of it need not agree.
+        config.options_mut().execution.skip_physical_aggregate_schema_check = true;
+        // No functions are registered: a plan's expressions hold theirs.
+        let engine = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime).build();
+        Ok(Arc::new(Self { warehouse, initial_conf: conf, engine }))
+    }
+
+    pub(crate) async fn prepare(&self, plan: &LogicalPlan) -> Result<Prepared> {
+        let optimized = short_circuit::rewrite(self.engine.optimize(plan)?)?;
+        let physical = self.engine.query_planner().create_physical_plan(&optimized, &self.engine).await?;
+        Ok(Prepared { optimized, physical })
+    }
+
+    /// `lease` is the one taken before the plan's tables were looked up. It ends with the stream.
+    pub(crate) fn run(&self, prepared: &Prepared, lease: ReadLease) -> Result<SendableRecordBatchStream> {
+        let batches = execute_stream(prepared.physical.clone(), self.engine.task_ctx())?;
+        let schema = batches.schema();
+        let leased = batches.inspect(move |_: &Result<RecordBatch, _>| {
+            let _held = &lease;
+        });
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, leased)))
+    }
+}
+
+/// How many bytes a plan that has run read from Parquet files.
+pub(crate) fn bytes_scanned(plan: &dyn ExecutionPlan) -> usize {
+    let own =
+        plan.metrics().and_then(|metrics| metrics.sum_by_name("bytes_scanned")).map_or(0, |bytes| bytes.as_usize());
+    own + plan.children().into_iter().map(|child| bytes_scanned(child.as_ref())).sum::<usize>()
+}

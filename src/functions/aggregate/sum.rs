@@ -1,0 +1,100 @@
+//! `sum` and `avg`. DataFusion's sums wrap around, so they run in a type too wide for that and are checked afterwards.
+
+use arrow::datatypes::DataType as Arrow;
+use datafusion::functions_aggregate::sum::sum_udaf;
+use datafusion::logical_expr::{Expr, cast, lit, try_cast};
+
+use super::count_of;
+use crate::error::Result;
+use crate::functions::conditional::case;
+use crate::functions::kernel::{Arguments, Kernel, overflow};
+use crate::functions::math::{DECIMAL_DIVIDE, DIVIDE};
+use crate::functions::{Invocation, Reduction, Typed};
+use crate::types::DataType;
+use crate::types::cast::{Cast, Mode};
+use crate::types::decimal::MAX_PRECISION;
+
+/// The digits that Spark adds to a decimal for its sum.
+const HEADROOM: u8 = 10;
+const WIDE_LONG: DataType = DataType::Decimal(MAX_PRECISION, 0);
+
+const NARROW: Kernel = Kernel::partial("checked_sum", |args| {
+    Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }
+        .apply(&args.arrays[0])
+        .map_err(|_| overflow(args.result))
+});
+
+/// Gives the first argument, or an overflow where the second is true.
+const UNLESS_OVERFLOWED: Kernel = Kernel::partial("unless_overflowed", |args: &Arguments| {
+    let overflowed = arrow::array::AsArray::as_boolean(&args.arrays[1]).true_count() > 0;
+    if overflowed && args.mode == Mode::Ansi { Err(overflow(args.result)) } else { Ok(args.arrays[0].clone()) }
+});
+
+fn total(call: &Invocation, values: Expr) -> Result<Expr> {
+    call.reduce(Reduction::of(sum_udaf(), vec![values]))
+}
+
+pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
+    let (values, data_type) = if call.type_of(0).is_interval() {
+        (call.args[0].clone(), call.type_of(0).clone())
+    } else {
+        (call.number(0)?, DataType::Long)
+    };
+    Ok(match values.data_type {
+        DataType::Float | DataType::Double => {
+            Typed::new(total(call, call.arg(0, &DataType::Double)?.expr)?, DataType::Double, true)
+        }
+        DataType::Decimal(precision, scale) if precision + HEADROOM <= MAX_PRECISION => {
+            Typed::new(total(call, values.expr)?, DataType::Decimal(precision + HEADROOM, scale), true)
+        }
+        DataType::Decimal(_, scale) => {
+            let (wide, data_type) = (
+                total(call, cast(values.expr, Arrow::Decimal256(76, scale as i8)))?,
+                DataType::Decimal(MAX_PRECISION, scale),
+            );
+            let narrow = try_cast(wide.clone(), data_type.to_arrow());
+            let overflowed = Typed::new(narrow.clone().is_null().and(wide.is_not_null()), DataType::Boolean, false);
+            UNLESS_OVERFLOWED.call(
+                vec![Typed::new(narrow, data_type.clone(), true), overflowed],
+                data_type,
+                call.context,
+            )
+        }
+        // Narrower integers need billions of rows to overflow 64 bits.
+        DataType::Byte | DataType::Short => {
+            Typed::new(total(call, call.arg(0, &DataType::Long)?.expr)?, DataType::Long, true)
+        }
+        _ => {
+            let wide = Typed::new(total(call, cast(values.expr, WIDE_LONG.to_arrow()))?, WIDE_LONG, true);
+            let long = NARROW.call(vec![wide], DataType::Long, call.context);
+            Typed::new(cast(long.expr, data_type.to_arrow()), data_type, true)
+        }
+    })
+}
+
+pub(super) fn average(call: &mut Invocation) -> Result<Typed> {
+    if call.type_of(0).is_interval() {
+        return Err(crate::error::unsupported("the average of intervals"));
+    }
+    let values = call.number(0)?;
+    let count = count_of(call, values.expr.clone())?.expr;
+    let count = case(vec![(count.clone().gt(lit(0i64)), count)], None);
+    let (kernel, total, count_type, result) = match values.data_type {
+        DataType::Decimal(precision, scale) => {
+            let result = DataType::Decimal((precision + 4).min(MAX_PRECISION), (scale + 4).min(MAX_PRECISION));
+            (DECIMAL_DIVIDE, sum(call)?, WIDE_LONG, result)
+        }
+        // With DISTINCT, longs must be told apart before they become doubles.
+        DataType::Long if call.distinct => {
+            let total = cast(total(call, cast(values.expr, WIDE_LONG.to_arrow()))?, Arrow::Float64);
+            (DIVIDE, Typed::new(total, DataType::Double, true), DataType::Double, DataType::Double)
+        }
+        _ => (
+            DIVIDE,
+            Typed::new(total(call, call.arg(0, &DataType::Double)?.expr)?, DataType::Double, true),
+            DataType::Double,
+            DataType::Double,
+        ),
+    };
+    Ok(kernel.call(vec![total, Typed::new(cast(count, count_type.to_arrow()), count_type, true)], result, call.context))
+}

@@ -1,0 +1,87 @@
+//! Functions that choose among values. They become `CASE`, which evaluates only the branch it takes.
+
+use arrow::array::AsArray;
+use arrow::datatypes::Int64Type;
+use datafusion::functions::core::{greatest, least};
+use datafusion::logical_expr::{Case, Expr};
+
+use super::kernel::Kernel;
+use super::{Context, Function, Invocation, MANY, Typed, scalar};
+use crate::error::{Result, bail};
+use crate::types::DataType;
+use crate::types::arrow::field_of;
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    scalar("when", 2..=MANY, when),
+    scalar("if", 3..=3, |call| {
+        call.shown_as = Some(format!("(IF({}))", call.sql_of_args(0)));
+        choose(call)
+    }),
+    scalar("coalesce", 1..=MANY, coalesce),
+    scalar("nvl,ifnull", 2..=2, coalesce),
+    scalar("nvl2", 3..=3, |call| {
+        let present = super::call("isnotnull", call.args[..1].to_vec(), call.context)?;
+        super::call("if", [&[present], &call.args[1..]].concat(), call.context)
+    }),
+    scalar("nullif", 2..=2, |call| {
+        let (equal, value) = (super::call("=", call.args.clone(), call.context)?, call.args[0].clone());
+        super::call("if", vec![equal, Typed::null(value.data_type.clone())?, value], call.context)
+    }),
+    scalar("greatest,least", 2..=MANY, extreme),
+];
+
+pub(crate) fn case(branches: Vec<(Expr, Expr)>, otherwise: Option<Expr>) -> Expr {
+    let branches = branches.into_iter().map(|(condition, value)| (Box::new(condition), Box::new(value)));
+    Expr::Case(Case::new(None, branches.collect(), otherwise.map(Box::new)))
+}
+
+fn when(call: &mut Invocation) -> Result<Typed> {
+    let clause = |pair: &[Typed]| match pair {
+        [condition, value] => format!(" WHEN {} THEN {}", condition.sql, value.sql),
+        _ => format!(" ELSE {}", pair[0].sql),
+    };
+    call.shown_as = Some(format!("CASE{} END", call.args.chunks(2).map(clause).collect::<String>()));
+    choose(call)
+}
+
+/// The arguments are conditions and values in turn, then perhaps a last value.
+fn choose(call: &Invocation) -> Result<Typed> {
+    let conditions: Vec<Typed> =
+        (0..call.args.len() / 2).map(|branch| call.arg(2 * branch, &DataType::Boolean)).collect::<Result<_>>()?;
+    let (mut values, data_type) = call.unified(call.args.chunks(2).filter_map(<[Typed]>::last))?;
+    let nullable = values.len() == conditions.len() || values.iter().any(|value| value.nullable);
+    let otherwise = values.split_off(conditions.len()).pop().map(|value| value.expr);
+    let branches = conditions.into_iter().zip(values).map(|(condition, value)| (condition.expr, value.expr));
+    Ok(Typed::new(case(branches.collect(), otherwise), data_type, nullable))
+}
+
+fn coalesce(call: &mut Invocation) -> Result<Typed> {
+    let (mut values, data_type) = call.unified(&call.args)?;
+    let nullable = values.iter().all(|value| value.nullable);
+    if values.len() == 1 {
+        return Ok(Typed::new(values.remove(0).expr, data_type, nullable));
+    }
+    let last = values.pop().map(|value| value.expr);
+    let branches = values.into_iter().map(|value| (value.expr.clone().is_not_null(), value.expr));
+    Ok(Typed::new(case(branches.collect(), last), data_type, nullable))
+}
+
+fn extreme(call: &mut Invocation) -> Result<Typed> {
+    let (values, data_type) = call.unified(&call.args)?;
+    call.require_orderable(&data_type)?;
+    let nullable = values.iter().all(|value| value.nullable);
+    Ok(Typed { nullable, ..Typed::native(if call.name == "least" { least() } else { greatest() }, values, data_type) })
+}
+
+/// A subquery's value, from a struct of its first value and its number of rows.
+pub(crate) fn only_row(first_and_count: Typed, context: &Context) -> Typed {
+    let kernel = Kernel::partial("only_row", |args| {
+        let pair = args.arrays[0].as_struct();
+        if field_of(pair, 1)?.as_primitive::<Int64Type>().iter().any(|rows| rows > Some(1)) {
+            bail!(SCALAR_SUBQUERY_TOO_MANY_ROWS, "A subquery used as a value returned more than one row.");
+        }
+        field_of(pair, 0)
+    });
+    let data_type = first_and_count.data_type.fields()[0].data_type.clone();
+    kernel.call(vec![first_and_count], data_type, context)
+}

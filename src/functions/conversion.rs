@@ -1,0 +1,142 @@
+//! Casts: written, implicit, and into a table's columns.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, StringViewArray};
+use arrow::datatypes::Int64Type;
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::Expr;
+
+use super::kernel::{Arguments, Kernel, both};
+use super::{Context, Function, Invocation, Typed, scalar};
+use crate::error::{Result, bail, classes, err, excerpt};
+use crate::types::arrow::conform;
+use crate::types::cast::{Cast, Mode};
+use crate::types::coercion::{can_cast, can_store, is_widening};
+use crate::types::{DataType, StructField, Value};
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    scalar("boolean", 1..=1, |call| cast_function(call, DataType::Boolean)),
+    scalar("tinyint", 1..=1, |call| cast_function(call, DataType::Byte)),
+    scalar("smallint", 1..=1, |call| cast_function(call, DataType::Short)),
+    scalar("int", 1..=1, |call| cast_function(call, DataType::Integer)),
+    scalar("bigint", 1..=1, |call| cast_function(call, DataType::Long)),
+    scalar("float", 1..=1, |call| cast_function(call, DataType::Float)),
+    scalar("double", 1..=1, |call| cast_function(call, DataType::Double)),
+    scalar("decimal", 1..=1, |call| cast_function(call, DataType::Decimal(10, 0))),
+    scalar("string", 1..=1, |call| cast_function(call, DataType::String)),
+    scalar("binary", 1..=1, |call| cast_function(call, DataType::Binary)),
+    scalar("date", 1..=1, |call| cast_function(call, DataType::Date)),
+    scalar("timestamp", 1..=1, |call| cast_function(call, DataType::Timestamp)),
+];
+
+const CAST: Kernel = Kernel::partial("cast", run_cast);
+const TO_TEXT: Kernel = Kernel::total("to_text", run_cast);
+const CONFORM: Kernel = Kernel::total("conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
+const STORE: Kernel = Kernel::partial("store", run_store);
+const LIMIT_LENGTH: Kernel = Kernel::partial("limit_length", run_limit_length);
+
+fn run_cast(args: &Arguments) -> Result<ArrayRef> {
+    Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }.apply(&args.arrays[0])
+}
+
+fn cast_function(call: &mut Invocation, to: DataType) -> Result<Typed> {
+    call.shown_as = Some(call.args[0].sql.clone());
+    cast(call.args[0].clone(), &to, call.context)
+}
+
+/// `CAST`, or `TRY_CAST` in that mode.
+pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typed> {
+    let (sql, from) = (excerpt(&input.sql), input.data_type.sql());
+    if !can_cast(&input.data_type, to, context.ansi()) {
+        bail!(DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION, "Cannot cast \"{sql}\" from {from} to {}.", to.sql());
+    }
+    let keyword = if context.mode == Mode::Try { "TRY_CAST" } else { "CAST" };
+    let sql = format!("{keyword}({} AS {})", input.sql, to.sql());
+    Ok(Typed { sql, is_literal: false, ..convert(input, to, context)? })
+}
+
+/// Converts between types that are known to allow it.
+pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<Typed> {
+    let from = &input.data_type;
+    if from.to_nullable() == to.to_nullable() {
+        return Ok(Typed { data_type: to.clone(), ..input });
+    }
+    let converted = match &input.expr {
+        _ if *from == DataType::Null => Typed::null(to.clone())?,
+        Expr::Literal(..) => {
+            let call = CAST.call(vec![input.clone()], to.clone(), context);
+            // A cast that fails is left to run, since it may sit in a branch that is never taken.
+            match (Cast { from, to, mode: context.mode, zone: context.zone }).apply(&input.evaluate()?) {
+                Ok(value) => Typed { expr: Expr::Literal(ScalarValue::try_from_array(&value, 0)?, None), ..call },
+                Err(_) => call,
+            }
+        }
+        // DataFusion's own cast means the same here, and pruning sees through it.
+        expr if is_widening(from, to) => {
+            Typed::new(datafusion::logical_expr::cast(expr.clone(), to.to_arrow()), to.clone(), input.nullable)
+        }
+        _ if *to == DataType::String => TO_TEXT.call(vec![input.clone()], to.clone(), context),
+        _ => CAST.call(vec![input.clone()], to.clone(), context),
+    };
+    let may_become_null = *from == DataType::String && *to != DataType::Binary;
+    Ok(Typed { sql: input.sql, name: input.name, nullable: converted.nullable || may_become_null, ..converted })
+}
+
+/// Reorders the fields of structs, at any depth, by name.
+pub(crate) fn conformed(input: Typed, to: DataType, context: &Context) -> Typed {
+    CONFORM.call(vec![input], to, context)
+}
+
+/// Converts a value for a table's column. Whatever the session's mode, one that does not fit is an error.
+pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Result<Typed> {
+    let (context, from, to) = (context.in_mode(Mode::Ansi), &input.data_type, &column.data_type);
+    if !can_store(from, to) {
+        let (from, to) = (from.sql(), to.sql());
+        bail!(
+            INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST,
+            "Cannot write {from} to the {to} column `{}` without a CAST.",
+            column.name
+        );
+    }
+    let stored = if from.is_numeric() && to.is_numeric() && from != to && !is_widening(from, to) {
+        STORE.call(vec![input, Typed::literal(column.name.as_str().into(), context.zone)?], to.clone(), &context)
+    } else {
+        convert(input, to, &context)?
+    };
+    Ok(match column.max_length {
+        Some(limit) => LIMIT_LENGTH.call(
+            vec![stored, Typed::literal(Value::Long(limit.into()), context.zone)?],
+            DataType::String,
+            &context,
+        ),
+        None => stored,
+    })
+}
+
+fn run_store(args: &Arguments) -> Result<ArrayRef> {
+    run_cast(args).map_err(|error| {
+        if !error.is(classes::CAST_OVERFLOW) && !error.is(classes::NUMERIC_VALUE_OUT_OF_RANGE) {
+            return error;
+        }
+        err!(
+            CAST_OVERFLOW_IN_TABLE_INSERT,
+            "Cannot write the column `{}`. {}",
+            args.strings(1).value(0),
+            error.message()
+        )
+    })
+}
+
+/// Spaces past the limit are dropped, and anything else there is an error.
+fn run_limit_length(args: &Arguments) -> Result<ArrayRef> {
+    let limited = both(args.strings(0).iter(), args.arrays[1].as_primitive::<Int64Type>().iter()).map(|pair| {
+        let Some((text, limit)) = pair else { return Ok(None) };
+        let (kept, excess) = text.split_at(text.char_indices().nth(limit as usize).map_or(text.len(), |(at, _)| at));
+        if excess.bytes().any(|byte| byte != b' ') {
+            bail!(EXCEED_LIMIT_LENGTH, "'{}' is too long for VARCHAR({limit}).", excerpt(text));
+        }
+        Ok(Some(kept))
+    });
+    Ok(Arc::new(limited.collect::<Result<StringViewArray>>()?))
+}

@@ -1,0 +1,99 @@
+//! `+` and `-` with dates and timestamps.
+
+use arrow::array::ArrayRef;
+
+use super::wall_clock;
+use crate::error::Result;
+use crate::functions::conversion::convert;
+use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::{Invocation, Typed};
+use crate::types::DataType::{self, Date, DayTimeInterval, Integer, Null, Timestamp, YearMonthInterval};
+use crate::types::IntervalUnit::Day;
+use crate::types::datetime::{self, MICROS_PER_DAY};
+use crate::types::{Zone, interval};
+
+pub(super) const ADD_MONTHS: Kernel = Kernel::total("add_months", |args| {
+    args.zip_integers(|days, months| datetime::add_months(days as i32, months as i32).map(i64::from))
+});
+const ADD_DAYS: Kernel = Kernel::total("date_add", |args| args.zip_integers(i64::checked_add));
+const SUBTRACT_DAYS: Kernel = Kernel::total("date_sub", |args| args.zip_integers(i64::checked_sub));
+const ADD_DAY_INTERVAL: Kernel =
+    Kernel::total("date_add_interval", |args| args.zip_integers(|days, micros| Some(days + micros / MICROS_PER_DAY)));
+const MOVE_TIMESTAMP: Kernel = Kernel::total("timestamp_add", run_move_timestamp);
+const DIFFERENCE: Kernel = Kernel::total("timestamp_difference", |args| args.zip_integers(i64::checked_sub));
+
+/// `None` if the operands are no business of dates.
+pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bool) -> Result<Option<Typed>> {
+    let is_moment = |data_type: &DataType| data_type.is_datetime() || *data_type == DataType::String;
+    let is_step = |data_type: &DataType| data_type.is_interval() || data_type.is_numeric();
+    if !subtracts
+        && ((is_step(call.type_of(0)) && call.type_of(1).is_datetime())
+            || (call.type_of(0).is_interval() && is_moment(call.type_of(1))))
+    {
+        call.args.swap(0, 1);
+    }
+    let (left, right) = (call.type_of(0), call.type_of(1));
+    Ok(Some(if is_moment(left) && right.is_interval() {
+        move_by_interval(call, subtracts)?
+    } else if subtracts && is_moment(left) && is_moment(right) && (left.is_datetime() || right.is_datetime()) {
+        let in_days = [left, right].iter().all(|side| matches!(side, Date | DataType::String));
+        let result = if in_days { DayTimeInterval(Day, Day) } else { interval::FULL_DAY_TIME };
+        let side = |at| {
+            if in_days {
+                convert(call.arg(at, &Date)?, &DataType::TimestampNtz, call.context)
+            } else {
+                wall_clock(call, at)
+            }
+        };
+        DIFFERENCE.call(vec![side(0)?, side(1)?], result, call.context)
+    } else if *left == Date {
+        call.shown_as = Some(format!("{}({})", if subtracts { "date_sub" } else { "date_add" }, call.sql_of_args(0)));
+        move_days(call, subtracts)?
+    } else if left.is_datetime() && *right == Null {
+        Typed::null(left.clone())?
+    } else {
+        return Ok(None);
+    }))
+}
+
+pub(super) fn move_days(call: &Invocation, backwards: bool) -> Result<Typed> {
+    if !matches!(call.type_of(1), DataType::Byte | DataType::Short | Integer | Null | DataType::String) {
+        return Err(call.wrong_type(1, "INT, SMALLINT or TINYINT"));
+    }
+    Ok(if backwards { SUBTRACT_DAYS } else { ADD_DAYS }.call(call.args_as(&[Date, Integer])?, Date, call.context))
+}
+
+fn move_by_interval(call: &mut Invocation, backwards: bool) -> Result<Typed> {
+    let (moment, step) = (call.args[0].clone(), call.args[1].clone());
+    let in_days = moment.data_type == Date && step.data_type == DayTimeInterval(Day, Day);
+    call.shown_as = Some(match (in_days, backwards) {
+        (true, false) => format!("date_add({}, extractansiintervaldays({}))", moment.sql, step.sql),
+        (true, true) => format!("date_add({}, (- extractansiintervaldays({})))", moment.sql, step.sql),
+        (false, _) => format!("{} {} {}", moment.sql, if backwards { '-' } else { '+' }, step.sql),
+    });
+    let step = if backwards { crate::functions::call("negative", vec![step], call.context)? } else { step };
+    match (&moment.data_type, &step.data_type) {
+        _ if in_days => Ok(ADD_DAY_INTERVAL.call(vec![moment, step], Date, call.context)),
+        (Date, YearMonthInterval(..)) => Ok(ADD_MONTHS.call(vec![moment, step], Date, call.context)),
+        (DataType::String, _) => convert(
+            MOVE_TIMESTAMP.call(vec![call.arg(0, &Timestamp)?, step], Timestamp, call.context),
+            &DataType::String,
+            call.context,
+        ),
+        (Date, _) => Ok(MOVE_TIMESTAMP.call(vec![call.arg(0, &Timestamp)?, step], Timestamp, call.context)),
+        (result, _) => Ok(MOVE_TIMESTAMP.call(vec![moment.clone(), step], result.clone(), call.context)),
+    }
+}
+
+/// Months and whole days move the wall clock; the rest is elapsed time.
+fn run_move_timestamp(args: &Arguments) -> Result<ArrayRef> {
+    let zone = if *args.result == Timestamp { args.zone } else { Zone::UTC };
+    args.zip_integers(|instant, step| {
+        let (day, time) = datetime::split(zone.to_local(instant));
+        let (new_day, elapsed) = match args.types[1] {
+            YearMonthInterval(..) => (datetime::add_months(day, step as i32)?, 0),
+            _ => (day.checked_add((step / MICROS_PER_DAY) as i32)?, step % MICROS_PER_DAY),
+        };
+        if new_day == day { instant } else { zone.to_instant(datetime::join(new_day, time)?)? }.checked_add(elapsed)
+    })
+}

@@ -1,0 +1,132 @@
+//! Spark's built-in functions and operators.
+//!
+//! A function is its type rule: it takes typed arguments, converts them as Spark would, and gives a typed
+//! DataFusion expression. That is a native one wherever the meaning is the same, and a [`kernel`] otherwise.
+
+mod aggregate;
+pub(crate) mod collection;
+pub(crate) mod conditional;
+pub(crate) mod conversion;
+mod datetime;
+mod invocation;
+pub(crate) mod kernel;
+mod math;
+mod misc;
+pub(crate) mod predicate;
+mod string;
+mod typed;
+
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+use std::sync::LazyLock;
+
+pub(crate) use invocation::{Invocation, Reduction};
+pub(crate) use typed::Typed;
+
+use crate::error::{Result, err, suggest};
+use crate::types::Zone;
+use crate::types::cast::Mode;
+
+/// What a statement's expressions depend on besides their arguments.
+#[derive(Debug, Clone)]
+pub(crate) struct Context {
+    pub mode: Mode,
+    pub zone: Zone,
+    /// When the statement started, in microseconds.
+    pub now: i64,
+    pub database: String,
+}
+
+impl Context {
+    pub(crate) fn ansi(&self) -> bool {
+        self.mode != Mode::Legacy
+    }
+
+    pub(crate) fn in_mode(&self, mode: Mode) -> Self {
+        Self { mode, ..self.clone() }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Scalar,
+    Aggregate,
+    /// Needs an `OVER` clause with an order.
+    Window,
+    /// Gives an array of structs: one row for each element, one column for each field.
+    Generator,
+}
+
+type Build = fn(&mut Invocation) -> Result<Typed>;
+
+pub(crate) struct Function {
+    /// Separated by commas, and spelt as in Spark's generated column names.
+    names: &'static str,
+    pub kind: Kind,
+    arity: RangeInclusive<usize>,
+    build: Build,
+}
+
+const MANY: usize = usize::MAX;
+
+const fn function(kind: Kind, names: &'static str, arity: RangeInclusive<usize>, build: Build) -> Function {
+    Function { names, kind, arity, build }
+}
+
+const fn scalar(names: &'static str, arity: RangeInclusive<usize>, build: Build) -> Function {
+    function(Kind::Scalar, names, arity, build)
+}
+
+static FAMILIES: [&[Function]; 14] = [
+    aggregate::FUNCTIONS,
+    aggregate::window::FUNCTIONS,
+    collection::FUNCTIONS,
+    collection::generator::FUNCTIONS,
+    conditional::FUNCTIONS,
+    conversion::FUNCTIONS,
+    datetime::FUNCTIONS,
+    math::FUNCTIONS,
+    math::arithmetic::FUNCTIONS,
+    math::rounding::FUNCTIONS,
+    misc::FUNCTIONS,
+    predicate::FUNCTIONS,
+    string::FUNCTIONS,
+    string::pattern::FUNCTIONS,
+];
+
+static REGISTRY: LazyLock<HashMap<String, (&str, &Function)>> = LazyLock::new(|| {
+    let functions = FAMILIES.iter().flat_map(|family| family.iter());
+    functions
+        .flat_map(|function| function.names.split(',').map(move |name| (name.to_lowercase(), (name, function))))
+        .collect()
+});
+
+/// The function of a lower-case name, and that name as column names spell it.
+pub(crate) fn lookup(name: &str) -> Result<(&'static str, &'static Function)> {
+    REGISTRY.get(name).copied().ok_or_else(|| {
+        let near = REGISTRY.keys().filter(|other| other.len() > 3 && strsim::osa_distance(name, other) <= 2);
+        err!(UNRESOLVED_ROUTINE, "skep has no function `{name}`.{}", suggest(name, near))
+    })
+}
+
+/// Calls a scalar function by name.
+pub(crate) fn call(name: &str, args: Vec<Typed>, context: &Context) -> Result<Typed> {
+    let (name, function) = lookup(name)?;
+    function.apply(&mut Invocation::new(name, args, context))
+}
+
+impl Function {
+    pub(crate) fn apply(&self, invocation: &mut Invocation) -> Result<Typed> {
+        if !self.arity.contains(&invocation.args.len()) {
+            let wanted = match (*self.arity.start(), *self.arity.end()) {
+                (least, MANY) => format!("at least {least}"),
+                (least, most) if least == most => least.to_string(),
+                (least, most) => format!("{least} to {most}"),
+            };
+            return Err(invocation.wrong_count(&wanted));
+        }
+        let result = (self.build)(invocation)?;
+        let sql = invocation.shown_as.take().unwrap_or_else(|| invocation.sql());
+        Ok(Typed { sql, is_literal: false, ..result })
+    }
+}

@@ -1,0 +1,108 @@
+//! Comparisons and logic.
+
+use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
+
+use super::conversion::convert;
+use super::{Context, Function, Invocation, MANY, Typed, scalar};
+use crate::error::Result;
+use crate::types::coercion::comparable;
+use crate::types::{DataType, decimal};
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    scalar("=", 2..=2, |call| compare(call, Operator::Eq)),
+    scalar("<=>,equal_null", 2..=2, |call| compare(call, Operator::IsNotDistinctFrom).map(Typed::never_null)),
+    scalar("<", 2..=2, |call| compare(call, Operator::Lt)),
+    scalar("<=", 2..=2, |call| compare(call, Operator::LtEq)),
+    scalar(">", 2..=2, |call| compare(call, Operator::Gt)),
+    scalar(">=", 2..=2, |call| compare(call, Operator::GtEq)),
+    scalar("AND", 1..=MANY, |call| connect(call, Operator::And)),
+    scalar("OR", 1..=MANY, |call| connect(call, Operator::Or)),
+    scalar("not", 1..=1, not),
+    scalar("between", 3..=3, between),
+    scalar("in", 2..=MANY, in_list),
+    scalar("isnull", 1..=1, |call| test_null(call, "IS NULL", Expr::is_null)),
+    scalar("isnotnull", 1..=1, |call| test_null(call, "IS NOT NULL", Expr::is_not_null)),
+];
+
+/// The type that an operand has next to `other`: a written integer is only as wide as its digits.
+pub(super) fn operand_type(operand: &Typed, other: &Typed) -> DataType {
+    let narrows =
+        operand.is_literal && operand.data_type != DataType::Byte && matches!(other.data_type, DataType::Decimal(..));
+    match narrows.then(|| operand.value().ok()?.as_integer()).flatten() {
+        Some(number) => DataType::Decimal(decimal::digits(number.into()), 0),
+        None => operand.data_type.clone(),
+    }
+}
+
+/// Both values in the type that they are compared in, if there is one.
+pub(crate) fn comparable_pair(left: &Typed, right: &Typed, context: &Context) -> Result<Option<[Typed; 2]>> {
+    let common = match (operand_type(left, right), operand_type(right, left)) {
+        (DataType::Null, DataType::Null) => Some(DataType::Boolean),
+        (DataType::Boolean, number) | (number, DataType::Boolean) if number.is_numeric() && !context.ansi() => {
+            Some(number)
+        }
+        (left, right) => comparable(&left, &right, context.ansi()),
+    };
+    common
+        .map(|common| Ok([convert(left.clone(), &common, context)?, convert(right.clone(), &common, context)?]))
+        .transpose()
+}
+
+fn compare(call: &mut Invocation, operator: Operator) -> Result<Typed> {
+    let pair = comparable_pair(&call.args[0], &call.args[1], call.context)?.ok_or_else(|| call.wrong_operands())?;
+    call.require_orderable(&pair[0].data_type)?;
+    Ok(Typed::of(binary_expr(pair[0].expr.clone(), operator, pair[1].expr.clone()), DataType::Boolean, &pair))
+}
+
+/// Joins terms as a balanced tree, so that thousands of them are only a dozen levels deep.
+pub(crate) fn balanced(mut terms: Vec<Expr>, operator: Operator) -> Expr {
+    if terms.len() < 2 {
+        return terms.pop().unwrap_or(lit(operator == Operator::And));
+    }
+    let right = terms.split_off(terms.len().div_ceil(2));
+    binary_expr(balanced(terms, operator), operator, balanced(right, operator))
+}
+
+fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
+    let mut sql = "(".repeat(call.args.len() - 1) + &call.args[0].sql;
+    call.args[1..].iter().for_each(|term| sql.extend([" ", call.name, " ", &term.sql, ")"]));
+    call.shown_as = Some(sql);
+    let terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
+    let nullable = terms.iter().any(|term| term.nullable);
+    Ok(Typed::new(balanced(terms.into_iter().map(|term| term.expr).collect(), operator), DataType::Boolean, nullable))
+}
+
+fn not(call: &mut Invocation) -> Result<Typed> {
+    call.shown_as = Some(format!("(NOT {})", call.args[0].sql));
+    let input = call.arg(0, &DataType::Boolean)?;
+    Ok(Typed::new(!input.expr, DataType::Boolean, input.nullable))
+}
+
+fn between(call: &mut Invocation) -> Result<Typed> {
+    let bound =
+        |operator, at: usize| super::call(operator, vec![call.args[0].clone(), call.args[at].clone()], call.context);
+    super::call("and", vec![bound(">=", 1)?, bound("<=", 2)?], call.context)
+}
+
+fn in_list(call: &mut Invocation) -> Result<Typed> {
+    call.shown_as = Some(format!("({} IN ({}))", call.args[0].sql, call.sql_of_args(1)));
+    if call.type_of(0).is_nested() || *call.type_of(0) == DataType::Null {
+        let equal = |other: &Typed| super::call("=", vec![call.args[0].clone(), other.clone()], call.context);
+        return super::call("or", call.args[1..].iter().map(equal).collect::<Result<_>>()?, call.context);
+    }
+    let (mut values, _) = call.unified(&call.args)?;
+    let nullable = values.iter().any(|value| value.nullable);
+    let needle = values.remove(0).expr;
+    // DataFusion's rewrites of IN lists assume that they hold no NULL, so those are compared one by one.
+    let (doubtful, certain): (Vec<Typed>, Vec<Typed>) =
+        values.into_iter().partition(|value| !matches!(&value.expr, Expr::Literal(scalar, _) if !scalar.is_null()));
+    let listed = (!certain.is_empty())
+        .then(|| needle.clone().in_list(certain.into_iter().map(|value| value.expr).collect(), false));
+    let terms = listed.into_iter().chain(doubtful.into_iter().map(|value| needle.clone().eq(value.expr)));
+    Ok(Typed::new(balanced(terms.collect(), Operator::Or), DataType::Boolean, nullable))
+}
+
+fn test_null(call: &mut Invocation, test: &str, build: fn(Expr) -> Expr) -> Result<Typed> {
+    call.shown_as = Some(format!("({} {test})", call.args[0].sql));
+    Ok(Typed::new(build(call.args[0].expr.clone()), DataType::Boolean, false))
+}

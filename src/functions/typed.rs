@@ -1,0 +1,152 @@
+//! A DataFusion expression with what Spark knows about it.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use datafusion::common::tree_node::TreeNode;
+use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::execution::context::ExecutionProps;
+use datafusion::logical_expr::{Expr, ScalarUDF};
+use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
+use datafusion::physical_expr::create_physical_expr;
+
+use crate::error::{Result, bail, unsupported};
+use crate::types::arrow::{UTC, batch_of};
+use crate::types::text::TextFormat;
+use crate::types::{DataType, Value, Zone, decimal, interval};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Typed {
+    /// Its Arrow type is always `data_type.to_arrow()`.
+    pub expr: Expr,
+    pub data_type: DataType,
+    pub nullable: bool,
+    /// The text that generated column names and messages show. Implicit casts are not in it.
+    pub sql: String,
+    /// The name that a column reference or alias gives a result column.
+    pub name: Option<String>,
+    /// Spark narrows a written integer to its digits when it meets a decimal.
+    pub is_literal: bool,
+}
+
+impl Typed {
+    pub(crate) fn new(expr: Expr, data_type: DataType, nullable: bool) -> Self {
+        Self { expr, data_type, nullable, sql: String::new(), name: None, is_literal: false }
+    }
+
+    /// An expression that is NULL when one of `args` is.
+    pub(crate) fn of(expr: Expr, data_type: DataType, args: &[Self]) -> Self {
+        Self::new(expr, data_type, args.iter().any(|arg| arg.nullable))
+    }
+
+    /// Calls a function of DataFusion or `datafusion-spark`, whose result may be laid out differently.
+    pub(crate) fn native(function: Arc<ScalarUDF>, args: Vec<Self>, data_type: DataType) -> Self {
+        let call = function.call(args.iter().map(|arg| arg.expr.clone()).collect());
+        Self::of(datafusion::logical_expr::cast(call, data_type.to_arrow()), data_type, &args)
+    }
+
+    pub(crate) fn or_null(self) -> Self {
+        Self { nullable: true, ..self }
+    }
+
+    pub(crate) fn never_null(self) -> Self {
+        Self { nullable: false, ..self }
+    }
+
+    pub(crate) fn null(data_type: DataType) -> Result<Self> {
+        let null = Expr::Literal(ScalarValue::try_from(data_type.to_arrow())?, None);
+        Ok(Self { sql: "NULL".into(), ..Self::new(null, data_type, true) })
+    }
+
+    pub(crate) fn literal(value: Value, zone: Zone) -> Result<Self> {
+        let (scalar, data_type) = match value.clone() {
+            Value::Null => return Self::null(DataType::Null),
+            Value::Boolean(value) => (value.into(), DataType::Boolean),
+            Value::Byte(value) => (value.into(), DataType::Byte),
+            Value::Short(value) => (value.into(), DataType::Short),
+            Value::Integer(value) => (value.into(), DataType::Integer),
+            Value::Long(value) => (value.into(), DataType::Long),
+            Value::Float(value) => (value.into(), DataType::Float),
+            Value::Double(value) => (value.into(), DataType::Double),
+            Value::Decimal(unscaled, scale) => {
+                let precision = decimal::digits(unscaled).max(scale);
+                (
+                    ScalarValue::Decimal128(Some(unscaled), precision, scale as i8),
+                    decimal::checked_type(precision.into(), scale.into())?,
+                )
+            }
+            Value::String(text) => (ScalarValue::Utf8View(Some(text)), DataType::String),
+            Value::Binary(bytes) => (ScalarValue::Binary(Some(bytes)), DataType::Binary),
+            Value::Date(days) => (ScalarValue::Date32(Some(days)), DataType::Date),
+            Value::Timestamp(micros) => {
+                (ScalarValue::TimestampMicrosecond(Some(micros), Some(UTC.into())), DataType::Timestamp)
+            }
+            Value::TimestampNtz(micros) => {
+                (ScalarValue::TimestampMicrosecond(Some(micros), None), DataType::TimestampNtz)
+            }
+            Value::YearMonthInterval(months) => (months.into(), interval::FULL_YEAR_MONTH),
+            Value::DayTimeInterval(micros) => (micros.into(), interval::FULL_DAY_TIME),
+            Value::Array(_) | Value::Map(_) | Value::Struct(_) => return Err(unsupported("nested values as literals")),
+        };
+        Ok(Self::shown_literal(scalar, &value, data_type, zone))
+    }
+
+    pub(crate) fn interval(amount: i64, data_type: DataType) -> Self {
+        let (scalar, value) = match data_type {
+            DataType::YearMonthInterval(..) => ((amount as i32).into(), Value::YearMonthInterval(amount as i32)),
+            _ => (amount.into(), Value::DayTimeInterval(amount)),
+        };
+        Self::shown_literal(scalar, &value, data_type, Zone::UTC)
+    }
+
+    fn shown_literal(scalar: ScalarValue, value: &Value, data_type: DataType, zone: Zone) -> Self {
+        let mut text = String::new();
+        TextFormat::cast(zone).write_atom(&mut text, value, &data_type);
+        let sql = match value {
+            Value::Binary(bytes) => {
+                format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02X}")).collect::<String>())
+            }
+            _ if data_type.is_datetime() => format!("{} '{text}'", data_type.sql()),
+            _ => text,
+        };
+        Self { sql, is_literal: true, ..Self::new(Expr::Literal(scalar, None), data_type, false) }
+    }
+
+    pub(crate) fn column_name(&self) -> &str {
+        self.name.as_ref().unwrap_or(&self.sql)
+    }
+
+    pub(crate) fn is_constant(&self) -> bool {
+        let varies = |expr: &Expr| {
+            Ok(matches!(
+                expr,
+                Expr::Column(_)
+                    | Expr::OuterReferenceColumn(..)
+                    | Expr::ScalarSubquery(_)
+                    | Expr::Exists(_)
+                    | Expr::InSubquery(_)
+            ))
+        };
+        !self.expr.exists(varies).unwrap_or(true)
+    }
+
+    /// A constant's value, as an array of one row.
+    pub(crate) fn evaluate(&self) -> Result<ArrayRef> {
+        if let Expr::Literal(scalar, _) = &self.expr {
+            return Ok(scalar.to_array()?);
+        }
+        if !self.is_constant() {
+            bail!(DATATYPE_MISMATCH.NON_FOLDABLE_INPUT, "\"{}\" must be a constant.", self.sql);
+        }
+        let schema = DFSchema::empty();
+        let expr = self.expr.clone().rewrite(&mut TypeCoercionRewriter::new(&schema))?.data;
+        let one_row: RecordBatch = batch_of(schema.inner().clone(), Vec::new(), 1)?;
+        Ok(create_physical_expr(&expr, &schema, &ExecutionProps::new(), &Default::default())?
+            .evaluate(&one_row)?
+            .into_array(1)?)
+    }
+
+    pub(crate) fn value(&self) -> Result<Value> {
+        Ok(Value::read(&self.evaluate()?, 0, &self.data_type))
+    }
+}

@@ -1,0 +1,8 @@
+//! The `skep` binary.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    skep::cli::main()
+}

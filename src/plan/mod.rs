@@ -1,0 +1,180 @@
+//! The unresolved plan, which every front end produces and the analyzer consumes.
+//!
+//! It holds names as the user wrote them, and knows nothing of the catalog.
+
+mod command;
+mod expr;
+mod walk;
+
+use std::sync::Arc;
+
+pub(crate) use command::*;
+pub(crate) use expr::*;
+
+use crate::storage::{Options, Upload};
+use crate::types::StructField;
+
+/// A dotted name, such as `sales.orders` or `o.address.city`.
+pub(crate) type Name = Vec<String>;
+
+pub(crate) fn quoted(name: &[String]) -> String {
+    name.iter().map(|part| format!("`{part}`")).collect::<Vec<_>>().join(".")
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Statement {
+    Query(Plan),
+    Command(Box<Command>),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Plan {
+    /// The input of a `SELECT` without `FROM`.
+    OneRow,
+    /// A CTE, temporary view, table, or `` format.`path` ``.
+    Table(Name),
+    Files(Arc<FileRead>),
+    Upload(Arc<Upload>),
+    Local(LocalRows),
+    View(Arc<View>),
+    Values {
+        rows: Vec<Vec<Expr>>,
+        columns: Vec<String>,
+    },
+    /// `range(…)`, or a generator in `FROM`.
+    Function(Call),
+    Alias {
+        input: Box<Plan>,
+        name: String,
+        columns: Vec<String>,
+    },
+    Filter {
+        input: Box<Plan>,
+        condition: Expr,
+    },
+    Select(Box<Select>),
+    Sort {
+        input: Box<Plan>,
+        order: Order,
+    },
+    Limit {
+        input: Box<Plan>,
+        offset: Option<Expr>,
+        count: Option<Expr>,
+    },
+    Join(Box<Join>),
+    SetOperation {
+        operator: SetOperator,
+        all: bool,
+        inputs: Vec<Plan>,
+    },
+    LateralView(Box<LateralView>),
+    With {
+        ctes: Vec<Cte>,
+        body: Box<Plan>,
+    },
+}
+
+/// Rows that are in memory already, such as a command's output.
+#[derive(Debug, Clone)]
+pub(crate) struct LocalRows {
+    pub columns: Vec<StructField>,
+    pub batch: arrow::array::RecordBatch,
+}
+
+/// Files read by path.
+#[derive(Debug, Clone)]
+pub(crate) struct FileRead {
+    pub format: String,
+    pub path: String,
+    pub schema: Option<Vec<StructField>>,
+    pub options: Options,
+}
+
+/// A plan that keeps the meaning it had where it was defined: a temporary view, or a `DataFrame`.
+#[derive(Debug, Clone)]
+pub(crate) struct View {
+    pub plan: Plan,
+    pub database: String,
+    /// The temporary views that the plan used; a later one does not hide a table from it.
+    pub temp_views: Vec<String>,
+    pub ansi: bool,
+    pub zone: crate::types::Zone,
+}
+
+/// A projection, with the clauses that see its input as well as its output.
+#[derive(Debug, Clone)]
+pub(crate) struct Select {
+    pub input: Plan,
+    pub distinct: bool,
+    pub items: Vec<Expr>,
+    pub grouping: Option<Grouping>,
+    pub having: Option<Expr>,
+    pub windows: Vec<(String, Window)>,
+    pub qualify: Option<Expr>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Grouping {
+    All,
+    Keys(Vec<Expr>),
+    /// `ROLLUP`, `CUBE` and `GROUPING SETS`: each set lists positions in `keys`.
+    Sets {
+        keys: Vec<Expr>,
+        sets: Vec<Vec<usize>>,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Order {
+    All(Direction),
+    Keys(Vec<SortKey>),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Join {
+    pub left: Plan,
+    pub right: Plan,
+    pub kind: JoinKind,
+    pub criteria: Option<JoinCriteria>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum JoinKind {
+    Inner,
+    Left,
+    Right,
+    Full,
+    Semi,
+    Anti,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum JoinCriteria {
+    On(Expr),
+    Using(Vec<String>),
+    Natural,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SetOperator {
+    Union,
+    Intersect,
+    Except,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct LateralView {
+    pub input: Plan,
+    pub generator: Call,
+    pub outer: bool,
+    pub name: Option<String>,
+    pub columns: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Cte {
+    pub name: String,
+    pub columns: Vec<String>,
+    pub plan: Plan,
+}

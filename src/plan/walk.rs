@@ -1,0 +1,90 @@
+//! Visits every operator of a plan, those of subqueries included.
+
+use super::{Call, Expr, Grouping, JoinCriteria, Order, Plan, Window};
+
+type Visit<'a, 'v> = &'v mut dyn FnMut(&'a Plan);
+
+impl Plan {
+    /// Does not enter views, whose names mean something else. Expressions that must be constant are skipped.
+    #[recursive::recursive]
+    pub(crate) fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
+        visit(self);
+        match self {
+            Self::OneRow | Self::Table(_) | Self::Files(_) | Self::Upload(_) | Self::Local(_) | Self::View(_) => {}
+            Self::Values { rows, .. } => walk_all(rows.iter().flatten(), visit),
+            Self::Function(call) => call.walk(visit),
+            Self::Alias { input, .. } | Self::Limit { input, .. } => input.walk(visit),
+            Self::Filter { input, condition } => {
+                input.walk(visit);
+                condition.walk(visit);
+            }
+            Self::Select(select) => {
+                select.input.walk(visit);
+                walk_all(select.items.iter().chain(&select.having).chain(&select.qualify), visit);
+                if let Some(Grouping::Keys(keys) | Grouping::Sets { keys, .. }) = &select.grouping {
+                    walk_all(keys, visit);
+                }
+                select.windows.iter().for_each(|(_, window)| window.walk(visit));
+            }
+            Self::Sort { input, order } => {
+                input.walk(visit);
+                if let Order::Keys(keys) = order {
+                    walk_all(keys.iter().map(|key| &key.expr), visit);
+                }
+            }
+            Self::Join(join) => {
+                join.left.walk(visit);
+                join.right.walk(visit);
+                if let Some(JoinCriteria::On(condition)) = &join.criteria {
+                    condition.walk(visit);
+                }
+            }
+            Self::SetOperation { inputs, .. } => inputs.iter().for_each(|input| input.walk(visit)),
+            Self::LateralView(view) => {
+                view.input.walk(visit);
+                view.generator.walk(visit);
+            }
+            Self::With { ctes, body } => {
+                ctes.iter().for_each(|cte| cte.plan.walk(visit));
+                body.walk(visit);
+            }
+        }
+    }
+}
+
+fn walk_all<'a>(exprs: impl IntoIterator<Item = &'a Expr>, visit: Visit<'a, '_>) {
+    exprs.into_iter().for_each(|expr| expr.walk(visit));
+}
+
+impl Expr {
+    #[recursive::recursive]
+    fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
+        match self {
+            Self::Literal(_) | Self::Interval(..) | Self::TypedText(..) | Self::Column(_) | Self::Star { .. } => {}
+            Self::Alias(input, _) | Self::Cast { input, .. } | Self::Field(input, _) => input.walk(visit),
+            Self::Call(call) => call.walk(visit),
+            Self::Subscript(input, index) => walk_all([&**input, &**index], visit),
+            Self::Row(items) => walk_all(items, visit),
+            Self::ScalarSubquery(plan) | Self::Exists(plan) => plan.walk(visit),
+            Self::InSubquery(values, plan) => {
+                walk_all(values, visit);
+                plan.walk(visit);
+            }
+        }
+    }
+}
+
+impl Call {
+    fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
+        walk_all(self.args.iter().chain(&self.filter), visit);
+        self.over.iter().for_each(|window| window.walk(visit));
+    }
+}
+
+impl Window {
+    fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
+        if let Self::Spec(spec) = self {
+            walk_all(spec.partition_by.iter().chain(spec.order_by.iter().map(|key| &key.expr)), visit);
+        }
+    }
+}

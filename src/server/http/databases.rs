@@ -1,0 +1,78 @@
+//! `/v1/databases`.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::extract::{Body, PatchRequest, Path, Query, Texts};
+use super::{App, Reply, items, redacted};
+use crate::catalog::fold_name;
+use crate::error::Result;
+use crate::plan::{Command, CreateDatabase};
+
+pub(super) async fn list(State(server): App) -> Reply {
+    let databases = server.root.catalog().list_databases().await?;
+    items(databases.into_iter().map(
+        |database| json!({"name": database.name, "comment": database.description, "location": database.location_uri}),
+    ))
+}
+
+pub(super) async fn get(State(server): App, Path(name): Path<String>) -> Reply {
+    let database = server.root.executor()?.warehouse.catalog.database(&fold_name(&name)).await?;
+    Ok(Json(json!({
+        "name": database.name,
+        "comment": database.description,
+        "location": database.location,
+        "owner": database.owner,
+        "properties": redacted(&database.parameters),
+    })))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CreateRequest {
+    name: String,
+    comment: Option<String>,
+    location: Option<String>,
+    #[serde(default)]
+    properties: Texts,
+}
+
+pub(super) async fn create(server: App, Body(request): Body<CreateRequest>) -> Result<(StatusCode, Json<Value>)> {
+    let CreateRequest { name, comment, location, properties } = request;
+    let create = CreateDatabase {
+        name: vec![name.clone()],
+        if_not_exists: false,
+        comment,
+        location,
+        properties: properties.present().collect(),
+    };
+    server.root.command(Command::CreateDatabase(create)).await?;
+    Ok((StatusCode::CREATED, get(server, Path(name)).await?))
+}
+
+pub(super) async fn patch(server: App, Path(name): Path<String>, Body(request): Body<PatchRequest>) -> Reply {
+    server.root.command(Command::AlterDatabase(vec![name.clone()], request.into())).await?;
+    get(server, Path(name)).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct DeleteParameters {
+    #[serde(default)]
+    cascade: bool,
+}
+
+pub(super) async fn delete(
+    State(server): App,
+    Path(name): Path<String>,
+    Query(parameters): Query<DeleteParameters>,
+) -> Result<StatusCode> {
+    server
+        .root
+        .command(Command::DropDatabase { name: vec![name], if_exists: false, cascade: parameters.cascade })
+        .await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,124 @@
+//! Axum's extractors, with rejections in the API's own error format.
+
+use std::collections::BTreeMap;
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+use crate::catalog::CATALOG_NAME;
+use crate::error::{Error, Result, bail, err};
+use crate::plan::{Name, Patch};
+
+/// A JSON body, whatever the `Content-Type` says. An empty body is `{}`.
+pub(super) struct Body<T>(pub T);
+
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self> {
+        let bytes = Bytes::from_request(request, state).await.map_err(|rejection| match rejection.status() {
+            StatusCode::PAYLOAD_TOO_LARGE => {
+                err!(REQUEST_TOO_LARGE, "A JSON request may have at most {} MB.", super::MAX_REQUEST_BYTES >> 20)
+            }
+            _ => err!(INVALID_REQUEST, "{}", rejection.body_text()),
+        })?;
+        let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
+        serde_json::from_slice(if json.is_empty() { b"{}" } else { json })
+            .map(Self)
+            .map_err(|error| err!(INVALID_REQUEST, "The request's JSON is wrong: {error}."))
+    }
+}
+
+macro_rules! extractor {
+    ($name:ident) => {
+        pub(super) struct $name<T>(pub T);
+
+        impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for $name<T> {
+            type Rejection = Error;
+
+            async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+                let extracted = axum::extract::$name::from_request_parts(parts, state).await;
+                extracted
+                    .map(|extracted| Self(extracted.0))
+                    .map_err(|rejection| err!(INVALID_REQUEST, "{}.", rejection.body_text()))
+            }
+        }
+    };
+}
+
+extractor!(Path);
+extractor!(Query);
+
+#[derive(Deserialize)]
+pub(super) struct TablePath {
+    database: String,
+    table: String,
+}
+
+impl TablePath {
+    pub(super) fn name(self) -> Name {
+        table_name(self.database, self.table)
+    }
+}
+
+/// With the catalog in front, it can be neither a temporary view nor a path.
+pub(super) fn table_name(database: String, table: String) -> Name {
+    vec![CATALOG_NAME.to_owned(), database, table]
+}
+
+/// An object of strings, for which numbers and booleans may stand. `null` is `None`.
+#[derive(Default, Deserialize)]
+#[serde(try_from = "BTreeMap<String, Value>")]
+pub(super) struct Texts(pub BTreeMap<String, Option<String>>);
+
+impl TryFrom<BTreeMap<String, Value>> for Texts {
+    type Error = String;
+
+    fn try_from(object: BTreeMap<String, Value>) -> Result<Self, String> {
+        let text = |(key, value): (String, Value)| match value {
+            Value::Null => Ok((key, None)),
+            Value::String(text) => Ok((key, Some(text))),
+            Value::Bool(_) | Value::Number(_) => Ok((key, Some(value.to_string()))),
+            Value::Array(_) | Value::Object(_) => Err(format!("`{key}` must be a string, a number, a boolean or null")),
+        };
+        object.into_iter().map(text).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+impl Texts {
+    pub(super) fn present(self) -> impl Iterator<Item = (String, String)> {
+        self.0.into_iter().filter_map(|(key, value)| Some((key, value?)))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PatchRequest {
+    #[serde(default, deserialize_with = "even_if_null")]
+    comment: Option<Option<String>>,
+    #[serde(default)]
+    properties: Texts,
+}
+
+fn even_if_null<'de, D: Deserializer<'de>>(member: D) -> Result<Option<Option<String>>, D::Error> {
+    Option::deserialize(member).map(Some)
+}
+
+impl From<PatchRequest> for Patch {
+    fn from(request: PatchRequest) -> Self {
+        Self { comment: request.comment, properties: request.properties.0 }
+    }
+}
+
+/// Refuses a request that says one thing in two ways.
+pub(super) fn at_most_one(members: [(&str, bool); 2]) -> Result<()> {
+    if let [(first, true), (second, true)] = members {
+        bail!(INVALID_REQUEST, "Give `{first}` or `{second}`, not both.");
+    }
+    Ok(())
+}

@@ -1,0 +1,63 @@
+//! `POST /v1/sql`.
+
+use axum::extract::State;
+use axum::response::Response;
+use serde::Deserialize;
+use serde_json::Value as Json;
+
+use super::App;
+use super::extract::{Body, Query};
+use super::respond::{Accepted, respond};
+use crate::error::{Result, bail};
+use crate::sql::Args;
+use crate::types::Value;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Request {
+    sql: String,
+    #[serde(default)]
+    args: Json,
+    session: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Parameters {
+    #[serde(default)]
+    escape_formulas: bool,
+}
+
+pub(super) async fn run(
+    State(server): App,
+    accepted: Accepted,
+    Query(parameters): Query<Parameters>,
+    Body(request): Body<Request>,
+) -> Result<Response> {
+    let session = request.session.map_or_else(|| Ok(server.root.new_session()), |id| server.sessions.get(&id))?;
+    let args = match value_of(request.args) {
+        Value::Null => Args::default(),
+        Value::Struct(named) => Args::named(named),
+        Value::Array(positional) => Args::positional(positional),
+        _ => bail!(INVALID_REQUEST, "`args` must be an object, for :name parameters, or an array, for ?."),
+    };
+    respond(session.execute(&request.sql, &args).await?, accepted, parameters.escape_formulas).await
+}
+
+/// A whole number has the type that it would have as a literal.
+fn value_of(json: Json) -> Value {
+    match json {
+        Json::Null => Value::Null,
+        Json::Bool(value) => value.into(),
+        Json::String(text) => text.into(),
+        Json::Number(number) => match (number.as_i64(), number.as_u64()) {
+            (Some(whole), _) => i32::try_from(whole).map_or(Value::Long(whole), Value::Integer),
+            (None, Some(large)) => Value::Decimal(large.into(), 0),
+            (None, None) => number.as_f64().into(),
+        },
+        Json::Array(elements) => Value::Array(elements.into_iter().map(value_of).collect()),
+        Json::Object(members) => {
+            Value::Struct(members.into_iter().map(|(name, value)| (name, value_of(value))).collect())
+        }
+    }
+}

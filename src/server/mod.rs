@@ -1,0 +1,3 @@
+//! The network doors. Each is thin: it decodes a request, calls a session and encodes the answer.
+
+pub(crate) mod http;

@@ -1,0 +1,57 @@
+//! The rows of a running statement.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::ExecutionPlan;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream};
+
+use crate::error::{Result, err};
+use crate::execution::bytes_scanned;
+use crate::plan::LocalRows;
+use crate::types::arrow::{conform_batch, to_schema};
+use crate::types::{StructField, Zone};
+
+/// Dropping it cancels the query.
+pub(crate) struct Results {
+    pub columns: Vec<StructField>,
+    /// The zone that its timestamps are shown in.
+    pub zone: Zone,
+    batches: BoxStream<'static, Result<RecordBatch>>,
+    plan: Option<Arc<dyn ExecutionPlan>>,
+}
+
+impl Results {
+    /// The batches may be in any Arrow layout of the columns.
+    pub(crate) fn new(columns: Vec<StructField>, zone: Zone, batches: BoxStream<'static, Result<RecordBatch>>) -> Self {
+        let schema = to_schema(&columns);
+        Self { columns, zone, batches: batches.map(move |batch| conform_batch(&batch?, &schema)).boxed(), plan: None }
+    }
+
+    pub(super) fn of_rows(rows: LocalRows, zone: Zone) -> Self {
+        Self::new(rows.columns, zone, stream::iter([Ok(rows.batch)]).boxed())
+    }
+
+    pub(super) fn of_query(
+        columns: Vec<StructField>,
+        zone: Zone,
+        batches: SendableRecordBatchStream,
+        plan: Arc<dyn ExecutionPlan>,
+    ) -> Self {
+        let batches = AssertUnwindSafe(batches)
+            .catch_unwind()
+            .map(|batch| Ok(batch.map_err(|_| err!(INTERNAL_ERROR, "The query panicked."))??));
+        Self { plan: Some(plan), ..Self::new(columns, zone, batches.boxed()) }
+    }
+
+    pub(crate) async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        self.batches.try_next().await
+    }
+
+    pub(crate) fn bytes_scanned(&self) -> usize {
+        self.plan.as_deref().map_or(0, bytes_scanned)
+    }
+}

@@ -1,0 +1,194 @@
+//! The parser's cursor, its errors, and the small rules that all others use.
+
+use super::Args;
+use super::lexer::{Kind, Token, tokenize};
+use crate::error::{Error, Result, err, excerpt, unsupported};
+use crate::plan::Name;
+
+/// How deep a statement's tree may be. Each operator of a chain such as `a + b + c` is one level.
+const MAX_DEPTH: usize = 400;
+
+/// Words that end an expression or relation, and so are no alias unless `AS` precedes them.
+const NOT_ALIASES: &str = "from where group having window qualify order sort distribute cluster limit offset union intersect \
+    except minus join inner cross left right full natural semi anti lateral on using pivot unpivot tablesample select";
+
+pub(super) struct Parser<'a> {
+    pub text: &'a str,
+    pub args: &'a Args,
+    pub tokens: Vec<Token<'a>>,
+    pub at: usize,
+    /// How many `?` have been read.
+    pub positional: usize,
+    depth: usize,
+    /// The deepest level reached inside the current [`Parser::nested`] rule.
+    peak: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn parse_all<T>(text: &'a str, args: &'a Args, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let mut parser = Self { text, args, tokens: tokenize(text), at: 0, positional: 0, depth: 0, peak: 0 };
+        let parsed = rule(&mut parser)?;
+        if parser.peek().kind != Kind::End {
+            return Err(parser.expected("the end of the statement"));
+        }
+        Ok(parsed)
+    }
+
+    pub(super) fn peek(&self) -> Token<'a> {
+        self.ahead(0)
+    }
+
+    pub(super) fn ahead(&self, distance: usize) -> Token<'a> {
+        self.tokens[(self.at + distance).min(self.tokens.len() - 1)]
+    }
+
+    pub(super) fn advance(&mut self) -> Token<'a> {
+        let token = self.peek();
+        self.at = (self.at + 1).min(self.tokens.len() - 1);
+        token
+    }
+
+    /// Whether the space-separated keywords or symbols come next.
+    pub(super) fn sees(&self, phrase: &str) -> bool {
+        phrase.split(' ').enumerate().all(|(distance, word)| self.ahead(distance).is(word))
+    }
+
+    pub(super) fn eat(&mut self, phrase: &str) -> bool {
+        let seen = self.sees(phrase);
+        if seen {
+            self.at += phrase.split(' ').count();
+        }
+        seen
+    }
+
+    /// Reads any one of the space-separated keywords or symbols.
+    pub(super) fn eat_any(&mut self, choices: &str) -> bool {
+        self.peek().is_any(choices) && self.advance().kind != Kind::End
+    }
+
+    pub(super) fn expect(&mut self, phrase: &str) -> Result<()> {
+        match phrase.split(' ').find(|word| !self.eat(word)) {
+            Some(missing) => Err(self.expected(&format!("'{}'", missing.to_uppercase()))),
+            None => Ok(()),
+        }
+    }
+
+    /// Runs `rule` if `phrase` comes first.
+    pub(super) fn after<T>(&mut self, phrase: &str, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+        self.eat(phrase).then(|| rule(self)).transpose()
+    }
+
+    /// Fails if one of these phrases, which Spark accepts here, comes next.
+    pub(super) fn refuse(&self, phrases: &[&str]) -> Result<()> {
+        match phrases.iter().find(|phrase| self.sees(phrase)) {
+            Some(phrase) => Err(self.unsupported(phrase.trim_end_matches(" (").to_uppercase())),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn list<T>(&mut self, mut rule: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut items = vec![rule(self)?];
+        while self.eat(",") {
+            items.push(rule(self)?);
+        }
+        Ok(items)
+    }
+
+    pub(super) fn parenthesized<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.expect("(")?;
+        let inside = rule(self)?;
+        self.expect(")")?;
+        Ok(inside)
+    }
+
+    /// Runs a rule that may contain itself. Bounding the tree's depth here bounds every later recursion over it.
+    #[recursive::recursive]
+    pub(super) fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.depth += 1;
+        let outer_peak = std::mem::replace(&mut self.peak, self.depth - 1);
+        self.deepen()?;
+        let parsed = rule(self)?;
+        self.depth -= 1;
+        self.peak = self.peak.max(outer_peak);
+        Ok(parsed)
+    }
+
+    /// Counts a node that is put on top of all that the current rule has read.
+    pub(super) fn deepen(&mut self) -> Result<()> {
+        self.peak += 1;
+        if self.peak > MAX_DEPTH {
+            return Err(
+                self.here(err!(FAILED_TO_PARSE_TOO_COMPLEX, "The statement nests more than {MAX_DEPTH} levels deep."))
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn sees_identifier(&self) -> bool {
+        matches!(self.peek().kind, Kind::Word | Kind::QuotedWord)
+    }
+
+    pub(super) fn identifier(&mut self) -> Result<String> {
+        self.refuse(&["identifier ("])?;
+        match self.peek().kind {
+            Kind::Word => Ok(self.advance().text.to_owned()),
+            Kind::QuotedWord => {
+                let text = self.advance().text;
+                Ok(text[1..text.len() - 1].replace("``", "`"))
+            }
+            _ => Err(self.expected("a name")),
+        }
+    }
+
+    pub(super) fn name(&mut self) -> Result<Name> {
+        let mut parts = vec![self.identifier()?];
+        while !self.sees(". *") && self.eat(".") {
+            parts.push(self.identifier()?);
+        }
+        Ok(parts)
+    }
+
+    /// `(a, b)`, or nothing.
+    pub(super) fn optional_names(&mut self) -> Result<Vec<String>> {
+        if self.sees("(") { self.parenthesized(|parser| parser.list(Self::identifier)) } else { Ok(Vec::new()) }
+    }
+
+    pub(super) fn optional_alias(&mut self) -> Result<Option<String>> {
+        let present = self.eat("as") || (self.sees_identifier() && !self.peek().is_any(NOT_ALIASES));
+        present.then(|| self.identifier()).transpose()
+    }
+
+    pub(super) fn expected(&self, what: &str) -> Error {
+        let token = self.peek();
+        self.here(match token.kind {
+            Kind::Unclosed if token.text.starts_with("/*") => {
+                err!(UNCLOSED_BRACKETED_COMMENT, "This comment is never closed.")
+            }
+            Kind::Unclosed => err!(PARSE_SYNTAX_ERROR, "Syntax error: this quote is never closed."),
+            Kind::End => err!(PARSE_SYNTAX_ERROR, "Syntax error at the end of the input: expected {what}."),
+            _ => err!(PARSE_SYNTAX_ERROR, "Syntax error at or near '{}': expected {what}.", excerpt(token.text)),
+        })
+    }
+
+    pub(super) fn unsupported(&self, what: impl std::fmt::Display) -> Error {
+        self.here(unsupported(what))
+    }
+
+    pub(super) fn here(&self, error: Error) -> Error {
+        self.at_token(self.peek(), error)
+    }
+
+    /// Adds the line, the column and a caret under the token.
+    pub(super) fn at_token(&self, token: Token, error: Error) -> Error {
+        const CONTEXT: usize = 80;
+        let (before, after) = self.text.split_at(token.start);
+        let line = before.matches('\n').count() + 1;
+        let before = before.rsplit('\n').next().unwrap_or_default();
+        let column = before.chars().count() + 1;
+        let before: String =
+            before.chars().skip(column.saturating_sub(CONTEXT + 1)).collect::<String>().replace('\t', " ");
+        let after: String = after.lines().next().unwrap_or_default().chars().take(CONTEXT).collect();
+        let indent = " ".repeat(unicode_width::UnicodeWidthStr::width(before.as_str()));
+        error.reworded(format!("{} (line {line}, column {column})\n\n{before}{after}\n{indent}^", error.message()))
+    }
+}

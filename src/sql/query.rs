@@ -1,0 +1,243 @@
+//! Queries: CTEs, set operations, `SELECT` and its clauses.
+
+use super::lexer::Kind;
+use super::parser::Parser;
+use crate::error::{Result, err};
+use crate::plan::{Cte, Expr, Grouping, Order, Plan, Select, SetOperator};
+use crate::types::same_name;
+
+const MAX_GROUPING_SETS: usize = 4096;
+
+impl Parser<'_> {
+    pub(super) fn sees_query(&self) -> bool {
+        self.peek().is_any("select with values table from") || self.sees_subquery()
+    }
+
+    pub(super) fn sees_subquery(&self) -> bool {
+        self.subquery_starts_at(self.at)
+    }
+
+    /// Tells `((SELECT 1) UNION …)`, a query in parentheses, from `((SELECT 1) + 1)`, without backtracking.
+    pub(super) fn subquery_starts_at(&self, start: usize) -> bool {
+        let opening = self.tokens[start..].iter().take_while(|token| token.is("(")).count();
+        let [first, second, ..] = &self.tokens[start + opening..] else { return false };
+        let could_be_name = second.kind == Kind::Symbol && !second.is_any("( - ? :");
+        if opening == 0 || !(first.is("select") || (first.is_any("with values table from") && !could_be_name)) {
+            return false;
+        }
+        let (mut depth, mut unclosed) = (opening, opening);
+        for pair in self.tokens[start + opening..].windows(2) {
+            if unclosed == 1 {
+                break;
+            }
+            depth = depth + usize::from(pair[0].is("(")) - usize::from(pair[0].is(")"));
+            if depth < unclosed {
+                unclosed = depth;
+                if !pair[1].is_any(") union intersect except minus order limit offset") {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    pub(super) fn query(&mut self) -> Result<Plan> {
+        self.nested(|parser| {
+            let ctes = parser.ctes()?;
+            let body = parser.set_operations(SetOperator::Union)?;
+            let body = parser.ordered_and_limited(body)?;
+            Ok(with(ctes, body))
+        })
+    }
+
+    pub(super) fn ctes(&mut self) -> Result<Vec<Cte>> {
+        self.refuse(&["with recursive"])?;
+        let mut ctes: Vec<Cte> = Vec::new();
+        while self.eat(if ctes.is_empty() { "with" } else { "," }) {
+            let (token, name) = (self.peek(), self.identifier()?);
+            if ctes.iter().any(|cte| same_name(&cte.name, &name)) {
+                return Err(self.at_token(token, err!(DUPLICATED_CTE_NAMES, "Two CTEs are named `{name}`.")));
+            }
+            let columns = if self.sees_subquery() { Vec::new() } else { self.optional_names()? };
+            self.eat("as");
+            ctes.push(Cte { name, columns, plan: self.parenthesized(Self::query)? });
+        }
+        Ok(ctes)
+    }
+
+    /// A chain of `INTERSECT`s, or of the `UNION`s and `EXCEPT`s that bind less tightly.
+    fn set_operations(&mut self, level: SetOperator) -> Result<Plan> {
+        let operand = |parser: &mut Self| match level {
+            SetOperator::Intersect => parser.query_term(),
+            _ => parser.set_operations(SetOperator::Intersect),
+        };
+        let mut plan = operand(self)?;
+        loop {
+            let operator = match level {
+                SetOperator::Intersect if self.eat("intersect") => SetOperator::Intersect,
+                SetOperator::Union if self.eat("union") => SetOperator::Union,
+                SetOperator::Union if self.eat_any("except minus") => SetOperator::Except,
+                _ => return Ok(plan),
+            };
+            let all = !self.eat("distinct") && self.eat("all");
+            let right = operand(self)?;
+            match &mut plan {
+                Plan::SetOperation { operator: SetOperator::Union, all: same, inputs }
+                    if operator == SetOperator::Union && *same == all =>
+                {
+                    inputs.push(right);
+                }
+                _ => {
+                    self.deepen()?;
+                    plan = Plan::SetOperation { operator, all, inputs: vec![plan, right] };
+                }
+            }
+        }
+    }
+
+    fn query_term(&mut self) -> Result<Plan> {
+        if self.sees("(") {
+            self.parenthesized(Self::query)
+        } else if self.eat("table") {
+            self.name().map(Plan::Table)
+        } else if self.sees("values") {
+            self.inline_table()
+        } else if self.sees("select") {
+            self.select(None)
+        } else if self.eat("from") {
+            let from = self.relations()?;
+            self.refuse(&["insert"])?;
+            if self.sees("select") { self.select(Some(from)) } else { Ok(from) }
+        } else {
+            Err(self.expected("a query"))
+        }
+    }
+
+    fn select(&mut self, from: Option<Plan>) -> Result<Plan> {
+        self.expect("select")?;
+        let distinct = self.eat("distinct");
+        if !self.ahead(1).is_any(", . from") {
+            self.eat("all");
+        }
+        let items = self.list(Self::named_expression)?;
+        let from = match from {
+            Some(from) => from,
+            None => self.after("from", Self::relations)?.unwrap_or(Plan::OneRow),
+        };
+        let input = match self.after("where", Self::expression)? {
+            Some(condition) => Plan::Filter { input: Box::new(from), condition },
+            None => from,
+        };
+        let grouping = self.after("group by", Self::grouping)?;
+        let having = self.after("having", Self::expression)?;
+        let named_window = |parser: &mut Self| {
+            let name = parser.identifier()?;
+            parser.expect("as")?;
+            Ok((name, parser.window()?))
+        };
+        let windows = self.after("window", |parser| parser.list(named_window))?.unwrap_or_default();
+        let qualify = self.after("qualify", Self::expression)?;
+        Ok(Plan::Select(Box::new(Select { input, distinct, items, grouping, having, windows, qualify })))
+    }
+
+    fn ordered_and_limited(&mut self, mut plan: Plan) -> Result<Plan> {
+        if self.eat("order by") {
+            let order = match !self.ahead(1).is_any(", . (") && self.eat("all") {
+                true => Order::All(self.direction()),
+                false => Order::Keys(self.list(Self::sort_key)?),
+            };
+            plan = Plan::Sort { input: Box::new(plan), order };
+        }
+        self.refuse(&["sort by", "distribute by", "cluster by"])?;
+        let count = if self.eat("limit all") { None } else { self.after("limit", Self::expression)? };
+        let offset = self.after("offset", Self::expression)?;
+        if self.sees("|>") {
+            return Err(self.unsupported("pipe syntax"));
+        }
+        Ok(if count.is_some() || offset.is_some() {
+            Plan::Limit { input: Box::new(plan), offset, count }
+        } else {
+            plan
+        })
+    }
+
+    fn grouping(&mut self) -> Result<Grouping> {
+        if !self.ahead(1).is_any(", . (") && self.eat("all") {
+            return Ok(Grouping::All);
+        }
+        let mut keys = Vec::new();
+        let mut sets = vec![Vec::new()];
+        let mut plain = true;
+        self.list(|parser| {
+            plain &= !parser.sees_grouping_sets();
+            let more = parser.grouping_sets(&mut keys)?;
+            parser.limit_sets(sets.len() * more.len())?;
+            sets = sets.iter().flat_map(|set| more.iter().map(|other| [&set[..], other].concat())).collect();
+            Ok(())
+        })?;
+        let each_alone = || (0..keys.len()).map(|key| vec![key]).collect::<Vec<_>>();
+        if self.eat("with rollup") {
+            sets = rollup(&each_alone());
+        } else if self.eat("with cube") {
+            sets = self.cube(&each_alone())?;
+        } else if self.sees("grouping sets") {
+            sets = self.grouping_sets(&mut keys)?;
+        } else if plain {
+            return Ok(Grouping::Keys(keys));
+        }
+        Ok(Grouping::Sets { keys, sets })
+    }
+
+    fn sees_grouping_sets(&self) -> bool {
+        self.sees("rollup (") || self.sees("cube (") || self.sees("grouping sets") || self.sees("( )")
+    }
+
+    /// The sets of one item of `GROUP BY`, as positions in `keys`, which grows.
+    fn grouping_sets(&mut self, keys: &mut Vec<Expr>) -> Result<Vec<Vec<usize>>> {
+        if self.eat("grouping sets") {
+            let each =
+                self.parenthesized(|parser| parser.list(|parser| parser.nested(|parser| parser.grouping_sets(keys))))?;
+            return Ok(each.concat());
+        }
+        if self.sees("rollup (") || self.sees("cube (") {
+            let is_cube = self.advance().is("cube");
+            let groups = self.parenthesized(|parser| parser.list(|parser| parser.key_group(keys)))?;
+            self.limit_sets(groups.len())?;
+            return if is_cube { self.cube(&groups) } else { Ok(rollup(&groups)) };
+        }
+        Ok(vec![self.key_group(keys)?])
+    }
+
+    fn key_group(&mut self, keys: &mut Vec<Expr>) -> Result<Vec<usize>> {
+        let first = keys.len();
+        if !self.eat("( )") {
+            match self.expression()? {
+                Expr::Row(items) => keys.extend(items),
+                key => keys.push(key),
+            }
+        }
+        Ok((first..keys.len()).collect())
+    }
+
+    fn cube(&self, groups: &[Vec<usize>]) -> Result<Vec<Vec<usize>>> {
+        let count = 1 << groups.len().min(20);
+        self.limit_sets(count)?;
+        let subset = |mask: usize| groups.iter().enumerate().filter(move |(bit, _)| mask >> bit & 1 == 0);
+        Ok((0..count).map(|mask| subset(mask).flat_map(|(_, group)| group.clone()).collect()).collect())
+    }
+
+    fn limit_sets(&self, count: usize) -> Result<()> {
+        if count > MAX_GROUPING_SETS {
+            return Err(self.unsupported(format_args!("more than {MAX_GROUPING_SETS} grouping sets")));
+        }
+        Ok(())
+    }
+}
+
+fn rollup(groups: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    (0..=groups.len()).rev().map(|count| groups[..count].concat()).collect()
+}
+
+pub(super) fn with(ctes: Vec<Cte>, body: Plan) -> Plan {
+    if ctes.is_empty() { body } else { Plan::With { ctes, body: Box::new(body) } }
+}

@@ -1,0 +1,150 @@
+//! Keeps hidden files while a statement may need them, and deletes them afterwards.
+//!
+//! An intent expires one lease after it was staged or applied. A process with a long statement renews the
+//! intents that it depends on, so servers need not know of each other, and a dead one holds nothing for long.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use crate::catalog::Intent;
+use crate::error::Result;
+use crate::storage::files::concurrently;
+use crate::storage::{Location, Warehouse};
+
+const RENEWALS_PER_LEASE: u32 = 4;
+
+pub(super) fn now() -> i64 {
+    chrono::Utc::now().timestamp_millis()
+}
+
+pub(crate) struct Leases {
+    length: Duration,
+    holders: Arc<Mutex<Holders>>,
+}
+
+#[derive(Default)]
+struct Holders {
+    /// How many running queries started at each time.
+    reads: BTreeMap<i64, usize>,
+    writes: HashSet<String>,
+}
+
+/// Keeps readable every file that is retired while it lives.
+pub(crate) struct ReadLease {
+    holders: Arc<Mutex<Holders>>,
+    start: i64,
+}
+
+fn lock(holders: &Mutex<Holders>) -> MutexGuard<'_, Holders> {
+    holders.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Leases {
+    pub(crate) fn new(length: Duration) -> Self {
+        Self { length, holders: Arc::default() }
+    }
+
+    fn millis(&self) -> i64 {
+        self.length.as_millis().try_into().unwrap_or(i64::MAX)
+    }
+
+    pub(super) fn expiry(&self, now: i64) -> i64 {
+        now.saturating_add(self.millis())
+    }
+
+    pub(super) fn start_write(&self, intent_id: &str) {
+        lock(&self.holders).writes.insert(intent_id.to_owned());
+    }
+
+    pub(super) fn end_write(&self, intent_id: &str) {
+        lock(&self.holders).writes.remove(intent_id);
+    }
+}
+
+impl Drop for ReadLease {
+    fn drop(&mut self) {
+        let reads = &mut lock(&self.holders).reads;
+        if let Some(others) = reads.remove(&self.start).filter(|count| *count > 1) {
+            reads.insert(self.start, others - 1);
+        }
+    }
+}
+
+impl Warehouse {
+    /// Take it before looking up the tables that a query reads.
+    pub(crate) fn read_lease(&self) -> ReadLease {
+        let start = now();
+        *lock(&self.leases.holders).reads.entry(start).or_default() += 1;
+        ReadLease { holders: self.leases.holders.clone(), start }
+    }
+
+    /// Two tasks, so that a long sweep cannot delay a renewal.
+    pub(crate) fn start_janitor(self: &Arc<Self>) {
+        self.repeat(|warehouse| async move { warehouse.sweep(now()).await });
+        self.repeat(|warehouse| async move {
+            if let Err(error) = warehouse.renew().await {
+                tracing::warn!(%error, "leases were not renewed");
+            }
+        });
+    }
+
+    fn repeat<F: Future<Output = ()> + Send>(self: &Arc<Self>, chore: impl Fn(Arc<Self>) -> F + Send + 'static) {
+        let (weak, closing, pause) =
+            (Arc::downgrade(self), self.closing.clone(), self.leases.length / RENEWALS_PER_LEASE);
+        self.tasks.spawn(async move {
+            while let Some(warehouse) = weak.upgrade() {
+                chore(warehouse).await;
+                if closing.run_until_cancelled(tokio::time::sleep(pause)).await.is_none() {
+                    break;
+                }
+            }
+        });
+    }
+
+    async fn renew(&self) -> Result<()> {
+        let (now, pause) = (now(), self.leases.millis() / i64::from(RENEWALS_PER_LEASE));
+        let (oldest_read, writes) = {
+            let holders = lock(&self.leases.holders);
+            (holders.reads.keys().next().copied(), Vec::from_iter(holders.writes.iter().cloned()))
+        };
+        // A young query needs no renewal yet. Going back one pause allows for other servers' clocks.
+        let applied_since = oldest_read.filter(|start| now - start >= pause).map(|start| start - pause);
+        if applied_since.is_none() && writes.is_empty() {
+            return Ok(());
+        }
+        self.catalog.renew_intents(&writes, applied_since, self.leases.expiry(now)).await
+    }
+
+    /// Finishes the commits of dead writers, and deletes what has expired by `now`.
+    pub(crate) async fn sweep(&self, now: i64) {
+        let warn = |intent: &Intent, error| tracing::warn!(table = %intent.table, %error, "clean-up failed; it will be tried again");
+        let swept = async {
+            for intent in self.catalog.pending_intents(None).await? {
+                self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
+            }
+            let mut purged = Vec::new();
+            for intent in self.catalog.expire_intents(now).await? {
+                match self.purge(&intent).await {
+                    Ok(()) => purged.push(intent.id),
+                    Err(error) => warn(&intent, error),
+                }
+            }
+            if purged.is_empty() { Ok(()) } else { self.catalog.forget_intents(&purged).await }
+        };
+        if let Err(error) = swept.await {
+            tracing::warn!(%error, "clean-up failed; it will be tried again");
+        }
+    }
+
+    async fn purge(&self, intent: &Intent) -> Result<()> {
+        let files: Vec<Location> =
+            intent.retire.iter().map(|retired| Location::parse(&retired.file)).collect::<Result<_>>()?;
+        let held_folders = concurrently(files.iter().map(|file| self.retired.purge(file))).await?.contains(&true);
+        let staged = match &intent.staging {
+            Some(staging) => self.files.is_folder(&Location::parse(staging)?).await,
+            None => false,
+        };
+        if held_folders || staged { self.remove_folders(intent).await } else { Ok(()) }
+    }
+}

@@ -1,0 +1,170 @@
+//! Turns JSON records into columns.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BinaryArray, RecordBatch, StringViewArray};
+use arrow::buffer::NullBuffer;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::value::RawValue;
+
+use super::{Record, elements, members};
+use crate::error::Result;
+use crate::storage::format::text::{CORRUPT_RECORD, Common, Records};
+use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
+use crate::types::{DataType, StructField, position_of};
+
+/// A value, or NULL, and the record that it is part of.
+type Cell<'a> = (usize, Option<&'a RawValue>);
+
+struct Builder<'a> {
+    common: &'a Common,
+    records: Records,
+}
+
+pub(super) fn build(batch: &[Record], columns: &[StructField], common: &Common) -> Result<RecordBatch> {
+    let mut builder = Builder { common, records: Records::default() };
+    let mut objects = Vec::new();
+    for record in batch {
+        let row = builder.records.push(record.line);
+        if let Err((_, problem)) = &record.content {
+            builder.records.reject(row, || problem.clone());
+        }
+        objects.push((row, record.content.as_deref().ok().and_then(members)));
+    }
+    let mut arrays = builder.fields(&objects, columns, "")?;
+    let corrupt =
+        columns.iter().position(|column| column.name == CORRUPT_RECORD && column.data_type == DataType::String);
+    if let Some(at) = corrupt.filter(|_| !common.is_strict()) {
+        let texts = batch
+            .iter()
+            .map(|record| record.content.as_ref().map_or_else(|(text, _)| text.as_str(), |object| object.get()));
+        let texts = texts.enumerate().map(|(row, text)| builder.records.is_malformed(row).then_some(text));
+        arrays[at] = Arc::new(texts.collect::<StringViewArray>());
+    }
+    builder.records.finish(common, columns, arrays)
+}
+
+fn cell(row: usize, value: &RawValue) -> Cell<'_> {
+    (row, Some(value).filter(|value| value.get() != "null"))
+}
+
+fn nulls_of<T>(containers: &[(usize, Option<T>)]) -> Option<NullBuffer> {
+    Some(containers.iter().map(|(_, container)| container.is_some()).collect())
+}
+
+fn offsets_of<T>(containers: &[(usize, Option<Vec<T>>)]) -> Offsets {
+    Offsets::from_lengths(containers.iter().map(|(_, items)| items.as_ref().map_or(0, Vec::len)))
+}
+
+fn items_of<T>(containers: &[(usize, Option<Vec<T>>)]) -> impl Iterator<Item = (usize, &T)> {
+    containers.iter().flat_map(|(row, items)| items.iter().flatten().map(|item| (*row, item)))
+}
+
+type Object<'a> = (usize, Option<Vec<(String, &'a RawValue)>>);
+
+impl Builder<'_> {
+    fn fields(&mut self, objects: &[Object], fields: &[StructField], prefix: &str) -> Result<Vec<ArrayRef>> {
+        let positions: HashMap<&str, usize> = fields.iter().map(StructField::name).zip(0..).collect();
+        let mut cells: Vec<Vec<Cell>> = vec![objects.iter().map(|(row, _)| (*row, None)).collect(); fields.len()];
+        for (index, (row, object)) in objects.iter().enumerate() {
+            for (name, value) in object.iter().flatten() {
+                let strict = self.common.is_strict();
+                match positions.get(name.as_str()).copied().or_else(|| position_of(fields, name).filter(|_| strict)) {
+                    Some(at) => cells[at][index] = cell(*row, value),
+                    None if strict && !["null", "{}"].contains(&value.get()) => {
+                        self.records.reject(*row, || format!("there is no column `{prefix}{name}`"));
+                    }
+                    None => {}
+                }
+            }
+        }
+        fields
+            .iter()
+            .zip(cells)
+            .map(|(field, cells)| self.column(&cells, &field.data_type, &format!("{prefix}{}", field.name)))
+            .collect()
+    }
+
+    /// Applies `parse` to each value, and rejects the records where it fails.
+    fn parsed<'v, T>(
+        &mut self,
+        cells: &[Cell<'v>],
+        data_type: &DataType,
+        name: &str,
+        parse: impl Fn(&'v RawValue) -> Option<T>,
+    ) -> Vec<(usize, Option<T>)> {
+        let parse_cell = |(row, value): &Cell<'v>| {
+            let parsed = value.and_then(&parse);
+            if let (Some(value), None) = (value, &parsed) {
+                self.records.reject_value(*row, name, value.get(), data_type);
+            }
+            (*row, parsed)
+        };
+        cells.iter().map(parse_cell).collect()
+    }
+
+    fn column(&mut self, cells: &[Cell], data_type: &DataType, name: &str) -> Result<ArrayRef> {
+        let zone = self.common.zone;
+        match data_type {
+            DataType::Struct(fields) => {
+                let objects = self.parsed(cells, data_type, name, members);
+                struct_of(fields, self.fields(&objects, fields, &format!("{name}."))?, nulls_of(&objects), cells.len())
+            }
+            DataType::Array(element, _) => {
+                let arrays = self.parsed(cells, data_type, name, elements);
+                let items: Vec<Cell> = items_of(&arrays).map(|(row, item)| cell(row, item)).collect();
+                list_of(offsets_of(&arrays), self.column(&items, element, name)?, nulls_of(&arrays))
+            }
+            DataType::Map(key, value, _) => {
+                let objects = self.parsed(cells, data_type, name, members);
+                let values: Vec<Cell> = items_of(&objects).map(|(row, (_, value))| cell(row, value)).collect();
+                let keys = items_of(&objects).map(|(_, (key, _))| Some(key)).collect();
+                let keys = self.records.typed(keys, name, key, zone, |at| values[at].0)?;
+                map_of(offsets_of(&objects), keys, self.column(&values, value, name)?, nulls_of(&objects))
+            }
+            DataType::Binary => {
+                let decoded =
+                    self.parsed(cells, data_type, name, |value| BASE64_STANDARD.decode(string(value)?.as_ref()).ok());
+                Ok(Arc::new(decoded.into_iter().map(|(_, bytes)| bytes).collect::<BinaryArray>()))
+            }
+            _ => {
+                let strict = self.common.is_strict();
+                let texts = self.parsed(cells, data_type, name, |value| text_for(value, data_type, strict));
+                self.records
+                    .typed(texts.into_iter().map(|(_, text)| text).collect(), name, data_type, zone, |at| cells[at].0)
+            }
+        }
+    }
+}
+
+fn string(value: &RawValue) -> Option<Cow<'_, str>> {
+    serde_json::from_str(value.get())
+        .map(Cow::Borrowed)
+        .or_else(|_| serde_json::from_str(value.get()).map(Cow::Owned))
+        .ok()
+}
+
+/// The text to cast, if this kind of JSON value may stand for the type.
+fn text_for<'a>(value: &'a RawValue, data_type: &DataType, is_upload: bool) -> Option<Cow<'a, str>> {
+    let raw = value.get();
+    if !raw.starts_with('"') {
+        let fits = match data_type {
+            DataType::String => true,
+            DataType::Boolean => raw == "true" || raw == "false",
+            other => other.is_numeric(),
+        };
+        return fits.then_some(raw.into());
+    }
+    let text = string(value)?;
+    let fits = match data_type {
+        _ if is_upload => true,
+        DataType::Float | DataType::Double => {
+            ["NaN", "Infinity", "+Infinity", "-Infinity", "+INF", "-INF"].contains(&text.as_ref())
+        }
+        other => !other.is_integral() && *other != DataType::Boolean,
+    };
+    fits.then_some(text)
+}

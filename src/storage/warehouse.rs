@@ -1,0 +1,144 @@
+//! The catalog and the file store together.
+
+use std::sync::Arc;
+
+use datafusion::execution::cache::cache_manager::FileMetadataCache;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use object_store::ObjectStore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::Location;
+use super::commit::Leases;
+use super::files::{Files, failed};
+use super::retired::RetiredFiles;
+use crate::catalog::{
+    Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, TableDefinition, TableName,
+};
+use crate::conf::{self, Conf};
+use crate::error::{Result, bail, classes, err, suggest};
+
+const HIDDEN_FOLDER: &str = ".skep";
+
+pub(crate) struct Warehouse {
+    pub root: Location,
+    pub catalog: Box<dyn ExternalCatalog>,
+    pub(super) files: Files,
+    pub(super) retired: Arc<RetiredFiles>,
+    pub(super) footers: Arc<FileMetadataCache>,
+    pub(super) leases: Leases,
+    /// Commits and clean-ups, which go on when their caller goes away.
+    pub(super) tasks: TaskTracker,
+    pub(super) closing: CancellationToken,
+    durable: bool,
+}
+
+impl std::fmt::Debug for Warehouse {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Warehouse({})", self.root)
+    }
+}
+
+impl Warehouse {
+    pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv) -> Result<Arc<Self>> {
+        let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
+        let (files, hidden) = (Files::local(), root.join(HIDDEN_FOLDER)?);
+        let durable = conf.is(&conf::CATALOG, "hive");
+        let catalog: Box<dyn ExternalCatalog> = match (durable, conf.get(conf::METASTORE_URL.key)) {
+            (true, Some(url)) => Box::new(HiveCatalog::open(url).await?),
+            (true, None) => {
+                scratch_file(&root).await?;
+                Box::new(HiveCatalog::open_sqlite(&hidden.local().join("metastore.db"), Some(root.to_string())).await?)
+            }
+            (false, None) => Box::new(MemoryCatalog::default()),
+            (false, Some(_)) => bail!(INVALID_CONF_VALUE, "A metastore URL needs {}=hive.", conf::CATALOG.key),
+        };
+        let warehouse = Arc::new(Self {
+            retired: Arc::new(RetiredFiles { files: files.clone(), folder: hidden.join("retired")? }),
+            footers: runtime.cache_manager.get_file_metadata_cache(),
+            leases: Leases::new(conf.lease()),
+            tasks: TaskTracker::new(),
+            closing: CancellationToken::new(),
+            root,
+            catalog,
+            files,
+            durable,
+        });
+        warehouse.create_default_database().await?;
+        warehouse.start_janitor();
+        Ok(warehouse)
+    }
+
+    async fn create_default_database(&self) -> Result<()> {
+        if self.catalog.find_database(DEFAULT_DATABASE).await?.is_some() {
+            return Ok(());
+        }
+        let database = Database {
+            name: DEFAULT_DATABASE.into(),
+            description: Some(if self.durable { "Default Hive database" } else { "default database" }.into()),
+            location: self.root.to_string(),
+            owner: Some("public".into()),
+            owner_type: Some("ROLE".into()),
+            ..Database::default()
+        };
+        match self.catalog.commit(&[Change::CreateDatabase(database)]).await {
+            Err(error) if error.is(classes::SCHEMA_ALREADY_EXISTS) => Ok(()),
+            created => created,
+        }
+    }
+
+    /// Where a user asks a database or table to be. A relative path starts at `base`.
+    pub(crate) fn user_location(&self, text: &str, base: &Location) -> Result<Location> {
+        let location = Location::resolve(text, Some(base))?;
+        if self.root.join(HIDDEN_FOLDER)?.contains(&location) {
+            bail!(INVALID_LOCATION, "{location} is the warehouse's own folder.");
+        }
+        Ok(location)
+    }
+
+    /// The store that scans must read through.
+    pub(crate) fn scan_store(&self) -> Arc<dyn ObjectStore> {
+        self.retired.clone()
+    }
+
+    /// A file without a name on the warehouse's disk, which not even a killed process leaves behind.
+    pub(crate) async fn scratch_file(&self) -> Result<std::fs::File> {
+        scratch_file(&self.root).await
+    }
+
+    pub(crate) async fn find_table(&self, name: &TableName) -> Result<Option<TableDefinition>> {
+        self.catalog.find_table(name).await?.map(TableDefinition::read).transpose()
+    }
+
+    /// If there is no such table, the error suggests its database's tables and `other_names`.
+    pub(crate) async fn table(&self, name: &TableName, other_names: Vec<String>) -> Result<TableDefinition> {
+        if let Some(table) = self.find_table(name).await? {
+            return Ok(table);
+        }
+        let hint = match self.catalog.database(&name.database).await {
+            Ok(_) => {
+                suggest(&name.table, self.catalog.list_tables(&name.database).await?.into_iter().chain(other_names))
+            }
+            Err(error) => format!(" {}", error.message()),
+        };
+        Err(err!(TABLE_OR_VIEW_NOT_FOUND, "The table or view {name} cannot be found.{hint}"))
+    }
+
+    /// Waits for commits under way.
+    pub(crate) async fn close(&self) {
+        self.closing.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+        // No later process will know of an in-memory catalog's hidden files.
+        if !self.durable {
+            self.sweep(i64::MAX).await;
+        }
+        self.catalog.close().await;
+    }
+}
+
+async fn scratch_file(root: &Location) -> Result<std::fs::File> {
+    let folder = root.local().join(HIDDEN_FOLDER);
+    let create = move || std::fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder));
+    tokio::task::spawn_blocking(create).await?.map_err(failed("write to the warehouse", root))
+}

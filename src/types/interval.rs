@@ -1,0 +1,111 @@
+//! ANSI intervals: months for year-month intervals, microseconds for day-time ones.
+
+use std::fmt::Write;
+
+use super::DataType;
+use super::datetime::{self, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
+
+/// The first or last unit of an interval type.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[allow(missing_docs)]
+pub enum IntervalUnit {
+    Year,
+    Month,
+    Day,
+    Hour,
+    Minute,
+    Second,
+}
+
+use IntervalUnit::{Day, Hour, Minute, Month, Second, Year};
+
+const UNITS: [IntervalUnit; 6] = [Year, Month, Day, Hour, Minute, Second];
+
+impl IntervalUnit {
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        UNITS.into_iter().find(|unit| unit.name().eq_ignore_ascii_case(name))
+    }
+
+    fn name(self) -> &'static str {
+        ["year", "month", "day", "hour", "minute", "second"][self as usize]
+    }
+
+    /// In months or microseconds.
+    pub(crate) fn size(self) -> i64 {
+        [12, 1, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND][self as usize]
+    }
+
+    /// What stands before this unit's number when it is not the first.
+    fn separator(self) -> char {
+        match self {
+            Year | Month => '-',
+            Day | Hour => ' ',
+            Minute | Second => ':',
+        }
+    }
+}
+
+pub(crate) const FULL_DAY_TIME: DataType = DataType::DayTimeInterval(Day, Second);
+pub(crate) const FULL_YEAR_MONTH: DataType = DataType::YearMonthInterval(Year, Month);
+
+pub(crate) fn type_of(first: IntervalUnit, last: IntervalUnit) -> Option<DataType> {
+    match (first, last) {
+        _ if first > last => None,
+        (_, Year | Month) => Some(DataType::YearMonthInterval(first, last)),
+        (Year | Month, _) => None,
+        _ => Some(DataType::DayTimeInterval(first, last)),
+    }
+}
+
+pub(crate) fn qualifier(first: IntervalUnit, last: IntervalUnit) -> String {
+    if first == last { first.name().into() } else { format!("{} to {}", first.name(), last.name()) }
+}
+
+fn units(first: IntervalUnit, last: IntervalUnit) -> impl Iterator<Item = IntervalUnit> {
+    UNITS.into_iter().filter(move |unit| (first..=last).contains(unit))
+}
+
+pub(crate) fn write(out: &mut String, amount: i64, first: IntervalUnit, last: IntervalUnit) {
+    out.push_str(if amount < 0 { "INTERVAL '-" } else { "INTERVAL '" });
+    let mut rest = amount.unsigned_abs();
+    for unit in units(first, last) {
+        if unit != first {
+            out.push(unit.separator());
+        }
+        let width = if unit > Day { 2 } else { 1 };
+        let _ = write!(out, "{:0width$}", rest / unit.size().unsigned_abs());
+        rest %= unit.size().unsigned_abs();
+    }
+    if last == Second {
+        datetime::write_fraction(out, rest as i64);
+    }
+    let _ = write!(out, "' {}", qualifier(first, last).to_uppercase());
+}
+
+/// Reads the quoted part of a literal such as `INTERVAL '-1 02:30' DAY TO MINUTE`.
+pub(crate) fn parse(text: &str, first: IntervalUnit, last: IntervalUnit) -> Option<i64> {
+    let text = text.trim();
+    let mut rest = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let mut amount = 0i64;
+    let mut larger: Option<IntervalUnit> = None;
+    for unit in units(first, last) {
+        if larger.is_some() {
+            rest = rest.strip_prefix(unit.separator())?;
+        }
+        let digits;
+        (digits, rest) = rest.split_at(rest.bytes().take_while(u8::is_ascii_digit).count());
+        let part = digits.parse::<i64>().ok()?.checked_mul(unit.size())?;
+        if larger.replace(unit).is_some_and(|larger| part >= larger.size()) {
+            return None;
+        }
+        amount = amount.checked_add(part)?;
+    }
+    match rest.strip_prefix('.') {
+        Some(digits) if last == Second && digits.bytes().all(|byte| byte.is_ascii_digit()) => {
+            amount = amount.checked_add(datetime::fraction_micros(digits))?;
+        }
+        _ if rest.is_empty() => {}
+        _ => return None,
+    }
+    Some(if text.starts_with('-') { -amount } else { amount })
+}

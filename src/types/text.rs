@@ -1,0 +1,125 @@
+//! Values as text: what `CAST(x AS STRING)` gives, and what `show` prints.
+
+use std::fmt::{Display, LowerExp, Write};
+
+use arrow::array::{Array, AsArray};
+
+use super::{DataType, Value, Zone, datetime, decimal, interval, span};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Style {
+    Cast,
+    /// `NULL` in capitals, and binary in hexadecimal.
+    Show,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct TextFormat {
+    pub zone: Zone,
+    pub style: Style,
+}
+
+impl TextFormat {
+    pub(crate) fn cast(zone: Zone) -> Self {
+        Self { zone, style: Style::Cast }
+    }
+
+    pub(crate) fn text(self, array: &dyn Array, row: usize, data_type: &DataType) -> String {
+        let mut out = String::new();
+        self.write(&mut out, array, row, data_type);
+        out
+    }
+
+    pub(crate) fn write(self, out: &mut String, array: &dyn Array, row: usize, data_type: &DataType) {
+        match data_type {
+            DataType::String if array.is_valid(row) => out.push_str(array.as_string_view().value(row)),
+            DataType::Array(element, _) if array.is_valid(row) => {
+                let list = array.as_list::<i32>();
+                write_list(out, "[", span(list.value_offsets(), row), "]", |out, at| {
+                    self.write(out, list.values(), at, element)
+                });
+            }
+            DataType::Map(key, value, _) if array.is_valid(row) => {
+                let map = array.as_map();
+                write_list(out, "{", span(map.value_offsets(), row), "}", |out, at| {
+                    self.write(out, map.keys(), at, key);
+                    out.push_str(" -> ");
+                    self.write(out, map.values(), at, value);
+                });
+            }
+            DataType::Struct(fields) if array.is_valid(row) => {
+                let pairs = fields.iter().zip(array.as_struct().columns());
+                write_list(out, "{", pairs, "}", |out, (field, column)| self.write(out, column, row, &field.data_type));
+            }
+            _ => self.write_atom(out, &Value::read(array, row, data_type), data_type),
+        }
+    }
+
+    /// Writes a value that is not nested.
+    pub(crate) fn write_atom(self, out: &mut String, value: &Value, data_type: &DataType) {
+        match (value, data_type) {
+            (Value::Boolean(value), _) => out.push_str(if *value { "true" } else { "false" }),
+            (Value::Float(number), _) => write_float(out, *number),
+            (Value::Double(number), _) => write_float(out, *number),
+            (Value::Decimal(unscaled, scale), _) => decimal::write(out, *unscaled, *scale),
+            (Value::String(text), _) => out.push_str(text),
+            (Value::Binary(bytes), _) if self.style == Style::Cast => out.push_str(&String::from_utf8_lossy(bytes)),
+            (Value::Binary(bytes), _) => {
+                let pairs: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
+                let _ = write!(out, "[{}]", pairs.join(" "));
+            }
+            (Value::Date(days), _) => datetime::write_date(out, *days),
+            (Value::Timestamp(micros), _) => datetime::write_timestamp(out, self.zone.to_local(*micros), ' '),
+            (Value::TimestampNtz(micros), _) => datetime::write_timestamp(out, *micros, ' '),
+            (Value::YearMonthInterval(months), DataType::YearMonthInterval(first, last)) => {
+                interval::write(out, (*months).into(), *first, *last);
+            }
+            (Value::DayTimeInterval(micros), DataType::DayTimeInterval(first, last)) => {
+                interval::write(out, *micros, *first, *last);
+            }
+            _ => match value.as_integer() {
+                Some(number) => drop(write!(out, "{number}")),
+                None => out.push_str(if self.style == Style::Show { "NULL" } else { "null" }),
+            },
+        }
+    }
+}
+
+fn write_list<T>(
+    out: &mut String,
+    open: &str,
+    items: impl Iterator<Item = T>,
+    close: &str,
+    mut write: impl FnMut(&mut String, T),
+) {
+    out.push_str(open);
+    for (at, item) in items.enumerate() {
+        if at > 0 {
+            out.push_str(", ");
+        }
+        write(out, item);
+    }
+    out.push_str(close);
+}
+
+/// Java's form: plain from 0.001 up to ten million, otherwise with an exponent, always with a point.
+fn write_float<F: Into<f64> + Copy + Display + LowerExp>(out: &mut String, number: F) {
+    let wide: f64 = number.into();
+    if !wide.is_finite() {
+        return out.push_str(non_finite_name(wide));
+    }
+    let text =
+        if wide == 0.0 || (1e-3..1e7).contains(&wide.abs()) { format!("{number}") } else { format!("{number:e}") };
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, ""));
+    let point = if mantissa.contains('.') { "" } else { ".0" };
+    let marker = if exponent.is_empty() { "" } else { "E" };
+    let _ = write!(out, "{mantissa}{point}{marker}{exponent}");
+}
+
+pub(crate) fn non_finite_name(number: f64) -> &'static str {
+    match number {
+        f64::INFINITY => "Infinity",
+        f64::NEG_INFINITY => "-Infinity",
+        _ => "NaN",
+    }
+}

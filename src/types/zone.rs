@@ -1,0 +1,99 @@
+//! Time zones, named as Java names them.
+
+use chrono::{DateTime, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
+use chrono_tz::Tz;
+
+use super::datetime::MICROS_PER_SECOND;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Zone {
+    /// Seconds east of UTC.
+    Fixed(i32),
+    Region(Tz),
+}
+
+impl Zone {
+    pub(crate) const UTC: Self = Self::Fixed(0);
+
+    /// Reads `Europe/Paris`, `UTC`, `Z`, `+05:30`, `-0800` or `GMT+1`.
+    pub(crate) fn parse(name: &str) -> Option<Self> {
+        let offset = ["UTC", "GMT", "UT"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+        match offset.as_bytes().first() {
+            None if !name.is_empty() => Some(Self::UTC),
+            Some(b'+') => parse_offset(&offset[1..]).map(Self::Fixed),
+            Some(b'-') => parse_offset(&offset[1..]).map(|seconds| Self::Fixed(-seconds)),
+            _ if name == "Z" || name == "Etc/UTC" => Some(Self::UTC),
+            _ => name.parse().ok().map(Self::Region),
+        }
+    }
+
+    /// Seconds east of UTC at an instant.
+    pub(crate) fn offset_at(self, instant: i64) -> i32 {
+        match self {
+            Self::Fixed(seconds) => seconds,
+            Self::Region(region) => region.offset_from_utc_datetime(&clamped(instant)).fix().local_minus_utc(),
+        }
+    }
+
+    /// The wall-clock microseconds of an instant.
+    pub(crate) fn to_local(self, instant: i64) -> i64 {
+        instant.saturating_add(i64::from(self.offset_at(instant)) * MICROS_PER_SECOND)
+    }
+
+    /// The instant of a wall-clock time. As in Java, a repeated time means its first occurrence,
+    /// and a skipped time moves forward by the length of the gap.
+    pub(crate) fn to_instant(self, local: i64) -> Option<i64> {
+        let offset = match self {
+            Self::Fixed(seconds) => seconds,
+            Self::Region(region) => {
+                let wall = clamped(local);
+                let offset = match region.offset_from_local_datetime(&wall) {
+                    LocalResult::Single(offset) | LocalResult::Ambiguous(offset, _) => offset,
+                    LocalResult::None => region.offset_from_utc_datetime(&(wall - TimeDelta::days(1))),
+                };
+                offset.fix().local_minus_utc()
+            }
+        };
+        local.checked_sub(i64::from(offset) * MICROS_PER_SECOND)
+    }
+}
+
+/// The name that [`Zone::parse`] reads; for a fixed zone, its RFC 3339 offset.
+impl std::fmt::Display for Zone {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Region(region) => f.write_str(region.name()),
+            Self::Fixed(offset) => {
+                let (sign, seconds) = (if offset < 0 { '-' } else { '+' }, offset.abs());
+                write!(f, "{sign}{:02}:{:02}", seconds / 3600, seconds / 60 % 60)?;
+                if seconds % 60 == 0 { Ok(()) } else { write!(f, ":{:02}", seconds % 60) }
+            }
+        }
+    }
+}
+
+/// No zone changes its offset this far from today, and chrono's range is narrower than Spark's.
+fn clamped(micros: i64) -> NaiveDateTime {
+    const LIMIT_SECONDS: i64 = 1 << 40;
+    let seconds = micros.div_euclid(MICROS_PER_SECOND).clamp(-LIMIT_SECONDS, LIMIT_SECONDS);
+    DateTime::from_timestamp(seconds, 0).unwrap_or_default().naive_utc()
+}
+
+fn parse_offset(text: &str) -> Option<i32> {
+    if !text.bytes().all(|byte| byte.is_ascii_digit() || byte == b':') {
+        return None;
+    }
+    let parts: Vec<&str> = match text.len() {
+        _ if text.contains(':') => text.split(':').collect(),
+        1 | 2 => vec![text],
+        4 => vec![&text[..2], &text[2..]],
+        6 => vec![&text[..2], &text[2..4], &text[4..]],
+        _ => return None,
+    };
+    let mut seconds = 0;
+    for (at, part) in parts.iter().enumerate() {
+        let number = part.parse::<u8>().ok().filter(|number| *number < 60)?;
+        seconds += i32::from(number) * [3600, 60, 1].get(at)?;
+    }
+    (seconds <= 18 * 3600).then_some(seconds)
+}
