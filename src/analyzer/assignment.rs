@@ -97,6 +97,11 @@ impl Analyzed {
             quoted_list(names_of(&self.columns))
         );
         match self.columns.len().cmp(&wanted.len()) {
+            order
+                if order.is_ne() && targets.len() < table.columns.len() && matches!(matching, Matching::ByPosition) =>
+            {
+                bail!(INSERT_PARTITION_COLUMN_ARITY_MISMATCH, "Besides the values in PARTITION, {columns}.")
+            }
             std::cmp::Ordering::Less => {
                 bail!(INSERT_COLUMN_ARITY_MISMATCH.NOT_ENOUGH_DATA_COLUMNS, "There are too few columns: {columns}.")
             }

@@ -14,6 +14,7 @@ use super::relation::{Attribute, Relation, column, columns_of};
 use super::scope::{Clause, Env, Scope, unresolved_column};
 use crate::error::{Result, bail};
 use crate::functions::Typed;
+use crate::functions::math::normalized;
 use crate::plan::{self, Direction, Order, Plan, Select, Window};
 use crate::types::Value;
 
@@ -53,7 +54,7 @@ pub(super) fn substitute(expr: &mut Expr, pairs: &[(Expr, Expr)]) -> Result<()> 
     Ok(())
 }
 
-pub(super) fn sort_expr(key: &Typed, direction: Direction) -> Result<SortExpr> {
+pub(super) fn sort_expr(key: &Typed, direction: Direction, scope: &Scope) -> Result<SortExpr> {
     if !key.data_type.is_orderable() {
         bail!(
             DATATYPE_MISMATCH.INVALID_ORDERING_TYPE,
@@ -62,7 +63,7 @@ pub(super) fn sort_expr(key: &Typed, direction: Direction) -> Result<SortExpr> {
             key.data_type.sql()
         );
     }
-    Ok(SortExpr::new(key.expr.clone(), direction.ascending, direction.nulls_first))
+    Ok(SortExpr::new(normalized(key.clone(), scope.context()).expr, direction.ascending, direction.nulls_first))
 }
 
 /// The position, from 1, that an integer in `GROUP BY` or `ORDER BY` stands for.
@@ -169,7 +170,7 @@ impl Analyzer<'_> {
     fn sort_keys(&self, order: &Order, outputs: &[Attribute], scope: &Scope) -> Result<Vec<SortExpr>> {
         let keys = match order {
             Order::All(direction) => {
-                return outputs.iter().map(|output| sort_expr(&output.reference(), *direction)).collect();
+                return outputs.iter().map(|output| sort_expr(&output.reference(), *direction, scope)).collect();
             }
             Order::Keys(keys) => keys,
         };
@@ -181,7 +182,7 @@ impl Analyzer<'_> {
                 }
                 None => self.expression(&key.expr, scope)?,
             };
-            sort_expr(&value, key.direction)
+            sort_expr(&value, key.direction, scope)
         };
         keys.iter().map(resolve).collect()
     }

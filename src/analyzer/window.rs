@@ -12,7 +12,8 @@ use super::scope::{Clause, Scope};
 use super::select::{Block, sort_expr};
 use crate::error::{Result, bail, err, unsupported};
 use crate::functions::conversion::convert;
-use crate::functions::{self, Invocation, Kind, Reduction, Typed};
+use crate::functions::math::normalized;
+use crate::functions::{self, Invocation, Kind, Over, Reduction, Typed};
 use crate::plan::{self, Bound, Call, Frame, Window, WindowSpec};
 use crate::types::{DataType, IntervalUnit, same_name};
 
@@ -59,7 +60,7 @@ impl Analyzer<'_> {
         let mut order_by: Vec<SortExpr> = keys
             .iter()
             .zip(&spec.order_by)
-            .map(|(value, key)| sort_expr(value, key.direction))
+            .map(|(value, key)| sort_expr(value, key.direction, scope))
             .collect::<Result<_>>()?;
         let (window_frame, shown_frame) = self.frame(spec.frame.as_ref(), &keys, &mut order_by, scope)?;
         let filter = call.filter.as_ref().map(|filter| self.filter_clause(filter, scope)).transpose()?;
@@ -70,7 +71,7 @@ impl Analyzer<'_> {
             let params = WindowFunctionParams {
                 null_treatment: null_treatment(&reduction),
                 args: reduction.args,
-                partition_by: partition_by.iter().map(|key| key.expr.clone()).collect(),
+                partition_by: partition_by.iter().map(|key| normalized(key.clone(), scope.context()).expr).collect(),
                 order_by: order_by.clone(),
                 window_frame: window_frame.clone(),
                 filter: filter.as_ref().map(|filter| Box::new(filter.expr.clone())),
@@ -80,7 +81,7 @@ impl Analyzer<'_> {
         };
         let mut invocation = Invocation::new(name, self.reduced_arguments(call, scope)?, scope.context());
         invocation.reducer = Some(&reducer);
-        invocation.is_windowed = true;
+        invocation.over = if window_frame.start_bound.is_unbounded() { Over::GrowingFrame } else { Over::SlidingFrame };
         let result = self.reduce(call, function, &mut invocation, filter.as_ref())?;
         if spec.frame.is_some() && invocation.shown_frame.as_ref().is_some_and(|fixed| *fixed != shown_frame) {
             return Err(wrong_clause(call, "frame of its own"));

@@ -1,1 +1,221 @@
+//! One suite for all three stores.
 
+use sqlx::{AssertSqlSafe, Connection};
+
+use super::*;
+use crate::error::classes::{self, Class};
+
+const LOCATION: &str = "file:/warehouse";
+
+fn database(name: &str) -> Database {
+    Database { name: name.into(), location: format!("{LOCATION}/{name}.db"), ..Database::default() }
+}
+
+fn table(database: &str, name: &str) -> StoredTable {
+    let table = Table { name: TableName::new(database, name), table_type: "MANAGED_TABLE".into(), ..Table::default() };
+    StoredTable { id: uuid::Uuid::new_v4().to_string(), version: 0, table }
+}
+
+fn partition(name: &str) -> Partition {
+    Partition { name: name.into(), location: format!("{LOCATION}/{name}"), ..Partition::default() }
+}
+
+fn staged(table: &StoredTable) -> Intent {
+    Intent { staging: Some(format!("{LOCATION}/.staging")), ..Intent::new(&table.table.name, &table.id) }
+}
+
+fn move_files(intent: &Intent, expected_version: Option<i64>) -> Change {
+    Change::MoveFiles { intent: intent.clone(), expected_version }
+}
+
+async fn fails(catalog: &dyn ExternalCatalog, changes: &[Change], class: Class) {
+    let error = catalog.commit(changes).await.unwrap_err();
+    assert!(error.is(class), "{error}");
+}
+
+async fn with_table(catalog: &dyn ExternalCatalog) -> StoredTable {
+    let table = table("db", "t");
+    catalog.commit(&[Change::CreateDatabase(database("db")), Change::CreateTable(table.clone())]).await.unwrap();
+    table
+}
+
+async fn databases(catalog: &dyn ExternalCatalog) {
+    let create = ["b", "a_b", "aa"].map(|name| Change::CreateDatabase(database(name)));
+    catalog.commit(&create).await.unwrap();
+    assert_eq!(catalog.list_databases().await.unwrap(), ["a_b", "aa", "b"]);
+    fails(catalog, &create[..1], classes::SCHEMA_ALREADY_EXISTS).await;
+
+    let changed = Database { description: Some("new".into()), ..database("b") };
+    let alter = [Change::AlterDatabase { old: database("b"), new: changed.clone() }];
+    catalog.commit(&alter).await.unwrap();
+    fails(catalog, &alter, classes::CONCURRENT_CHANGE).await;
+    assert_eq!(catalog.find_database("b").await.unwrap(), Some(changed));
+
+    catalog.commit(&[Change::DropDatabase("b".into())]).await.unwrap();
+    fails(catalog, &[Change::DropDatabase("b".into())], classes::SCHEMA_NOT_FOUND).await;
+    assert!(catalog.database("ab").await.unwrap_err().message().contains("`aa`"));
+}
+
+async fn tables(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    fails(catalog, &[Change::CreateTable(table("db", "t"))], classes::TABLE_OR_VIEW_ALREADY_EXISTS).await;
+    fails(catalog, &[Change::CreateTable(table("none", "t"))], classes::SCHEMA_NOT_FOUND).await;
+    fails(catalog, &[Change::DropDatabase("db".into())], classes::SCHEMA_NOT_EMPTY).await;
+    assert_eq!(catalog.list_tables("db").await.unwrap(), ["t"]);
+    assert!(catalog.list_tables("d").await.unwrap().is_empty());
+    assert_eq!(catalog.find_table(&TableName::new("db", "t\0")).await.unwrap(), None);
+
+    let altered = StoredTable { table: Table { retention: 7, ..stored.table.clone() }, ..stored.clone() };
+    catalog.commit(&[Change::AlterTable(altered.clone())]).await.unwrap();
+    fails(catalog, &[Change::AlterTable(altered.clone())], classes::CONCURRENT_CHANGE).await;
+    assert_eq!(catalog.find_table(&stored.table.name).await.unwrap(), Some(StoredTable { version: 1, ..altered }));
+
+    catalog.commit(&[Change::DropTable { table_id: stored.id }, Change::DropDatabase("db".into())]).await.unwrap();
+    assert_eq!(catalog.find_table(&stored.table.name).await.unwrap(), None);
+}
+
+async fn a_hive_table_comes_back_whole(catalog: &dyn ExternalCatalog) {
+    let odd = || Parameters::from([("quote'\0".into(), "蜂".repeat(100_000))]);
+    let column = Column { name: "c".into(), type_name: "uniontype<int,string>".into(), comment: Some(String::new()) };
+    let storage = StorageDescriptor {
+        columns: vec![column.clone()],
+        location: Some(format!("{LOCATION}/t")),
+        serde: SerDe { name: Some("s".into()), library: Some("com.example.SerDe".into()), parameters: odd() },
+        bucket_count: 8,
+        bucket_columns: vec!["c".into()],
+        sort_columns: vec![("c".into(), 0)],
+        skew: Some(Skew {
+            columns: vec!["c".into()],
+            values: vec![vec!["1".into()]],
+            locations: vec![(vec!["1".into()], "x".into())],
+        }),
+        ..StorageDescriptor::default()
+    };
+    let mut stored = table("db", "view");
+    stored.table = Table {
+        table_type: "MATERIALIZED_VIEW".into(),
+        storage,
+        partition_keys: vec![column],
+        parameters: odd(),
+        view_original_text: Some("SELECT 1".into()),
+        ..stored.table
+    };
+    catalog.commit(&[Change::CreateDatabase(database("db")), Change::CreateTable(stored.clone())]).await.unwrap();
+    assert_eq!(catalog.find_table(&stored.table.name).await.unwrap(), Some(stored));
+}
+
+async fn partitions(catalog: &dyn ExternalCatalog) {
+    let table_id = with_table(catalog).await.id;
+    let names: Vec<String> = (0..1200).map(|day| format!("day={day:04}")).collect();
+    let add = |partitions| Change::AddPartitions { table_id: table_id.clone(), partitions };
+    catalog.commit(&[add(names.iter().rev().map(|name| partition(name)).collect())]).await.unwrap();
+    catalog.commit(&[add(vec![Partition { location: "elsewhere".into(), ..partition("day=0000") }])]).await.unwrap();
+    let all: Vec<Partition> = names.iter().map(|name| partition(name)).collect();
+    assert_eq!(catalog.list_partitions(&table_id).await.unwrap(), all);
+
+    catalog.commit(&[Change::DropPartitions { table_id: table_id.clone(), names: names[1..].to_vec() }]).await.unwrap();
+    assert_eq!(catalog.find_partitions(&table_id, &names).await.unwrap(), all[..1]);
+    catalog.commit(&[Change::DropTable { table_id: table_id.clone() }]).await.unwrap();
+    assert!(catalog.list_partitions(&table_id).await.unwrap().is_empty());
+    fails(catalog, &[add(all)], classes::CONCURRENT_CHANGE).await;
+}
+
+async fn a_failed_commit_changes_nothing(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    let intent = Intent::new(&stored.table.name, &stored.id);
+    let changes =
+        [move_files(&intent, None), Change::CreateTable(table("db", "other")), Change::CreateDatabase(database("db"))];
+    fails(catalog, &changes, classes::SCHEMA_ALREADY_EXISTS).await;
+    assert_eq!(catalog.list_tables("db").await.unwrap(), ["t"]);
+    assert_eq!(catalog.find_table(&stored.table.name).await.unwrap(), Some(stored));
+    assert!(catalog.pending_intents(None).await.unwrap().is_empty());
+}
+
+async fn a_committed_intent_stays_until_applied_and_expired(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    let (first, second) = (staged(&stored), Intent::new(&stored.table.name, &stored.id));
+    catalog.stage_intent(&first, 100).await.unwrap();
+    assert!(catalog.intents_after(&stored.id, 0).await.unwrap().is_empty());
+    catalog.commit(&[move_files(&first, Some(0))]).await.unwrap();
+    fails(catalog, &[move_files(&second, Some(0))], classes::CONCURRENT_CHANGE).await;
+    catalog.commit(&[move_files(&second, None)]).await.unwrap();
+    assert!(!catalog.abandon_intent(&first.id).await.unwrap());
+    assert_eq!(catalog.pending_intents(Some(&stored.table.name)).await.unwrap(), [first.clone(), second.clone()]);
+    assert!(catalog.pending_intents(Some(&TableName::new("db", "other"))).await.unwrap().is_empty());
+    assert!(catalog.expire_intents(i64::MAX).await.unwrap().is_empty());
+
+    catalog.mark_applied(&first.id, 10, 100).await.unwrap();
+    catalog.mark_applied(&second.id, 20, 100).await.unwrap();
+    assert!(catalog.pending_intents(None).await.unwrap().is_empty());
+    catalog.renew_intents(&[], Some(15), 200).await.unwrap();
+    assert_eq!(catalog.expire_intents(150).await.unwrap(), std::slice::from_ref(&first));
+    catalog.forget_intents(&[first.id]).await.unwrap();
+    assert_eq!(catalog.intents_after(&stored.id, 0).await.unwrap(), [second]);
+    assert!(catalog.intents_after(&stored.id, 2).await.unwrap().is_empty());
+}
+
+async fn an_expired_or_abandoned_write_cannot_commit(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    let [stalled, alive, failed] = [(); 3].map(|()| staged(&stored));
+    for (intent, expires_at) in [(&stalled, 100), (&alive, 100), (&failed, 300)] {
+        catalog.stage_intent(intent, expires_at).await.unwrap();
+    }
+    catalog.renew_intents(std::slice::from_ref(&alive.id), None, 200).await.unwrap();
+    assert!(catalog.abandon_intent(&failed.id).await.unwrap());
+    assert_eq!(catalog.expire_intents(150).await.unwrap(), std::slice::from_ref(&stalled));
+    fails(catalog, &[move_files(&stalled, None)], classes::WRITE_LEASE_EXPIRED).await;
+    fails(catalog, &[move_files(&failed, None)], classes::WRITE_LEASE_EXPIRED).await;
+    catalog.commit(&[move_files(&alive, Some(0))]).await.unwrap();
+}
+
+async fn one_of_many_racing_commits_wins(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    let race = |change: Change| async move { catalog.commit(&[change]).await.is_ok() };
+    let creators = futures::future::join_all((0..8).map(|_| race(Change::CreateTable(table("db", "raced"))))).await;
+    let overwrite = || move_files(&Intent::new(&stored.table.name, &stored.id), Some(0));
+    let writers = futures::future::join_all((0..8).map(|_| race(overwrite()))).await;
+    assert_eq!([creators, writers].map(|outcomes| outcomes.into_iter().filter(|won| *won).count()), [1, 1]);
+}
+
+async fn postgres() -> HiveCatalog {
+    let server = std::env::var("SKEP_TEST_POSTGRES").expect("SKEP_TEST_POSTGRES names no server: run scripts/test");
+    let name = format!("catalog_{}", uuid::Uuid::new_v4().simple());
+    let mut admin = sqlx::PgConnection::connect(&format!("{server}/postgres")).await.unwrap();
+    sqlx::raw_sql(AssertSqlSafe(format!("CREATE DATABASE {name}"))).execute(&mut admin).await.unwrap();
+    HiveCatalog::open(&format!("{server}/{name}")).await.unwrap()
+}
+
+macro_rules! on_every_store {
+    ($($case:ident),*) => {$(
+        mod $case {
+            #[tokio::test]
+            async fn in_memory() {
+                super::$case(&super::MemoryCatalog::default()).await;
+            }
+
+            #[tokio::test]
+            async fn sqlite() {
+                let folder = tempfile::tempdir().unwrap();
+                let file = folder.path().join("odd name?#%.db");
+                super::$case(&super::HiveCatalog::open_sqlite(&file, Some(super::LOCATION.into())).await.unwrap()).await;
+                assert!(file.exists());
+            }
+
+            #[tokio::test]
+            async fn postgres() {
+                super::$case(&super::postgres().await).await;
+            }
+        }
+    )*};
+}
+
+on_every_store!(
+    databases,
+    tables,
+    a_hive_table_comes_back_whole,
+    partitions,
+    a_failed_commit_changes_nothing,
+    a_committed_intent_stays_until_applied_and_expired,
+    an_expired_or_abandoned_write_cannot_commit,
+    one_of_many_racing_commits_wins
+);

@@ -52,11 +52,7 @@ impl Executor<'_> {
     pub(super) async fn describe_column(&self, table: &[String], name: &str) -> Result<LocalRows> {
         let columns = self.columns_of(table).await?.0;
         let Some(column) = position_of(&columns, name).map(|at| &columns[at]) else {
-            bail!(
-                UNRESOLVED_COLUMN.WITH_SUGGESTION,
-                "There is no column `{name}`.{}",
-                suggest(name, names_of(&columns))
-            );
+            bail!(COLUMN_NOT_FOUND, "There is no column `{name}`.{}", suggest(name, names_of(&columns)));
         };
         let facts = [
             ("col_name", name),

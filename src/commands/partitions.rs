@@ -109,6 +109,10 @@ impl Executor<'_> {
     }
 
     pub(super) async fn recover_partitions(&self, name: &[String]) -> Result<()> {
-        self.warehouse.recover_partitions(&self.partitions_of(name, &Vec::new()).await?.0).await
+        let table = self.table(name).await?;
+        if !table.is_partitioned() {
+            bail!(NOT_A_PARTITIONED_TABLE, "The table {} has no partitions to recover.", table.name());
+        }
+        self.warehouse.recover_partitions(&table).await
     }
 }

@@ -6,6 +6,7 @@ use datafusion::functions::core::{greatest, least};
 use datafusion::logical_expr::{Case, Expr};
 
 use super::kernel::Kernel;
+use super::ordering::{original, sortable};
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, bail};
 use crate::types::DataType;
@@ -70,7 +71,9 @@ fn extreme(call: &mut Invocation) -> Result<Typed> {
     let (values, data_type) = call.unified(&call.args)?;
     call.require_orderable(&data_type)?;
     let nullable = values.iter().all(|value| value.nullable);
-    Ok(Typed { nullable, ..Typed::native(if call.name == "least" { least() } else { greatest() }, values, data_type) })
+    let values: Vec<Typed> = values.into_iter().map(|value| sortable(value, call.context)).collect::<Result<_>>()?;
+    let (function, stand_in) = (if call.name == "least" { least() } else { greatest() }, values[0].data_type.clone());
+    Ok(Typed { nullable, ..original(Typed::native(function, values, stand_in), &data_type, call.context)? })
 }
 
 /// A subquery's value, from a struct of its first value and its number of rows.

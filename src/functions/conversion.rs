@@ -52,8 +52,10 @@ pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typ
         bail!(DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION, "Cannot cast \"{sql}\" from {from} to {}.", to.sql());
     }
     let keyword = if context.mode == Mode::Try { "TRY_CAST" } else { "CAST" };
-    let sql = format!("{keyword}({} AS {})", input.sql, to.sql());
-    Ok(Typed { sql, is_literal: false, ..convert(input, to, context)? })
+    let sql = if to.is_nested() { input.sql.clone() } else { format!("{keyword}({} AS {})", input.sql, to.sql()) };
+    // A cast of a column keeps the column's name; a cast of a struct's field does not.
+    let name = input.name.clone().filter(|name| !input.sql.ends_with(&format!(".{name}")));
+    Ok(Typed { sql, name, is_literal: false, ..convert(input, to, context)? })
 }
 
 /// Converts between types that are known to allow it.

@@ -22,6 +22,15 @@ impl Reduction {
     }
 }
 
+/// Which rows a reduction is computed over.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Over {
+    Groups,
+    /// A window's frame that starts at the first row.
+    GrowingFrame,
+    SlidingFrame,
+}
+
 pub(crate) struct Invocation<'a> {
     pub name: &'a str,
     pub args: Vec<Typed>,
@@ -29,7 +38,7 @@ pub(crate) struct Invocation<'a> {
     pub distinct: bool,
     /// `IGNORE NULLS` or `RESPECT NULLS`. A function that honours it takes it.
     pub ignore_nulls: Option<bool>,
-    pub is_windowed: bool,
+    pub over: Over,
     /// Has the query compute a reduction, over its groups or windows, and gives the column with the result.
     pub reducer: Option<&'a dyn Fn(Reduction) -> Result<Expr>>,
     /// The column name, if it is not `name(arguments)`.
@@ -46,7 +55,7 @@ impl<'a> Invocation<'a> {
             context,
             distinct: false,
             ignore_nulls: None,
-            is_windowed: false,
+            over: Over::Groups,
             reducer: None,
             shown_as: None,
             shown_frame: None,

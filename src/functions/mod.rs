@@ -10,8 +10,9 @@ pub(crate) mod conversion;
 mod datetime;
 mod invocation;
 pub(crate) mod kernel;
-mod math;
+pub(crate) mod math;
 mod misc;
+mod ordering;
 pub(crate) mod predicate;
 mod string;
 mod typed;
@@ -20,7 +21,7 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-pub(crate) use invocation::{Invocation, Reduction};
+pub(crate) use invocation::{Invocation, Over, Reduction};
 pub(crate) use typed::Typed;
 
 use crate::error::{Result, err, suggest};

@@ -1,7 +1,10 @@
 //! Comparisons and logic.
 
+use std::collections::HashSet;
+
 use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
 
+use super::conditional::case;
 use super::conversion::convert;
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::Result;
@@ -67,7 +70,17 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
     let mut sql = "(".repeat(call.args.len() - 1) + &call.args[0].sql;
     call.args[1..].iter().for_each(|term| sql.extend([" ", call.name, " ", &term.sql, ")"]));
     call.shown_as = Some(sql);
-    let terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
+    let mut terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
+    // DataFusion folds `x IN (1) AND x IN (2)` to false even where x is NULL, unless a CASE hides the second list.
+    let mut needles = HashSet::new();
+    for term in terms.iter_mut().filter(|term| term.nullable) {
+        let tested = if let Expr::Not(negated) = &term.expr { negated } else { &term.expr };
+        if let Expr::InList(list) = tested
+            && !needles.insert(list.expr.clone())
+        {
+            term.expr = case(vec![(list.expr.clone().is_not_null(), term.expr.clone())], None);
+        }
+    }
     let nullable = terms.iter().any(|term| term.nullable);
     Ok(Typed::new(balanced(terms.into_iter().map(|term| term.expr).collect(), operator), DataType::Boolean, nullable))
 }
@@ -75,7 +88,8 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
 fn not(call: &mut Invocation) -> Result<Typed> {
     call.shown_as = Some(format!("(NOT {})", call.args[0].sql));
     let input = call.arg(0, &DataType::Boolean)?;
-    Ok(Typed::new(!input.expr, DataType::Boolean, input.nullable))
+    // Not `!`, which would hide the negation inside a subquery's test.
+    Ok(Typed::new(Expr::Not(Box::new(input.expr)), DataType::Boolean, input.nullable))
 }
 
 fn between(call: &mut Invocation) -> Result<Typed> {

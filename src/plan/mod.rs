@@ -42,7 +42,7 @@ pub(crate) enum Plan {
         columns: Vec<String>,
     },
     /// `range(…)`, or a generator in `FROM`.
-    Function(Call),
+    Function(Box<Call>),
     Alias {
         input: Box<Plan>,
         name: String,

@@ -65,7 +65,7 @@ impl SparkSession {
 
     /// Like [`sql`](Self::sql), with values for the statement's `:name` or `?` parameters.
     pub async fn sql_with_args(&self, sql: &str, args: Args) -> Result<DataFrame> {
-        match parse_statement(sql, &args)? {
+        match parse_statement(sql, &args, &self.state.get().conf)? {
             Statement::Query(plan) => self.checked(plan).await,
             Statement::Command(command) => Ok(DataFrame::new(self, Plan::Local(self.executor()?.run(&command).await?))),
         }
@@ -79,7 +79,7 @@ impl SparkSession {
     /// One `bigint` column, `id`, with the numbers of the range.
     pub fn range(&self, ids: std::ops::Range<i64>) -> DataFrame {
         let args = vec![Expr::literal(ids.start), Expr::literal(ids.end)];
-        DataFrame::new(self, Plan::Function(Call { name: "range".into(), args, ..Call::default() }))
+        DataFrame::new(self, Plan::Function(Box::new(Call { name: "range".into(), args, ..Call::default() })))
     }
 
     /// Reads files by path.
@@ -143,7 +143,7 @@ impl SparkSession {
 
     /// [`sql_with_args`](Self::sql_with_args) and the action in one step, which analyzes a query only once.
     pub(crate) async fn execute(&self, sql: &str, args: &Args) -> Result<Results> {
-        match parse_statement(sql, args)? {
+        match parse_statement(sql, args, &self.state.get().conf)? {
             Statement::Query(plan) => self.query(&plan).await,
             Statement::Command(command) => self.query(&Plan::Local(self.executor()?.run(&command).await?)).await,
         }

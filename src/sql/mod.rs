@@ -12,18 +12,20 @@ mod primary;
 mod query;
 mod relation;
 mod statement;
+mod substitution;
 
 pub(crate) use lexer::split_script;
 pub use parameters::Args;
 
+use crate::conf::Conf;
 use crate::error::Result;
 use crate::plan::{Name, Statement};
 use crate::types::StructField;
 use parser::Parser;
 
 /// Parses one statement. Parameters become literals of the plan, so their values are never SQL text.
-pub(crate) fn parse_statement(text: &str, args: &Args) -> Result<Statement> {
-    Parser::parse_all(text, args, |parser| {
+pub(crate) fn parse_statement(text: &str, args: &Args, conf: &Conf) -> Result<Statement> {
+    Parser::parse_all(&substitution::substitute(text, conf)?, args, |parser| {
         let statement = parser.statement()?;
         while parser.eat(";") {}
         Ok(statement)

@@ -24,7 +24,7 @@ impl Parser<'_> {
                 let is_row = items.len() > 1 || matches!(items[0], Expr::Alias(..));
                 Ok(if is_row { Expr::Row(items) } else { items.remove(0) })
             }
-            _ if self.sees("$ {") => Err(self.unsupported("${…} substitution")),
+
             _ => Err(self.expected("an expression")),
         }
     }

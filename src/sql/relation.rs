@@ -84,7 +84,7 @@ impl Parser<'_> {
             self.parenthesized(Self::relations)?
         } else if self.ahead(1).is("(") {
             let function = self.identifier()?;
-            Plan::Function(self.call(function)?)
+            Plan::Function(Box::new(self.call(function)?))
         } else {
             Plan::Table(self.name()?)
         };

@@ -219,7 +219,10 @@ fn check_header(columns: Vec<StructField>) -> Result<Vec<StructField>> {
 /// The header's columns with their known types. For an append, the insert reports the columns that differ.
 fn match_header(header: &[StructField], known: &[StructField], must_agree: bool) -> Result<Vec<StructField>> {
     let find = |column: &StructField| position_of(known, &column.name).map(|at| known[at].clone());
-    if must_agree && (header.len() != known.len() || header.iter().any(|column| find(column).is_none())) {
+    if must_agree
+        && !header.is_empty()
+        && (header.len() != known.len() || header.iter().any(|column| find(column).is_none()))
+    {
         bail!(
             MALFORMED_RECORD_IN_PARSING,
             "The header has the columns {}, but the schema has {}. For a file without a header, give header=false.",

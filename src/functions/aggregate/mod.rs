@@ -1,12 +1,11 @@
 //! Aggregate functions: DataFusion's accumulators, with Spark's types and overflow checks around them.
 
+mod sliding;
 mod sum;
 pub(super) mod window;
 
 use std::sync::Arc;
 
-use arrow::array::AsArray;
-use arrow::datatypes::{Float64Type, Int64Type};
 use datafusion::functions_aggregate as engine;
 use datafusion::functions_nested::set_ops::array_distinct_udf;
 use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
@@ -14,11 +13,11 @@ use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
 
 use super::collection::construct::row;
 use super::conditional::case;
-use super::conversion::convert;
-use super::kernel::Kernel;
-use super::{Build, Function, Invocation, Kind, MANY, Reduction, Typed, function};
+use super::ordering::{original, sortable};
+use super::{Build, Function, Invocation, Kind, MANY, Over, Reduction, Typed, function};
 use crate::error::Result;
 use crate::types::{DataType, Value};
+use sliding::Statistic;
 
 const fn aggregate(names: &'static str, arity: std::ops::RangeInclusive<usize>, build: Build) -> Function {
     function(Kind::Aggregate, names, arity, build)
@@ -37,17 +36,17 @@ pub(super) static FUNCTIONS: &[Function] = &[
     aggregate("last,last_value", 1..=2, |call| edge(call, false)),
     aggregate("collect_list,array_agg", 1..=1, |call| collect(call, false)),
     aggregate("collect_set", 1..=1, |call| collect(call, true)),
-    aggregate("bool_and,every", 1..=1, |call| plain(call, engine::min_max::min_udaf(), DataType::Boolean)),
-    aggregate("bool_or,any,some", 1..=1, |call| plain(call, engine::min_max::max_udaf(), DataType::Boolean)),
-    aggregate("stddev,stddev_samp,std", 1..=1, |call| plain(call, engine::stddev::stddev_udaf(), DataType::Double)),
-    aggregate("stddev_pop", 1..=1, |call| plain(call, engine::stddev::stddev_pop_udaf(), DataType::Double)),
-    aggregate("variance,var_samp", 1..=1, |call| plain(call, engine::variance::var_samp_udaf(), DataType::Double)),
-    aggregate("var_pop", 1..=1, |call| plain(call, engine::variance::var_pop_udaf(), DataType::Double)),
+    aggregate("bool_and,every", 1..=1, |call| of_booleans(call, engine::min_max::min_udaf())),
+    aggregate("bool_or,any,some", 1..=1, |call| of_booleans(call, engine::min_max::max_udaf())),
+    aggregate("stddev,stddev_samp,std", 1..=1, |call| Statistic::SampleDeviation.of(call)),
+    aggregate("stddev_pop", 1..=1, |call| Statistic::PopulationDeviation.of(call)),
+    aggregate("variance,var_samp", 1..=1, |call| Statistic::SampleVariance.of(call)),
+    aggregate("var_pop", 1..=1, |call| Statistic::PopulationVariance.of(call)),
 ];
 
-/// The argument and the result have one type.
-fn plain(call: &Invocation, function: Arc<AggregateUDF>, data_type: DataType) -> Result<Typed> {
-    Ok(Typed::new(call.reduce(Reduction::of(function, vec![call.arg(0, &data_type)?.expr]))?, data_type, true))
+fn of_booleans(call: &Invocation, function: Arc<AggregateUDF>) -> Result<Typed> {
+    let result = call.reduce(Reduction::of(function, vec![call.arg(0, &DataType::Boolean)?.expr]))?;
+    Ok(Typed::new(result, DataType::Boolean, true))
 }
 
 fn count_of(call: &Invocation, value: Expr) -> Result<Typed> {
@@ -62,31 +61,11 @@ fn count(call: &mut Invocation) -> Result<Typed> {
     count_of(call, case(vec![(complete, row(call.args.clone(), call.context)?.expr)], None))
 }
 
-/// Flipping the low bits of a negative double makes the bits of all doubles sort as Spark sorts them, NaN last.
-fn flip(bits: i64) -> i64 {
-    if bits < 0 { bits ^ i64::MAX } else { bits }
-}
-
-const TO_SORTABLE: Kernel = Kernel::total("to_sortable_bits", |args| {
-    let bits = |value: f64| flip(if value.is_nan() { f64::NAN } else { value }.to_bits() as i64);
-    Ok(Arc::new(args.arrays[0].as_primitive::<Float64Type>().unary::<_, Int64Type>(bits)))
-});
-const FROM_SORTABLE: Kernel = Kernel::total("from_sortable_bits", |args| {
-    Ok(Arc::new(
-        args.arrays[0].as_primitive::<Int64Type>().unary::<_, Float64Type>(|bits| f64::from_bits(flip(bits) as u64)),
-    ))
-});
-
 fn extreme(call: &Invocation, function: Arc<AggregateUDF>) -> Result<Typed> {
-    let data_type = call.type_of(0).clone();
-    call.require_orderable(&data_type)?;
-    if !data_type.is_floating() {
-        return plain(call, function, data_type);
-    }
-    // With a NaN among the values, DataFusion's answer depends on their order.
-    let bits = TO_SORTABLE.call(vec![call.arg(0, &DataType::Double)?], DataType::Long, call.context);
-    let extreme = Typed::new(call.reduce(Reduction::of(function, vec![bits.expr]))?, DataType::Long, true);
-    convert(FROM_SORTABLE.call(vec![extreme], DataType::Double, call.context), &data_type, call.context)
+    call.require_orderable(call.type_of(0))?;
+    let values = sortable(call.args[0].clone(), call.context)?;
+    let extreme = Typed::new(call.reduce(Reduction::of(function, vec![values.expr]))?, values.data_type, true);
+    original(extreme, call.type_of(0), call.context)
 }
 
 fn edge(call: &mut Invocation, first: bool) -> Result<Typed> {
@@ -94,7 +73,7 @@ fn edge(call: &mut Invocation, first: bool) -> Result<Typed> {
     let ignore_nulls = call.ignore_nulls.take().unwrap_or(by_argument);
     call.args.truncate(1);
     let args = vec![call.args[0].expr.clone()];
-    let reduction = match (call.is_windowed, first) {
+    let reduction = match (call.over != Over::Groups, first) {
         (true, true) => Reduction::of(first_value_udwf(), args),
         (true, false) => Reduction::of(last_value_udwf(), args),
         (false, true) => Reduction::of(engine::first_last::first_value_udaf(), args),
@@ -110,8 +89,8 @@ fn collect(call: &mut Invocation, as_set: bool) -> Result<Typed> {
         call.name = "collect_list";
     }
     let list = Reduction::of(engine::array_agg::array_agg_udaf(), vec![call.args[0].expr.clone()]);
-    let list = call.reduce(Reduction { ignore_nulls: true, distinct: as_set && !call.is_windowed, ..list })?;
-    let list = if as_set && call.is_windowed { array_distinct_udf().call(vec![list]) } else { list };
+    let list = call.reduce(Reduction { ignore_nulls: true, distinct: as_set && call.over == Over::Groups, ..list })?;
+    let list = if as_set && call.over != Over::Groups { array_distinct_udf().call(vec![list]) } else { list };
     let data_type = DataType::array(call.type_of(0).clone(), false);
     let list = Typed::new(cast(list, data_type.to_arrow()), data_type, true);
     super::call("coalesce", vec![list, super::call("array", Vec::new(), call.context)?], call.context)

@@ -5,6 +5,7 @@ use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr::{Expr, cast, lit, try_cast};
 
 use super::count_of;
+use super::sliding::Statistic;
 use crate::error::Result;
 use crate::functions::conditional::case;
 use crate::functions::kernel::{Arguments, Kernel, overflow};
@@ -41,9 +42,7 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
         (call.number(0)?, DataType::Long)
     };
     Ok(match values.data_type {
-        DataType::Float | DataType::Double => {
-            Typed::new(total(call, call.arg(0, &DataType::Double)?.expr)?, DataType::Double, true)
-        }
+        DataType::Float | DataType::Double => Statistic::Sum.of(call)?,
         DataType::Decimal(precision, scale) if precision + HEADROOM <= MAX_PRECISION => {
             Typed::new(total(call, values.expr)?, DataType::Decimal(precision + HEADROOM, scale), true)
         }
@@ -60,8 +59,8 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
                 call.context,
             )
         }
-        // Narrower integers need billions of rows to overflow 64 bits.
-        DataType::Byte | DataType::Short => {
+        // These need over four billion extreme values to overflow 64 bits.
+        DataType::Byte | DataType::Short | DataType::Integer => {
             Typed::new(total(call, call.arg(0, &DataType::Long)?.expr)?, DataType::Long, true)
         }
         _ => {
@@ -89,12 +88,7 @@ pub(super) fn average(call: &mut Invocation) -> Result<Typed> {
             let total = cast(total(call, cast(values.expr, WIDE_LONG.to_arrow()))?, Arrow::Float64);
             (DIVIDE, Typed::new(total, DataType::Double, true), DataType::Double, DataType::Double)
         }
-        _ => (
-            DIVIDE,
-            Typed::new(total(call, call.arg(0, &DataType::Double)?.expr)?, DataType::Double, true),
-            DataType::Double,
-            DataType::Double,
-        ),
+        _ => (DIVIDE, Statistic::Sum.of(call)?, DataType::Double, DataType::Double),
     };
     Ok(kernel.call(vec![total, Typed::new(cast(count, count_type.to_arrow()), count_type, true)], result, call.context))
 }

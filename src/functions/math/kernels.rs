@@ -134,7 +134,7 @@ fn dividing(
     })
 }
 
-fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn(f64) -> f64) -> Result<ArrayRef> {
+pub(super) fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn(f64) -> f64) -> Result<ArrayRef> {
     match args.result {
         DataType::Decimal(..) => {
             Ok(Arc::new(decimals(args, 0).unary::<_, Decimal128Type>(of_exact).with_data_type(args.result.to_arrow())))

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Operator, binary_expr};
 pub(super) use kernels::{DECIMAL_DIVIDE, DIVIDE};
 
 use super::kernel::{Arguments, Kernel, both};
-use super::{Function, Invocation, Typed, scalar};
+use super::{Context, Function, Invocation, Typed, scalar};
 use crate::error::Result;
 use crate::types::DataType::{self, Double};
 use crate::types::Value;
@@ -82,6 +82,15 @@ fn of_doubles(call: &Invocation, kernel: Kernel) -> Result<Typed> {
 /// The processor's NaN has its sign bit set, and Arrow would sort that one first.
 fn canonical(value: f64) -> f64 {
     if value.is_nan() { f64::NAN } else { value }
+}
+
+/// For sorting and for `DISTINCT`, where -0.0 is 0.0 and every NaN is the same one.
+pub(crate) fn normalized(value: Typed, context: &Context) -> Typed {
+    if !value.data_type.is_floating() {
+        return value;
+    }
+    let kernel = Kernel::total("normalize", |args| kernels::of_one(args, |exact| exact, |x| x + 0.0));
+    Typed { expr: kernel.call(vec![value.clone()], value.data_type.clone(), context).expr, ..value }
 }
 
 fn map_doubles(args: &Arguments, compute: impl Fn(f64) -> Option<f64>) -> Result<ArrayRef> {

@@ -29,15 +29,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         let first = Typed::literal(1.into(), call.context.zone)?;
         super::call("substring", vec![call.args[0].clone(), first, call.args[1].clone()], call.context)
     }),
-    scalar("right", 2..=2, |call| {
-        let count = super::call(
-            "greatest",
-            vec![call.arg(1, &Integer)?, Typed::literal(0.into(), call.context.zone)?],
-            call.context,
-        )?;
-        let count = super::call("nvl2", vec![call.args[1].clone(), count, Typed::null(Integer)?], call.context)?;
-        Ok(Typed::native(unicode::right(), vec![call.arg(0, &Text)?, count], Text))
-    }),
+    scalar("right", 2..=2, |call| Ok(Typed::native(unicode::right(), vec![call.arg(0, &Text)?, length(call)?], Text))),
     scalar("concat", 0..=MANY, concat),
     scalar("concat_ws", 1..=MANY, concat_ws),
     scalar("trim", 1..=2, |call| trim(call, "BOTH", engine::btrim())),
@@ -71,6 +63,12 @@ fn native(call: &Invocation, function: Arc<ScalarUDF>, parameters: &[DataType], 
     Ok(Typed::native(function, call.args_as(parameters)?, result))
 }
 
+/// The second argument, with a negative length as 0: DataFusion gives those another meaning.
+fn length(call: &Invocation) -> Result<Typed> {
+    let kernel = Kernel::total("at_least_zero", |args| args.map_integers(|length| Some(length.max(0))));
+    Ok(kernel.call(vec![call.arg(1, &Integer)?], Integer, call.context))
+}
+
 fn text_or_binary(call: &Invocation) -> DataType {
     if *call.type_of(0) == Binary { Binary } else { Text }
 }
@@ -88,7 +86,7 @@ fn pad(call: &mut Invocation, function: Arc<ScalarUDF>) -> Result<Typed> {
         return Err(unsupported(format_args!("{} of BINARY", call.name)));
     }
     call.default_arg(2, " ")?;
-    native(call, function, &[Text, Integer, Text], Text)
+    Ok(Typed::native(function, vec![call.arg(0, &Text)?, length(call)?, call.arg(2, &Text)?], Text))
 }
 
 fn concat(call: &mut Invocation) -> Result<Typed> {

@@ -38,6 +38,9 @@ fn like(call: &mut Invocation) -> Result<Typed> {
         Some(Value::String(escape)) if escape.chars().count() == 1 => escape.chars().next().unwrap_or_default(),
         Some(_) => bail!(INVALID_ESCAPE_CHAR, "The ESCAPE of LIKE must be one character."),
     };
+    if let Some(shown) = call.shown_as.as_mut().filter(|_| escape != '\\' && call.name == "like") {
+        shown.push_str(&format!(" ESCAPE '{escape}'"));
+    }
     let mut args = call.args_as(&[Text, Text])?;
     match args[1].is_constant().then(|| args[1].value()).transpose()? {
         Some(Value::String(pattern)) => {

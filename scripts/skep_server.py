@@ -1,0 +1,54 @@
+"""A `skep serve` process on loopback, for benchmarks and checks."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+from typing import IO, Any, Self
+from urllib.parse import urlencode
+
+
+class Server:
+    """Its warehouse is `folder`/warehouse. Leaving the `with` block is a SIGKILL."""
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        command = [str(binary.resolve()), "serve", "--http", "127.0.0.1:0"]
+        self.process = subprocess.Popen(
+            command, cwd=folder, env=os.environ | {"TZ": "UTC"}, stderr=subprocess.PIPE, text=True
+        )
+        assert self.process.stderr
+        first_line = self.process.stderr.readline()
+        address = re.search(r"http://(\S+)", first_line)
+        if not address:
+            raise RuntimeError(f"the server did not start: {first_line}")
+        self.connection = http.client.HTTPConnection(address[1], blocksize=1 << 20)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def post(self, path: str, body: bytes | IO[bytes], content_type: str = "application/json") -> Any:
+        self.connection.request("POST", path, body, {"Content-Type": content_type})
+        reply = json.load(self.connection.getresponse())
+        if "error" in reply:
+            raise RuntimeError(reply["error"])
+        return reply
+
+    def sql(self, text: str, session: str | None = None) -> list[list[Any]]:
+        rows: list[list[Any]] = self.post("/v1/sql", json.dumps({"sql": text, "session": session}).encode())["rows"]
+        return rows
+
+    def upload_csv(self, table: str, body: bytes | IO[bytes], **parameters: str) -> None:
+        self.post(f"/v1/databases/default/tables/{table}/rows?{urlencode(parameters)}", body, "text/csv")
+
+    def memory_mb(self, peak: bool = False) -> float:
+        """Resident memory, as Linux reports it."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) / 1024

@@ -1,0 +1,160 @@
+//! Restarts, failures, and several processes on one warehouse.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::json;
+use sqlx::Connection;
+
+use crate::support::{Server, entries, eventually, fresh_server, postgres_database, skep};
+
+const SHORT_LEASE: [&str; 2] = ["--conf", "skep.storage.lease=4s"];
+const ENDLESS: &str = "SELECT id FROM range(1000000000000)";
+
+fn send_without_waiting(server: &Server, sql: &str) -> TcpStream {
+    let body = json!({"sql": sql}).to_string();
+    let mut connection = TcpStream::connect(&server.address).unwrap();
+    write!(connection, "POST /v1/sql HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    connection
+}
+
+fn is_staging(folder: &Path) -> bool {
+    entries(folder).iter().any(|path| path.contains(".skep-staging"))
+}
+
+#[test]
+fn a_failed_or_cancelled_statement_leaves_nothing() {
+    let (folder, server) = fresh_server();
+    server.rows("CREATE TABLE t PARTITIONED BY (p) AS SELECT 1D AS x, 0L AS p");
+    let before = entries(folder.path());
+    let failing = "SELECT 1 / (id - 50000) AS x, id % 3 AS p FROM range(50001)";
+    for statement in
+        ["INSERT INTO t", "INSERT OVERWRITE t", "CREATE TABLE u AS", "CREATE TABLE u LOCATION '../a/b/c' AS"]
+    {
+        server.sql(&format!("{statement} {failing}")).expect_error(400, "DIVIDE_BY_ZERO");
+        assert_eq!(entries(folder.path()), before, "{statement}");
+    }
+    let client = send_without_waiting(&server, &format!("CREATE TABLE u AS {ENDLESS}"));
+    eventually("the write starts", || is_staging(folder.path()));
+    drop(client);
+    eventually("the write is undone", || entries(folder.path()) == before);
+    assert_eq!(server.rows("TABLE t"), json!([[1.0, 0]]));
+}
+
+#[test]
+fn a_killed_overwrite_loses_nothing_and_is_cleaned_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &SHORT_LEASE);
+    server.rows("CREATE TABLE t AS SELECT id FROM range(5)");
+    let before = entries(folder.path());
+    let _client = send_without_waiting(&server, &format!("INSERT OVERWRITE t {ENDLESS}"));
+    eventually("the write starts", || is_staging(folder.path()));
+    drop(server);
+
+    let server = Server::start(folder.path(), &SHORT_LEASE);
+    assert_eq!(server.rows("SELECT sum(id) FROM t"), json!([[10]]));
+    eventually("the staged files are gone", || entries(folder.path()) == before);
+}
+
+#[test]
+fn a_slow_reader_outlives_its_table_and_the_lease() {
+    let folder = tempfile::tempdir().unwrap();
+    let (reader, writer) = (Server::start(folder.path(), &SHORT_LEASE), Server::start(folder.path(), &SHORT_LEASE));
+    writer.rows("CREATE TABLE t PARTITIONED BY (p) AS SELECT repeat('x', 500) AS s, id % 20 AS p FROM range(100000)");
+    let mut client = send_without_waiting(&reader, "TABLE t");
+    client.read_exact(&mut [0; 1000]).unwrap();
+    writer.rows("DROP TABLE t");
+    assert!(!folder.path().join("warehouse/t").exists());
+    std::thread::sleep(Duration::from_secs(7));
+
+    let mut rest = String::new();
+    client.read_to_string(&mut rest).unwrap();
+    assert!(rest.contains(r#""stats":{"rows":100000,"#), "{}", &rest[rest.len() - 300..]);
+    eventually("the retired files are gone", || entries(folder.path()) == ["warehouse"]);
+}
+
+/// Appends all land, and a reader sees one whole overwrite.
+fn two_servers_share_a_warehouse(flags: &[&str]) {
+    let folder = tempfile::tempdir().unwrap();
+    let servers = std::thread::scope(|scope| {
+        [(); 2].map(|()| scope.spawn(|| Server::start(folder.path(), flags))).map(|start| start.join().unwrap())
+    });
+    let overwrite = |version: usize| format!("SELECT {version} AS version, id % 4 AS p FROM range(100)");
+    servers[0].rows("CREATE TABLE log (n INT)");
+    servers[1].rows(&format!("CREATE TABLE state PARTITIONED BY (p) AS {}", overwrite(0)));
+    std::thread::scope(|scope| {
+        for (number, server) in servers.iter().enumerate() {
+            scope.spawn(move || (0..20).for_each(|n| drop(server.rows(&format!("INSERT INTO log VALUES ({n})")))));
+            scope.spawn(move || {
+                (0..10)
+                    .for_each(|n| drop(server.rows(&format!("INSERT OVERWRITE state {}", overwrite(n * 2 + number)))))
+            });
+            scope.spawn(move || {
+                for _ in 0..20 {
+                    let sql =
+                        "SELECT count(*), count(DISTINCT version) FROM (TABLE state UNION ALL TABLE default.state)";
+                    assert_eq!(server.rows(sql), json!([[200, 1]]));
+                }
+            });
+        }
+    });
+    drop(servers);
+    assert_eq!(Server::start(folder.path(), flags).rows("SELECT count(*), sum(n) FROM log"), json!([[40, 380]]));
+}
+
+#[test]
+fn two_servers_share_a_sqlite_warehouse() {
+    two_servers_share_a_warehouse(&[]);
+}
+
+#[tokio::test]
+async fn two_servers_share_a_postgres_metastore() {
+    two_servers_share_a_warehouse(&["--metastore", &postgres_database().await]);
+}
+
+#[test]
+fn a_warehouse_with_its_own_metastore_can_be_moved() {
+    let (old, server) = fresh_server();
+    server.rows("CREATE DATABASE farm");
+    server.rows("CREATE TABLE farm.t PARTITIONED BY (p) AS SELECT 1 AS id, 'a' AS p");
+    drop(server);
+    let new = tempfile::tempdir().unwrap();
+    std::fs::rename(old.path().join("warehouse"), new.path().join("warehouse")).unwrap();
+    let server = Server::start(new.path(), &[]);
+    server.rows("INSERT INTO farm.t VALUES (2, 'a')");
+    assert_eq!(server.rows("SELECT sum(id) FROM farm.t"), json!([[3]]));
+    assert!(entries(old.path()).is_empty());
+}
+
+#[tokio::test]
+async fn a_newer_metastore_is_refused_untouched() {
+    sqlx::any::install_default_drivers();
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("metastore.db");
+    for url in [format!("sqlite://{}", file.display()), postgres_database().await] {
+        let run = || {
+            skep(folder.path())
+                .args(["sql", "--metastore", &url, "-e", "CREATE DATABASE IF NOT EXISTS farm"])
+                .output()
+                .unwrap()
+        };
+        assert!(run().status.success());
+        let mut store = sqlx::AnyConnection::connect(&url).await.unwrap();
+        let upgrade = "DELETE FROM skep_databases; INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)
+            SELECT 99, 'later', success, checksum, 0 FROM _sqlx_migrations WHERE version = 1";
+        sqlx::raw_sql(upgrade).execute(&mut store).await.unwrap();
+        store.close().await.unwrap();
+        let before = std::fs::read(&file).unwrap();
+
+        let refused = run();
+        assert!(
+            !refused.status.success() && String::from_utf8_lossy(&refused.stderr).contains("newer release"),
+            "{refused:?}"
+        );
+        assert!(std::fs::read(&file).unwrap() == before);
+        let mut store = sqlx::AnyConnection::connect(&url).await.unwrap();
+        assert!(sqlx::query("SELECT name FROM skep_databases").fetch_all(&mut store).await.unwrap().is_empty());
+    }
+}
