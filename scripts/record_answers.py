@@ -31,7 +31,7 @@ def answer(spark: SparkSession, sql: str, folder: Path) -> list[str]:
         frame = spark.sql(sql.replace("${DIR}", str(folder)))
         if not frame.columns:
             return []
-        table = frame._show_string(1000, False).replace(str(folder), "${DIR}")  # type: ignore[attr-defined]
+        table = frame._show_string(1000, False).replace(str(folder), "${DIR}")  # type: ignore[operator]
     except Exception as failure:  # noqa: BLE001 - Spark's failures have no common type
         return [f"error {error_class(failure)}"]
     header, *rows = (re.sub(r" *\|", "|", line) for line in table.splitlines() if line.startswith("|"))

@@ -7,7 +7,7 @@ use super::relation::{Attribute, project};
 use super::scope::unresolved_column;
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
-use crate::functions::conversion::{conformed, convert, store};
+use crate::functions::conversion::{conformed, partition_text, store};
 use crate::functions::{Context, Typed};
 use crate::types::{DataType, StructField, names_of, position_of, quoted_list, require_distinct};
 
@@ -49,7 +49,7 @@ impl Analyzed {
             };
             value = store(value, column, context)?;
             if at >= data_width {
-                value = convert(value, &DataType::String, context)?;
+                value = partition_text(value, context)?;
             }
             exprs.push(value.expr.alias(format!("stored#{at}")));
         }

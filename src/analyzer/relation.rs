@@ -179,15 +179,15 @@ impl Analyzer<'_> {
             let relation = self.relation(&cte.plan, &Env { ctes: env.ctes[..at].to_vec(), outer, ..*env })?;
             return aliased(relation, &cte.name, &cte.columns);
         }
-        if let Some(view) = env.namespace.temp_view(name, self.state) {
-            self.temp_views.borrow_mut().insert(fold_name(&name[0]));
+        if let Some((view, is_current)) = env.namespace.temp_view(name, self.state) {
+            self.temp_views.borrow_mut().extend(is_current.then(|| fold_name(&name[0])));
             return aliased(self.view(view, env.context)?, &name[0], &[]);
         }
         self.source(self.sources.named(name, env.namespace)?)
     }
 
     fn view(&self, view: &View, context: &Context) -> Result<Relation> {
-        let context = Context { mode: super::state::mode(view.ansi), zone: view.zone, ..context.clone() };
+        let context = Context::new(view.ansi, view.zone, context.now, &context.database);
         self.relation(&view.plan, &Env::new(&context, Namespace::of_view(view)))
     }
 

@@ -1,5 +1,6 @@
 //! What a name can mean at one place in a query.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use datafusion::logical_expr::Expr;
@@ -18,7 +19,7 @@ use crate::types::same_name;
 pub(super) struct Namespace<'a> {
     pub database: &'a str,
     /// Inside a view, only the temporary views that it was defined on are visible.
-    temp_views: Option<&'a [String]>,
+    temp_views: Option<&'a BTreeMap<String, Option<Arc<View>>>>,
 }
 
 impl<'a> Namespace<'a> {
@@ -30,8 +31,11 @@ impl<'a> Namespace<'a> {
         Self { database: &view.database, temp_views: Some(&view.temp_views) }
     }
 
-    pub(super) fn temp_view<'s>(&self, name: &[String], state: &'s SessionState) -> Option<&'s Arc<View>> {
-        state.temp_view(name).filter(|_| self.temp_views.is_none_or(|visible| visible.contains(&fold_name(&name[0]))))
+    /// The view that `name` means, and whether the session's current one of that name is meant.
+    pub(super) fn temp_view(&self, name: &[String], state: &'a SessionState) -> Option<(&'a Arc<View>, bool)> {
+        let [only] = name else { return None };
+        let held = self.temp_views.map_or(Some(&None), |visible| visible.get(&fold_name(only)))?;
+        Some((held.as_ref().or_else(|| state.temp_view(name))?, held.is_none()))
     }
 }
 

@@ -90,7 +90,7 @@ impl Analyzer<'_> {
         let mut types = Vec::new();
         for at in 0..width {
             let column_types = || inputs.iter().map(|input| &input.attributes[at].value.data_type);
-            let Some(common) = widest(column_types(), env.context.ansi()) else {
+            let Some(common) = widest(column_types(), env.context.ansi) else {
                 let listed: Vec<String> = column_types().map(|data_type| data_type.sql()).collect();
                 bail!(
                     INCOMPATIBLE_COLUMN_TYPE,

@@ -37,7 +37,7 @@ impl Sources {
             for leaf in leaves(plan) {
                 let view: Option<&Arc<View>> = match leaf {
                     Plan::View(view) => Some(view),
-                    Plan::Table(name) => namespace.temp_view(name, state),
+                    Plan::Table(name) => namespace.temp_view(name, state).map(|(view, _)| view),
                     _ => None,
                 };
                 match (view, leaf) {

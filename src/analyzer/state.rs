@@ -8,7 +8,6 @@ use crate::conf::{ANSI, Conf};
 use crate::error::{Error, Result, err};
 use crate::functions::Context;
 use crate::plan::{Plan, View, quoted};
-use crate::types::cast::Mode;
 use crate::types::datetime::now_micros;
 
 /// Spark's `SessionState`. A statement works on the copy that it started with.
@@ -26,12 +25,7 @@ impl SessionState {
     }
 
     pub(crate) fn context(&self) -> Context {
-        Context {
-            mode: mode(self.conf.is(&ANSI, "true")),
-            zone: self.conf.zone(),
-            now: now_micros(),
-            database: self.database.clone(),
-        }
+        Context::new(self.conf.is(&ANSI, "true"), self.conf.zone(), now_micros(), &self.database)
     }
 
     pub(crate) fn table_name(&self, name: &[String]) -> Result<TableName> {
@@ -43,7 +37,11 @@ impl SessionState {
     }
 
     /// Fixes what a plan means now. `temp_views` are those that it uses.
-    pub(crate) fn view_of(&self, plan: Plan, temp_views: impl IntoIterator<Item = String>) -> Arc<View> {
+    pub(crate) fn view_of(
+        &self,
+        plan: Plan,
+        temp_views: impl IntoIterator<Item = (String, Option<Arc<View>>)>,
+    ) -> Arc<View> {
         let (ansi, zone) = (self.conf.is(&ANSI, "true"), self.conf.zone());
         Arc::new(View {
             plan,
@@ -53,10 +51,6 @@ impl SessionState {
             zone,
         })
     }
-}
-
-pub(super) fn mode(ansi: bool) -> Mode {
-    if ansi { Mode::Ansi } else { Mode::Legacy }
 }
 
 pub(super) fn qualify(name: &[String], current_database: &str) -> Result<TableName> {

@@ -22,7 +22,7 @@ use super::scope::{Env, Scope};
 use crate::error::{Error, Result, bail, err};
 use crate::functions::Typed;
 use crate::functions::collection::construct::row;
-use crate::functions::conditional::{case, only_row};
+use crate::functions::conditional::{case, maybe_null, only_row};
 use crate::functions::predicate::{balanced, comparable_pair};
 use crate::plan::{self, Plan};
 use crate::types::DataType;
@@ -106,10 +106,8 @@ impl Analyzer<'_> {
                 only_row(Typed::new(Expr::ScalarSubquery(subquery(plan)), both.data_type, true), scope.context());
             return Ok(Typed { sql: "scalarsubquery()".into(), ..value });
         }
-        Ok(Typed {
-            sql: "scalarsubquery()".into(),
-            ..Typed::new(Expr::ScalarSubquery(subquery(plan)), data_type, true)
-        })
+        let value = maybe_null(Typed::new(Expr::ScalarSubquery(subquery(plan)), data_type, true), scope.context());
+        Ok(Typed { sql: "scalarsubquery()".into(), ..value })
     }
 
     pub(super) fn exists(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {

@@ -67,7 +67,7 @@ impl Analyzer<'_> {
         let types = || cells.iter().map(|cell| &cell.data_type).filter(|data_type| **data_type != DataType::Null);
         let mixes_text = types().any(|data_type| *data_type == DataType::String)
             && types().any(|data_type| *data_type != DataType::String);
-        let data_type = widest(types(), env.context.ansi()).filter(|_| !mixes_text);
+        let data_type = widest(types(), env.context.ansi).filter(|_| !mixes_text);
         let data_type = data_type.ok_or_else(|| {
             err!(
                 INVALID_INLINE_TABLE.INCOMPATIBLE_TYPES_IN_INLINE_TABLE,

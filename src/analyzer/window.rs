@@ -153,6 +153,16 @@ impl Analyzer<'_> {
             Ok::<_, crate::error::Error>((build(distance), format!("{} {word}", offset.sql)))
         };
         let ((start, shown_start), (end, shown_end)) = (bound(&frame.start)?, bound(&frame.end)?);
+        if let (WindowFrameBound::Following(near), WindowFrameBound::Following(far))
+        | (WindowFrameBound::Preceding(far), WindowFrameBound::Preceding(near)) = (&start, &end)
+            && !far.is_null()
+            && near > far
+        {
+            bail!(
+                DATATYPE_MISMATCH.SPECIFIED_WINDOW_FRAME_WRONG_COMPARISON,
+                "The window's frame ends before it starts."
+            );
+        }
         let shown = format!("{} BETWEEN {shown_start} AND {shown_end}", if frame.by_rows { "ROWS" } else { "RANGE" });
         Ok((WindowFrame::new_bounds(units, start, end), shown))
     }

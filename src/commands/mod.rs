@@ -12,6 +12,8 @@ mod views;
 
 use std::sync::{Arc, PoisonError, RwLock};
 
+pub(crate) use views::Binding;
+
 use crate::analyzer::{Analyzed, SessionState, analyze};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};

@@ -5,7 +5,7 @@ use super::output::{rows, text};
 use crate::analyzer::constant;
 use crate::catalog::{Partition, TableDefinition};
 use crate::error::{Result, bail, suggest};
-use crate::functions::conversion::{cast, convert, store};
+use crate::functions::conversion::{cast, partition_text, store};
 use crate::functions::{Context, Typed};
 use crate::plan::{LocalRows, PartitionSpec};
 use crate::storage::partition;
@@ -14,7 +14,7 @@ use crate::types::{DataType, Value, names_of, position_of, quoted_list};
 
 /// Values as the metastore holds them, so that `'01'` and `1` name one partition of an integer column.
 pub(super) fn stored_values(values: &[Option<Typed>], context: &Context) -> Result<Vec<Option<String>>> {
-    let stored = |value: &Typed| match convert(value.clone(), &DataType::String, context)?.value()? {
+    let stored = |value: &Typed| match partition_text(value.clone(), context)?.value()? {
         Value::String(text) => Ok(partition::stored_value(Some(&text)).to_owned()),
         _ => Ok(partition::stored_value(None).to_owned()),
     };
@@ -36,7 +36,7 @@ impl Executor<'_> {
                 );
             };
             if let Some(value) = value {
-                let text = convert(constant(value, &self.state, &context)?, &DataType::String, &context)?;
+                let text = partition_text(constant(value, &self.state, &context)?, &context)?;
                 let is_null = matches!(text.value()?, Value::String(text) if partition::text_of(&text).is_none());
                 let value =
                     if is_null { Typed::null(DataType::Null)? } else { cast(text, &columns[at].data_type, &context)? };

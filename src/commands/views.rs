@@ -9,9 +9,16 @@ use crate::error::{Result, bail, classes};
 use crate::plan::{CreateTempView, FileRead, Plan};
 use crate::types::{names_of, require_distinct};
 
+/// Whether a plan keeps today's temporary views, or follows their names when they are replaced.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Binding {
+    Early,
+    Late,
+}
+
 impl Executor<'_> {
     /// Checks a plan, and fixes its meaning for later use. Files keep the schema that is inferred now.
-    pub(crate) async fn captured(&self, plan: &Plan) -> Result<(Plan, Analyzed)> {
+    pub(crate) async fn captured(&self, plan: &Plan, binding: Binding) -> Result<(Plan, Analyzed)> {
         let analyzed = self.analyze(plan).await?;
         let plan = match plan {
             Plan::Files(read) if read.schema.is_none() => {
@@ -19,11 +26,14 @@ impl Executor<'_> {
             }
             other => other.clone(),
         };
-        Ok((Plan::View(self.state.view_of(plan, analyzed.temp_views.clone())), analyzed))
+        let held = |name: &String| {
+            (name.clone(), self.state.temp_views.get(name).filter(|_| binding == Binding::Early).cloned())
+        };
+        Ok((Plan::View(self.state.view_of(plan, analyzed.temp_views.iter().map(held))), analyzed))
     }
 
     pub(super) async fn create_temp_view(&self, create: &CreateTempView) -> Result<()> {
-        let (name, (plan, query)) = (fold_name(&create.name), self.captured(&create.plan).await?);
+        let (name, (plan, query)) = (fold_name(&create.name), self.captured(&create.plan, Binding::Late).await?);
         let (named, given) = (create.columns.len(), query.columns.len());
         if named > given {
             bail!(

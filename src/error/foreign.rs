@@ -14,6 +14,7 @@ impl Error {
     }
 }
 
+#[doc(hidden)]
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
         if let Some(ours) = Self::find_in(&error) {
@@ -52,18 +53,21 @@ impl From<DataFusionError> for Error {
     }
 }
 
+#[doc(hidden)]
 impl From<ArrowError> for Error {
     fn from(error: ArrowError) -> Self {
         DataFusionError::from(error).into()
     }
 }
 
+#[doc(hidden)]
 impl From<tokio::task::JoinError> for Error {
     fn from(error: tokio::task::JoinError) -> Self {
         err!(INTERNAL_ERROR, "A task ended abnormally: {error}").caused_by(error)
     }
 }
 
+#[doc(hidden)]
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
         Self::External(Box::new(error))

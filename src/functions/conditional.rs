@@ -70,6 +70,14 @@ fn coalesce(call: &mut Invocation) -> Result<Typed> {
 fn extreme(call: &mut Invocation) -> Result<Typed> {
     let (values, data_type) = call.unified(&call.args)?;
     call.require_orderable(&data_type)?;
+    let is_text = |arg: &Typed| arg.data_type == DataType::String;
+    if call.args.iter().any(is_text) && !call.args.iter().all(|arg| is_text(arg) || arg.data_type == DataType::Null) {
+        bail!(
+            DATATYPE_MISMATCH.DATA_DIFF_TYPES,
+            "`{}` does not compare strings with other types. Add a CAST.",
+            call.name
+        );
+    }
     let nullable = values.iter().all(|value| value.nullable);
     let values: Vec<Typed> = values.into_iter().map(|value| sortable(value, call.context)).collect::<Result<_>>()?;
     let (function, stand_in) = (if call.name == "least" { least() } else { greatest() }, values[0].data_type.clone());
@@ -87,4 +95,9 @@ pub(crate) fn only_row(first_and_count: Typed, context: &Context) -> Typed {
     });
     let data_type = first_and_count.data_type.fields()[0].data_type.clone();
     kernel.call(vec![first_and_count], data_type, context)
+}
+
+/// The value as it is. DataFusion takes `(SELECT 1 FROM t)` for never NULL, even if `t` is empty, but not a call.
+pub(crate) fn maybe_null(value: Typed, context: &Context) -> Typed {
+    Kernel::total("maybe_null", |args| Ok(args.arrays[0].clone())).call(vec![value.clone()], value.data_type, context)
 }

@@ -48,7 +48,7 @@ fn cast_function(call: &mut Invocation, to: DataType) -> Result<Typed> {
 /// `CAST`, or `TRY_CAST` in that mode.
 pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typed> {
     let (sql, from) = (excerpt(&input.sql), input.data_type.sql());
-    if !can_cast(&input.data_type, to, context.ansi()) {
+    if !can_cast(&input.data_type, to, context.mode != Mode::Legacy) {
         bail!(DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION, "Cannot cast \"{sql}\" from {from} to {}.", to.sql());
     }
     let keyword = if context.mode == Mode::Try { "TRY_CAST" } else { "CAST" };
@@ -114,6 +114,11 @@ pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Re
         ),
         None => stored,
     })
+}
+
+/// A partition's value as text, spelt the same in every session's mode.
+pub(crate) fn partition_text(value: Typed, context: &Context) -> Result<Typed> {
+    convert(value, &DataType::String, &context.in_mode(Mode::Ansi))
 }
 
 fn run_store(args: &Arguments) -> Result<ArrayRef> {

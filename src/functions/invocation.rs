@@ -123,7 +123,7 @@ impl<'a> Invocation<'a> {
         args: impl IntoIterator<Item = &'t Typed> + Clone,
     ) -> Result<(Vec<Typed>, DataType)> {
         let types = || args.clone().into_iter().map(|arg| &arg.data_type);
-        let Some(common) = widest(types(), self.context.ansi()) else {
+        let Some(common) = widest(types(), self.context.ansi) else {
             let types: Vec<String> = types().map(DataType::sql).collect();
             return Err(err!(
                 DATATYPE_MISMATCH.DATA_DIFF_TYPES,

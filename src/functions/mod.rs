@@ -21,16 +21,20 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
+use datafusion::common::tree_node::TreeNode;
+
 pub(crate) use invocation::{Invocation, Over, Reduction};
 pub(crate) use typed::Typed;
 
-use crate::error::{Result, err, suggest};
+use crate::error::{Result, bail, err, suggest};
 use crate::types::Zone;
 use crate::types::cast::Mode;
 
 /// What a statement's expressions depend on besides their arguments.
 #[derive(Debug, Clone)]
 pub(crate) struct Context {
+    /// Whether types meet by ANSI's rules. Unlike `mode`, `try_` functions leave it as the session has it.
+    pub ansi: bool,
     pub mode: Mode,
     pub zone: Zone,
     /// When the statement started, in microseconds.
@@ -39,8 +43,8 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub(crate) fn ansi(&self) -> bool {
-        self.mode != Mode::Legacy
+    pub(crate) fn new(ansi: bool, zone: Zone, now: i64, database: &str) -> Self {
+        Self { ansi, mode: if ansi { Mode::Ansi } else { Mode::Legacy }, zone, now, database: database.to_owned() }
     }
 
     pub(crate) fn in_mode(&self, mode: Mode) -> Self {
@@ -69,6 +73,7 @@ pub(crate) struct Function {
 }
 
 const MANY: usize = usize::MAX;
+const MAX_NODES: usize = 500_000;
 
 const fn function(kind: Kind, names: &'static str, arity: RangeInclusive<usize>, build: Build) -> Function {
     Function { names, kind, arity, build }
@@ -127,6 +132,17 @@ impl Function {
             return Err(invocation.wrong_count(&wanted));
         }
         let result = (self.build)(invocation)?;
+        // `coalesce` and others repeat their arguments, so nesting them doubles the size at each level.
+        let mut nodes = 0;
+        if result.expr.exists(|_| {
+            nodes += 1;
+            Ok(nodes > MAX_NODES)
+        })? {
+            bail!(
+                FAILED_TO_PARSE_TOO_COMPLEX,
+                "An expression expands to more than {MAX_NODES} terms. Compute a part in a subquery."
+            );
+        }
         let sql = invocation.shown_as.take().unwrap_or_else(|| invocation.sql());
         Ok(Typed { sql, is_literal: false, ..result })
     }

@@ -41,10 +41,10 @@ pub(super) fn operand_type(operand: &Typed, other: &Typed) -> DataType {
 pub(crate) fn comparable_pair(left: &Typed, right: &Typed, context: &Context) -> Result<Option<[Typed; 2]>> {
     let common = match (operand_type(left, right), operand_type(right, left)) {
         (DataType::Null, DataType::Null) => Some(DataType::Boolean),
-        (DataType::Boolean, number) | (number, DataType::Boolean) if number.is_numeric() && !context.ansi() => {
+        (DataType::Boolean, number) | (number, DataType::Boolean) if number.is_numeric() && !context.ansi => {
             Some(number)
         }
-        (left, right) => comparable(&left, &right, context.ansi()),
+        (left, right) => comparable(&left, &right, context.ansi),
     };
     common
         .map(|common| Ok([convert(left.clone(), &common, context)?, convert(right.clone(), &common, context)?]))

@@ -12,7 +12,7 @@ use datafusion::physical_expr::create_physical_expr;
 
 use crate::error::{Result, bail, unsupported};
 use crate::types::arrow::{UTC, batch_of};
-use crate::types::text::TextFormat;
+use crate::types::text::{Style, TextFormat};
 use crate::types::{DataType, Value, Zone, decimal, interval};
 
 #[derive(Debug, Clone)]
@@ -101,7 +101,7 @@ impl Typed {
 
     fn shown_literal(scalar: ScalarValue, value: &Value, data_type: DataType, zone: Zone) -> Self {
         let mut text = String::new();
-        TextFormat::cast(zone).write_atom(&mut text, value, &data_type);
+        TextFormat { zone, style: Style::Java }.write_atom(&mut text, value, &data_type);
         let sql = match value {
             Value::Binary(bytes) => {
                 format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02X}")).collect::<String>())

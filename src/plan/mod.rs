@@ -6,6 +6,7 @@ mod command;
 mod expr;
 mod walk;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use command::*;
@@ -97,7 +98,8 @@ pub(crate) struct View {
     pub plan: Plan,
     pub database: String,
     /// The temporary views that the plan used; a later one does not hide a table from it.
-    pub temp_views: Vec<String>,
+    /// A SQL view looks each up again by name. A `DataFrame` holds on to the definition that it was made from.
+    pub temp_views: BTreeMap<String, Option<Arc<View>>>,
     pub ansi: bool,
     pub zone: crate::types::Zone,
 }

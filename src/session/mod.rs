@@ -23,7 +23,7 @@ pub use row::Row;
 pub use writer::{DataFrameWriter, SaveMode};
 
 use crate::analyzer::SessionState;
-use crate::commands::{Executor, StateCell};
+use crate::commands::{Binding, Executor, StateCell};
 use crate::conf::SPARK_VERSION;
 use crate::error::{Result, bail};
 use crate::execution::SharedState;
@@ -134,7 +134,7 @@ impl SparkSession {
     }
 
     async fn checked(&self, plan: Plan) -> Result<DataFrame> {
-        Ok(DataFrame::new(self, self.executor()?.captured(&plan).await?.0))
+        Ok(DataFrame::new(self, self.executor()?.captured(&plan, Binding::Early).await?.0))
     }
 
     pub(crate) async fn command(&self, command: Command) -> Result<()> {

@@ -168,3 +168,15 @@ pub(crate) fn to_double(unscaled: i128, scale: u8) -> f64 {
 pub(crate) fn from_double(value: f64, scale: u8) -> Option<i128> {
     Digits::parse(&format!("{value:e}"))?.unscaled(scale)
 }
+
+/// Java's form, which has an exponent for values below a millionth. Column names and casts outside ANSI mode use it.
+pub(crate) fn write_as_java(out: &mut String, unscaled: i128, scale: u8) {
+    let fraction = digits(unscaled) - 1;
+    match scale.checked_sub(fraction).filter(|exponent| *exponent > 6) {
+        Some(exponent) => {
+            write(out, unscaled, fraction);
+            out.push_str(&format!("E-{exponent}"));
+        }
+        None => write(out, unscaled, scale),
+    }
+}

@@ -9,6 +9,8 @@ use super::{DataType, Value, Zone, datetime, decimal, interval, span};
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Style {
     Cast,
+    /// A cast in which tiny decimals have an exponent.
+    Java,
     /// `NULL` in capitals, and binary in hexadecimal.
     Show,
 }
@@ -61,9 +63,12 @@ impl TextFormat {
             (Value::Boolean(value), _) => out.push_str(if *value { "true" } else { "false" }),
             (Value::Float(number), _) => write_float(out, *number),
             (Value::Double(number), _) => write_float(out, *number),
+            (Value::Decimal(unscaled, scale), _) if self.style == Style::Java => {
+                decimal::write_as_java(out, *unscaled, *scale)
+            }
             (Value::Decimal(unscaled, scale), _) => decimal::write(out, *unscaled, *scale),
             (Value::String(text), _) => out.push_str(text),
-            (Value::Binary(bytes), _) if self.style == Style::Cast => out.push_str(&String::from_utf8_lossy(bytes)),
+            (Value::Binary(bytes), _) if self.style != Style::Show => out.push_str(&String::from_utf8_lossy(bytes)),
             (Value::Binary(bytes), _) => {
                 let pairs: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
                 let _ = write!(out, "[{}]", pairs.join(" "));

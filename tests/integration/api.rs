@@ -203,3 +203,19 @@ async fn explain_runs_nothing() {
     );
     assert_eq!(values(&spark, "TABLE t").await.len(), 4);
 }
+
+#[tokio::test]
+async fn a_data_frame_keeps_the_views_it_was_made_from() {
+    let folder = tempfile::tempdir().unwrap();
+    let spark = session_in(folder.path()).await;
+    // In a task, which shows that the futures can move between threads.
+    let refine = tokio::spawn(async move {
+        spark.range(0..4).create_or_replace_temp_view("v").await?;
+        let halves = spark.sql("SELECT id div 2 AS id FROM v").await?;
+        halves.create_or_replace_temp_view("v").await?;
+        spark.sql("SELECT DISTINCT id FROM v").await?.write().save_as_table("t").await?;
+        spark.catalog().drop_temp_view("v")?;
+        Ok::<_, skep::Error>((halves.collect().await?.len(), spark.table("t").await?.collect().await?.len()))
+    });
+    assert_eq!(refine.await.unwrap().unwrap(), (4, 2));
+}

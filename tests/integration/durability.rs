@@ -158,3 +158,17 @@ async fn a_newer_metastore_is_refused_untouched() {
         assert!(sqlx::query("SELECT name FROM skep_databases").fetch_all(&mut store).await.unwrap().is_empty());
     }
 }
+
+#[test]
+fn a_database_on_another_disk_commits_and_cleans_up() {
+    let (folder, disk) = (tempfile::tempdir().unwrap(), tempfile::tempdir_in("/dev/shm").unwrap());
+    let server = Server::start(folder.path(), &SHORT_LEASE);
+    server.rows(&format!("CREATE DATABASE far LOCATION '{}'", disk.path().display()));
+    for _ in 0..2 {
+        server.rows("CREATE TABLE far.t PARTITIONED BY (p) AS SELECT id, id % 2 AS p FROM range(4)");
+        server.rows("INSERT OVERWRITE far.t VALUES (9, 9)");
+        assert_eq!(server.rows("TABLE far.t"), json!([[9, 9]]));
+        server.rows("DROP TABLE far.t");
+    }
+    eventually("the retired files are gone", || entries(disk.path()).is_empty());
+}

@@ -62,6 +62,7 @@ fn deep_statements_are_refused_and_wide_ones_work() {
     for sql in [
         format!("SELECT {}1{}", "(".repeat(deep), ")".repeat(deep)),
         format!("SELECT 1{}", " + 1".repeat(deep)),
+        format!("SELECT {}id{} FROM range(1)", "nvl(".repeat(40), ", 0)".repeat(40)),
         format!("SELECT {}true", "NOT ".repeat(deep)),
         format!("SELECT CAST(NULL AS {}INT{})", "ARRAY<".repeat(deep), ">".repeat(deep)),
         format!("SELECT * FROM {}t{}", "(".repeat(deep), ")".repeat(deep)),

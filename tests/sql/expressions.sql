@@ -185,10 +185,25 @@ SELECT uper(s) FROM v;
 --> error UNRESOLVED_ROUTINE
 SELECT DATE'2024-13-01';
 --> error INVALID_TYPED_LITERAL
+SELECT floor(d * 1e100) FROM v;
+--> error ARITHMETIC_OVERFLOW
+SELECT greatest(i, s) FROM v;
+--> error DATATYPE_MISMATCH
+SELECT day - NULL, ts - NULL, 0.00000001 FROM v WHERE i = 7;
+--> interval day, interval day to second, decimal(8,8)
+--> |(day - NULL)|(ts - NULL)|1E-8|
+--> |NULL|NULL|0.00000001|
 SET spark.sql.ansi.enabled=false;
 --> string, string
 --> |key|value|
 --> |spark.sql.ansi.enabled|false|
+SELECT CAST(n / 1000000 AS STRING), floor(d * 1e100), round(9223372036854775807L - l * 0, -1), try_add(l, 1F) FROM v;
+--> string, bigint, bigint, float
+--> |CAST((n / 1000000) AS STRING)|FLOOR((d * 1.0E100))|round((9223372036854775807 - (l * 0)), -1)|try_add(l, 1.0)|
+--> |-5.00E-9|-9223372036854775808|-9223372036854775806|1.0|
+--> |0.00001234500|9223372036854775807|-9223372036854775806|3.0|
+--> |0E-11|9223372036854775807|-9223372036854775806|-2.0|
+--> |NULL|NULL|NULL|NULL|
 SELECT i / l, i % l, i * 2147483647, CAST(s AS INT), CAST(d AS INT), CAST(d AS DECIMAL(3,1)), array(1)[5] AS a, s + 1, coalesce(s, i) FROM v;
 --> double, bigint, int, int, int, decimal(3,1), int, double, string
 --> |(i / l)|(i % l)|(i * 2147483647)|s|d|d|a|(s + 1)|coalesce(s, i)|

@@ -164,6 +164,10 @@ SELECT id FROM hive ORDER BY frames * (SELECT -count(*) FROM crop), id;
 --> |3|
 --> |4|
 --> |NULL|
+SELECT (SELECT 1 FROM crop WHERE season = 0) AS none, coalesce((SELECT id FROM range(0)), 5) AS five, (SELECT 1 WHERE false) IS NULL AS empty;
+--> int, bigint, boolean
+--> |none|five|empty|
+--> |NULL|5|true|
 SELECT (SELECT (SELECT 1) + 1), (SELECT max(id) FROM hive) + 1;
 --> int, int
 --> |scalarsubquery()|(scalarsubquery() + 1)|

@@ -29,6 +29,7 @@ struct Write<'a> {
     _turn: Option<MutexGuard<'a, ()>>,
 }
 
+#[doc(hidden)]
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         err!(METASTORE_UNAVAILABLE, "The metastore failed: {error}").caused_by(error)

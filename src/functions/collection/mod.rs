@@ -66,7 +66,7 @@ fn array_contains(call: &mut Invocation) -> Result<Typed> {
     let (element, wanted) = (call.element_type()?, call.type_of(1));
     let compatible = *wanted != DataType::Null
         && (*element == DataType::Null || (*element == DataType::String) == (*wanted == DataType::String));
-    let common = wider(element, wanted, call.context.ansi())
+    let common = wider(element, wanted, call.context.ansi)
         .filter(|_| compatible)
         .ok_or_else(|| call.wrong_type(1, &element.sql()))?;
     call.require_orderable(&common)?;

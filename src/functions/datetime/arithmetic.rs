@@ -35,8 +35,12 @@ pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bo
     let (left, right) = (call.type_of(0), call.type_of(1));
     Ok(Some(if is_moment(left) && right.is_interval() {
         move_by_interval(call, subtracts)?
-    } else if subtracts && is_moment(left) && is_moment(right) && (left.is_datetime() || right.is_datetime()) {
-        let in_days = [left, right].iter().all(|side| matches!(side, Date | DataType::String));
+    } else if subtracts
+        && is_moment(left)
+        && (is_moment(right) || *right == Null)
+        && (left.is_datetime() || right.is_datetime())
+    {
+        let in_days = [left, right].iter().all(|side| matches!(side, Date | DataType::String | Null));
         let result = if in_days { DayTimeInterval(Day, Day) } else { interval::FULL_DAY_TIME };
         let side = |at| {
             if in_days {
@@ -75,6 +79,7 @@ fn move_by_interval(call: &mut Invocation, backwards: bool) -> Result<Typed> {
     match (&moment.data_type, &step.data_type) {
         _ if in_days => Ok(ADD_DAY_INTERVAL.call(vec![moment, step], Date, call.context)),
         (Date, YearMonthInterval(..)) => Ok(ADD_MONTHS.call(vec![moment, step], Date, call.context)),
+        (DataType::String, YearMonthInterval(..)) => Err(call.wrong_operands()),
         (DataType::String, _) => convert(
             MOVE_TIMESTAMP.call(vec![call.arg(0, &Timestamp)?, step], Timestamp, call.context),
             &DataType::String,

@@ -74,12 +74,12 @@ fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
     let [left, right] = [(0, 1), (1, 0)].map(|(this, other)| operand_type(&call.args[this], &call.args[other]));
     let is_vague = |data_type: &DataType| matches!(data_type, DataType::String | DataType::Null);
     let common = match (&left, &right) {
-        (DataType::String, DataType::String) if call.context.ansi() => None,
+        (DataType::String, DataType::String) if call.context.ansi => None,
         _ if is_vague(&left) && is_vague(&right) => Some(DataType::Double),
-        (DataType::String, other) | (other, DataType::String) if !call.context.ansi() && other.is_numeric() => {
+        (DataType::String, other) | (other, DataType::String) if !call.context.ansi && other.is_numeric() => {
             Some(DataType::Double)
         }
-        _ => wider(&left, &right, call.context.ansi()),
+        _ => wider(&left, &right, call.context.ansi),
     };
     let is_additive = |data_type: &DataType| data_type.is_interval() && matches!(operation, Add | Subtract);
     let common =

@@ -84,7 +84,7 @@ fn positive_remainder<N: Copy + Default + PartialOrd + std::ops::Rem<Output = N>
 }
 
 /// Integers are computed in 128 bits, and outside ANSI mode keep their low ones.
-fn to_long(args: &Arguments, exact: i128) -> Option<i64> {
+pub(super) fn to_long(args: &Arguments, exact: i128) -> Option<i64> {
     if args.mode == Mode::Legacy { Some(exact as i64) } else { exact.try_into().ok() }
 }
 

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray};
 use arrow::compute::cast;
-use arrow::datatypes::{Decimal128Type, Float64Type, Int32Type, Int64Type};
+use arrow::datatypes::{Decimal128Type, Float64Type, Int32Type};
 
+use super::kernels::to_long;
 use crate::error::{Result, unsupported};
 use crate::functions::kernel::{Arguments, Kernel, both, overflow};
 use crate::functions::{Function, Invocation, Typed, scalar};
 use crate::types::DataType;
+use crate::types::cast::Mode;
 use crate::types::decimal::{self, Digits, MAX_PRECISION};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("round", 1..=2, round),
-    scalar("FLOOR", 1..=2, |call| to_whole(call, Kernel::total("floor", |args| run_to_whole(args, 1)))),
-    scalar("CEIL,ceiling", 1..=2, |call| to_whole(call, Kernel::total("ceil", |args| run_to_whole(args, -1)))),
+    scalar("FLOOR", 1..=2, |call| to_whole(call, Kernel::partial("floor", |args| run_to_whole(args, 1)))),
+    scalar("CEIL,ceiling", 1..=2, |call| to_whole(call, Kernel::partial("ceil", |args| run_to_whole(args, -1)))),
 ];
 
 /// Further than this from the point, no number has a digit to round.
@@ -64,7 +66,7 @@ fn run_round(args: &Arguments) -> Result<ArrayRef> {
             Ok(cast(&results.collect::<arrow::array::Float64Array>(), &args.result.to_arrow())?)
         }
         _ => {
-            args.zip_integers(|value, places| rounded(value.into(), 0, places.clamp(-38, 0) as i32, 0)?.try_into().ok())
+            args.zip_integers(|value, places| to_long(args, rounded(value.into(), 0, places.clamp(-38, 0) as i32, 0)?))
         }
     }
 }
@@ -99,11 +101,11 @@ fn to_whole(call: &mut Invocation, kernel: Kernel) -> Result<Typed> {
 fn run_to_whole(args: &Arguments, sign: i8) -> Result<ArrayRef> {
     let (DataType::Decimal(_, scale), exact_sign) = (&args.types[0], i128::from(sign)) else {
         let sign = f64::from(sign);
-        return Ok(Arc::new(
-            args.arrays[0]
-                .as_primitive::<Float64Type>()
-                .unary::<_, Int64Type>(|value| ((value * sign).floor() * sign) as i64),
-        ));
+        let whole = |value: f64| {
+            (args.mode == Mode::Legacy || value.abs() <= i64::MAX as f64 || value.is_nan())
+                .then_some(((value * sign).floor() * sign) as i64)
+        };
+        return args.to_integers(args.arrays[0].as_primitive::<Float64Type>().iter(), whole, |_| overflow(args.result));
     };
     let floor =
         |value: i128| value.wrapping_mul(exact_sign).div_euclid(decimal::power(*scale)).wrapping_mul(exact_sign);

@@ -46,8 +46,12 @@ impl Warehouse {
             let mut changes = Vec::new();
             let old = self.find_table(table.name()).await?;
             let inherits = old.as_ref().is_some_and(|old| old.location == table.location);
-            if table.is_managed() && !(inherits && old.as_ref().is_some_and(TableDefinition::is_managed)) {
-                self.require_empty_folder(table).await?;
+            match &old {
+                None if table.is_managed() => self.require_vacant(table).await?,
+                Some(old) if table.is_managed() && !(inherits && old.is_managed()) => {
+                    self.require_empty_folder(table).await?
+                }
+                _ => {}
             }
             let mut created = creation(&staging, table).await?;
             if let Some(old) = &old {
@@ -154,8 +158,12 @@ impl Warehouse {
     async fn require_empty_folder(&self, table: &TableDefinition) -> Result<()> {
         self.finish_pending(table.name()).await?;
         let folder = self.files.list(&Location::parse(&table.location)?).await?;
-        let mut names = folder.files.iter().map(file_name).chain(folder.folders.iter().map(Location::name));
-        if names.any(|name| !is_hidden(name) || name.contains('=')) {
+        let mut is_taken = folder.files.iter().any(|file| !is_hidden(file_name(file)));
+        // On another disk, a dropped table's folders stay for as long as they hold its retired files.
+        for child in folder.folders.iter().filter(|child| !is_hidden(child.name()) || child.name().contains('=')) {
+            is_taken = is_taken || !self.files.tree(child).await?.files.is_empty();
+        }
+        if is_taken {
             bail!(
                 LOCATION_ALREADY_EXISTS,
                 "Cannot create {}, because {} already holds files. Remove them, or read them with CREATE TABLE … LOCATION.",

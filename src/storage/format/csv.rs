@@ -7,7 +7,8 @@ use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
 use super::infer::{self, Guess};
 use super::text::{
-    BATCH_BYTES, BATCH_ROWS, CORRUPT_RECORD, Common, Emit, Input, Lines, MAX_RECORD_BYTES, Records, malformed, too_long,
+    BATCH_BYTES, BATCH_ROWS, CORRUPT_RECORD, Common, Emit, Input, Lines, MAX_RECORD_BYTES, NOT_UTF8, Records,
+    malformed, too_long,
 };
 use crate::error::{Result, bail, unsupported};
 use crate::storage::Options;
@@ -66,9 +67,7 @@ impl Csv {
         }
         match std::str::from_utf8(bytes) {
             Ok(text) => Ok(Some(text.into())),
-            Err(_) if self.common.is_strict() => {
-                Err(malformed(line, "the text is not UTF-8; save the file in that encoding"))
-            }
+            Err(_) if self.common.is_strict() => Err(malformed(line, NOT_UTF8)),
             Err(_) => Ok(Some(String::from_utf8_lossy(bytes))),
         }
     }

@@ -17,6 +17,7 @@ use crate::types::{DataType, StructField, Zone};
 pub(super) const BATCH_ROWS: usize = 8192;
 pub(super) const BATCH_BYTES: usize = 8 << 20;
 pub(super) const MAX_RECORD_BYTES: usize = 128 << 20;
+pub(super) const NOT_UTF8: &str = "the text is not UTF-8; save the file in that encoding";
 pub(super) const CORRUPT_RECORD: &str = "_corrupt_record";
 
 pub(in crate::storage) type Input = Box<dyn BufRead + Send>;

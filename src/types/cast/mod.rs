@@ -14,7 +14,7 @@ pub(crate) use from_text::parse_double;
 pub(crate) use numbers::{integers, narrow_integers};
 
 use super::arrow::{field_of, list_of, map_of, struct_of};
-use super::text::TextFormat;
+use super::text::{Style, TextFormat};
 use super::{DataType, StructField, Zone, datetime};
 use crate::error::{Error, Result, err, excerpt, unsupported};
 
@@ -96,9 +96,11 @@ impl Cast<'_> {
     fn to_text(self, array: &ArrayRef) -> ArrayRef {
         let mut output = StringViewBuilder::with_capacity(array.len());
         let mut text = String::new();
+        let format =
+            TextFormat { zone: self.zone, style: if self.mode == Mode::Legacy { Style::Java } else { Style::Cast } };
         for row in 0..array.len() {
             text.clear();
-            TextFormat::cast(self.zone).write(&mut text, array, row, self.from);
+            format.write(&mut text, array, row, self.from);
             output.append_option(array.is_valid(row).then_some(&text));
         }
         Arc::new(output.finish())

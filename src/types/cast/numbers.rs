@@ -94,7 +94,9 @@ impl Cast<'_> {
                 let range = self.to.integer_range();
                 let convert = |value: i128| {
                     let whole = match self.to {
-                        DataType::Timestamp => value.checked_mul(MICROS_PER_SECOND.into())? / one,
+                        DataType::Timestamp => {
+                            (value.checked_mul(MICROS_PER_SECOND.into())? / one).clamp(i64::MIN.into(), i64::MAX.into())
+                        }
                         to if has_fraction(to) => decimal::shift(value, 6 - i32::from(scale))?,
                         to if to.is_interval() => {
                             decimal::shift(value, -i32::from(scale))?.checked_mul(unit_of(to).into())?

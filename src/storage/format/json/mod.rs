@@ -9,8 +9,8 @@ use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::infer::{self, Guess};
-use super::text::{BATCH_BYTES, BATCH_ROWS, CORRUPT_RECORD, Common, Emit, Input, Lines, malformed};
-use crate::error::{Error, Result, err};
+use super::text::{BATCH_BYTES, BATCH_ROWS, CORRUPT_RECORD, Common, Emit, Input, Lines, NOT_UTF8, malformed};
+use crate::error::{Error, Result};
 use crate::storage::Options;
 use crate::types::{DataType, StructField, Zone};
 
@@ -50,7 +50,7 @@ impl Json {
             match values {
                 Ok(values) => values.into_iter().try_for_each(|value| on_record(record(line, value)))?,
                 Err(error) => {
-                    let problem = format!("the JSON is not valid at character {}", error.column());
+                    let problem = problem_of(&error);
                     on_record(Record { line, content: Err((String::from_utf8_lossy(text).into_owned(), problem)) })?;
                 }
             }
@@ -87,6 +87,13 @@ impl Json {
     }
 }
 
+fn problem_of(error: &serde_json::Error) -> String {
+    match error.to_string().split(" at line ").next().unwrap_or_default() {
+        "invalid unicode code point" => NOT_UTF8.into(),
+        reason => format!("the JSON is not valid ({reason})"),
+    }
+}
+
 fn record(line: u64, value: Box<RawValue>) -> Record {
     let is_object = value.get().starts_with('{');
     Record {
@@ -107,10 +114,7 @@ fn documents(input: Input, on_record: OnRecord) -> Result<()> {
     let mut deserializer = serde_json::Deserializer::from_reader(input);
     let mut on_value =
         |value: Box<RawValue>| on_record(record(line.get() - value.get().matches('\n').count() as u64, value));
-    let invalid = |error: serde_json::Error| {
-        err!(MALFORMED_RECORD_IN_PARSING, "Line {}: the JSON is not valid, or ends too early.", line.get())
-            .caused_by(error)
-    };
+    let invalid = |error: serde_json::Error| malformed(line.get(), problem_of(&error));
     if !is_array {
         return deserializer.into_iter().try_for_each(|value| on_value(value.map_err(invalid)?));
     }
