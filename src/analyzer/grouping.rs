@@ -12,7 +12,7 @@ use super::call::{aggregating_block, require_plain};
 use super::relation::{Attribute, column, columns_of, project};
 use super::scope::{Clause, Scope, unresolved_column};
 use super::select::{Block, at_position, ordinal, substitute};
-use crate::error::{Result, bail, err};
+use crate::error::{Result, bail, err, unsupported};
 use crate::functions::Typed;
 use crate::functions::conditional::case;
 use crate::plan::{self, Call, Grouping};
@@ -108,6 +108,10 @@ impl Analyzer<'_> {
                 .collect(),
             Some(Grouping::Keys(keys) | Grouping::Sets { keys, .. }) => keys.iter().map(key).collect::<Result<_>>()?,
         };
+        if matches!(grouping, Some(Grouping::Sets { .. })) && written.iter().any(|key| matches!(key, Expr::Literal(..)))
+        {
+            return Err(unsupported("a constant as a key of ROLLUP, CUBE or GROUPING SETS"));
+        }
         let mut keys: Vec<Expr> = Vec::new();
         written.iter().for_each(|key| keys.extend((!keys.contains(key)).then(|| key.clone())));
         let membership = |set: &Vec<usize>| keys.iter().map(|key| set.iter().any(|at| written[*at] == *key)).collect();

@@ -197,7 +197,8 @@ macro_rules! on_every_store {
             async fn sqlite() {
                 let folder = tempfile::tempdir().unwrap();
                 let file = folder.path().join("odd name?#%.db");
-                super::$case(&super::HiveCatalog::open_sqlite(&file, Some(super::LOCATION.into())).await.unwrap()).await;
+                let catalog = super::HiveCatalog::open_sqlite(&file, Some(super::LOCATION.into())).await.unwrap();
+                super::$case(&catalog).await;
                 assert!(file.exists());
             }
 

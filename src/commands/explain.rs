@@ -43,7 +43,8 @@ impl Executor<'_> {
         let (columns, analyzed, optimized) =
             (columns.join(", "), analyzed.plan.display_indent(), prepared.optimized.display_indent());
         Ok(format!(
-            "== Analyzed Logical Plan ==\n{columns}\n{analyzed}\n\n== Optimized Logical Plan ==\n{optimized}\n\n{physical}"
+            "== Analyzed Logical Plan ==\n{columns}\n{analyzed}\n\n\
+             == Optimized Logical Plan ==\n{optimized}\n\n{physical}"
         ))
     }
 }

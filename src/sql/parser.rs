@@ -9,8 +9,9 @@ use crate::plan::Name;
 const MAX_DEPTH: usize = 400;
 
 /// Words that end an expression or relation, and so are no alias unless `AS` precedes them.
-const NOT_ALIASES: &str = "from where group having window qualify order sort distribute cluster limit offset union intersect \
-    except minus join inner cross left right full natural semi anti lateral on using pivot unpivot tablesample select insert";
+const NOT_ALIASES: &str = "from where group having window qualify order sort distribute cluster limit offset \
+    union intersect except minus join inner cross left right full natural semi anti lateral on using \
+    pivot unpivot tablesample select insert";
 
 pub(super) struct Parser<'a> {
     pub text: &'a str,

@@ -11,8 +11,8 @@ use crate::types::same_name;
 const DATABASE: &str = "database schema namespace";
 
 /// How Spark's other statements start.
-const OTHER_STATEMENTS: &str = "alter analyze truncate cache uncache clear refresh load update delete merge declare execute \
-    add list comment replace call begin grant revoke optimize";
+const OTHER_STATEMENTS: &str = "alter analyze truncate cache uncache clear refresh load update delete merge \
+    declare execute add list comment replace call begin grant revoke optimize";
 
 impl<'a> Parser<'a> {
     pub(super) fn statement(&mut self) -> Result<Statement> {

@@ -51,6 +51,17 @@ fn unless_missing<T>(result: object_store::Result<T>) -> object_store::Result<Op
     }
 }
 
+/// Repeats an operation that creates folders, since another commit may remove one, still empty, between its steps.
+async fn persistently<T, E, F: Future<Output = Result<T, E>>>(operation: impl Fn() -> F) -> Result<T, E> {
+    const ATTEMPTS: usize = 5;
+    for _ in 1..ATTEMPTS {
+        if let done @ Ok(_) = operation().await {
+            return done;
+        }
+    }
+    operation().await
+}
+
 /// Runs a local operation for which it is as well if its target is gone.
 async fn locally(action: &str, location: &Location, operation: fn(PathBuf) -> io::Result<()>) -> Result<()> {
     let path = location.local();
@@ -79,7 +90,10 @@ impl Files {
 
     /// Does nothing if `from` is gone, which is what lets a commit's moves be repeated.
     pub(super) async fn rename(&self, from: &Location, to: &Location) -> Result<()> {
-        unless_missing(self.store.rename(from.path(), to.path()).await).map(drop).map_err(failed("move a file to", to))
+        persistently(|| async { unless_missing(self.store.rename(from.path(), to.path()).await) })
+            .await
+            .map(drop)
+            .map_err(failed("move a file to", to))
     }
 
     /// Whether there was such a file.
@@ -115,12 +129,7 @@ impl Files {
     }
 
     pub(super) async fn create_folder(&self, folder: &Location) -> Result<()> {
-        // Another statement may remove an empty parent between two of the steps.
-        let mut created = tokio::fs::create_dir_all(folder.local()).await;
-        if created.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
-            created = tokio::fs::create_dir_all(folder.local()).await;
-        }
-        created.map_err(failed("create the folder", folder))
+        persistently(|| tokio::fs::create_dir_all(folder.local())).await.map_err(failed("create the folder", folder))
     }
 
     /// Leaves a folder that holds anything.

@@ -54,7 +54,8 @@ fn struct_json(fields: &[StructField]) -> Json {
         if field.max_length.is_some() {
             metadata.insert(VARCHAR_KEY.into(), json!(field.declared_type()));
         }
-        json!({"name": field.name, "type": type_json(&field.data_type), "nullable": field.nullable, "metadata": metadata})
+        let data_type = type_json(&field.data_type);
+        json!({"name": field.name, "type": data_type, "nullable": field.nullable, "metadata": metadata})
     };
     json!({"type": "struct", "fields": fields.iter().map(field_json).collect::<Vec<_>>()})
 }
@@ -65,7 +66,8 @@ fn type_json(data_type: &DataType) -> Json {
             json!({"type": "array", "elementType": type_json(element), "containsNull": nullable})
         }
         DataType::Map(key, value, nullable) => {
-            json!({"type": "map", "keyType": type_json(key), "valueType": type_json(value), "valueContainsNull": nullable})
+            let (key, value) = (type_json(key), type_json(value));
+            json!({"type": "map", "keyType": key, "valueType": value, "valueContainsNull": nullable})
         }
         DataType::Struct(fields) => struct_json(fields),
         other => json!(type_name(other)),

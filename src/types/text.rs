@@ -37,13 +37,13 @@ impl TextFormat {
             DataType::String if array.is_valid(row) => out.push_str(array.as_string_view().value(row)),
             DataType::Array(element, _) if array.is_valid(row) => {
                 let list = array.as_list::<i32>();
-                write_list(out, "[", span(list.value_offsets(), row), "]", |out, at| {
+                write_list(out, ["[", ", ", "]"], span(list.value_offsets(), row), |out, at| {
                     self.write(out, list.values(), at, element)
                 });
             }
             DataType::Map(key, value, _) if array.is_valid(row) => {
                 let map = array.as_map();
-                write_list(out, "{", span(map.value_offsets(), row), "}", |out, at| {
+                write_list(out, ["{", ", ", "}"], span(map.value_offsets(), row), |out, at| {
                     self.write(out, map.keys(), at, key);
                     out.push_str(" -> ");
                     self.write(out, map.values(), at, value);
@@ -51,7 +51,9 @@ impl TextFormat {
             }
             DataType::Struct(fields) if array.is_valid(row) => {
                 let pairs = fields.iter().zip(array.as_struct().columns());
-                write_list(out, "{", pairs, "}", |out, (field, column)| self.write(out, column, row, &field.data_type));
+                write_list(out, ["{", ", ", "}"], pairs, |out, (field, column)| {
+                    self.write(out, column, row, &field.data_type)
+                });
             }
             _ => self.write_atom(out, &Value::read(array, row, data_type), data_type),
         }
@@ -90,17 +92,16 @@ impl TextFormat {
     }
 }
 
-fn write_list<T>(
+pub(crate) fn write_list<T>(
     out: &mut String,
-    open: &str,
+    [open, separator, close]: [&str; 3],
     items: impl Iterator<Item = T>,
-    close: &str,
-    mut write: impl FnMut(&mut String, T),
+    write: impl Fn(&mut String, T),
 ) {
     out.push_str(open);
     for (at, item) in items.enumerate() {
         if at > 0 {
-            out.push_str(", ");
+            out.push_str(separator);
         }
         write(out, item);
     }
@@ -121,7 +122,7 @@ fn write_float<F: Into<f64> + Copy + Display + LowerExp>(out: &mut String, numbe
     let _ = write!(out, "{mantissa}{point}{marker}{exponent}");
 }
 
-pub(crate) fn non_finite_name(number: f64) -> &'static str {
+fn non_finite_name(number: f64) -> &'static str {
     match number {
         f64::INFINITY => "Infinity",
         f64::NEG_INFINITY => "-Infinity",

@@ -40,6 +40,7 @@ fn what_is_not_supported_is_refused_by_name() {
     for (sql, name) in [
         ("SELECT * FROM range(3) TABLESAMPLE (1 ROWS)", "TABLESAMPLE"),
         ("SELECT * FROM range(3) SORT BY id", "SORT BY"),
+        ("SELECT 'x' AS k, count(*) FROM range(3) GROUP BY ROLLUP (k)", "ROLLUP"),
         ("WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE"),
         ("SELECT transform(array(1), x -> x)", "lambda"),
         ("CREATE TABLE t (a INT DEFAULT 1)", "DEFAULT"),

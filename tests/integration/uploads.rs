@@ -129,3 +129,21 @@ fn concurrent_appends_to_a_new_table_all_land() {
     assert_eq!(statuses.iter().sum::<u16>(), 201 + 5 * 200, "{statuses:?}");
     assert_eq!(server.rows("SELECT count(*), sum(id) FROM t"), json!([[6, 15]]));
 }
+
+#[test]
+fn a_reader_sees_one_of_many_racing_overwrites() {
+    let (_folder, server) = fresh_server();
+    let overwrite = |version: usize| {
+        let rows: String = (0..30).map(|row| format!("{version},{}\n", row % 3)).collect();
+        server.upload("t?mode=overwrite&partitionBy=p", CSV, format!("version,p\n{rows}"))
+    };
+    overwrite(0).expect(201);
+    std::thread::scope(|scope| {
+        for writer in 0..2 {
+            scope.spawn(move || (0..10).for_each(|n| drop(overwrite(n * 2 + writer).expect(200))));
+        }
+        for _ in 0..20 {
+            assert_eq!(server.rows("SELECT count(*), count(DISTINCT version) FROM t"), json!([[30, 1]]));
+        }
+    });
+}

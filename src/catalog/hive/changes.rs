@@ -43,7 +43,8 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
         Change::CreateTable(stored) => create_table(connection, codec, stored).await?,
         Change::AlterTable(StoredTable { id, version, table }) => {
             let update = query(
-                "UPDATE skep_tables SET version = $2 + 1, table_type = $3, definition = $4 WHERE id = $1 AND version = $2",
+                "UPDATE skep_tables SET version = $2 + 1, table_type = $3, definition = $4
+                 WHERE id = $1 AND version = $2",
             );
             let update = update.bind(id).bind(version).bind(&table.table_type).bind(codec.encode(table)?);
             if update.execute(connection).await?.rows_affected() == 0 {
@@ -95,7 +96,11 @@ async fn alter_database(connection: &mut AnyConnection, codec: &Codec, old: &Dat
 
 async fn create_table(connection: &mut AnyConnection, codec: &Codec, stored: &StoredTable) -> Result<()> {
     let name = &stored.table.name;
-    let insert = query("INSERT INTO skep_tables (id, database_name, name, table_type, version, definition) VALUES ($1, $2, $3, $4, $5, $6)")
+    let insert = query(
+        "INSERT INTO skep_tables (id, database_name, name, table_type, version, definition)
+         VALUES ($1, $2, $3, $4, $5, $6)",
+    );
+    let insert = insert
         .bind(&stored.id)
         .bind(&name.database)
         .bind(&name.table)

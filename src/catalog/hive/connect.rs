@@ -119,10 +119,12 @@ async fn migrate(connection: &mut AnyConnection, backend: Backend) -> Result<()>
     let migrations = MIGRATIONS.iter().zip(1..).map(|(sql, version)| {
         Migration::new(version, "skep".into(), MigrationType::Simple, SqlStr::from_static(sql[backend as usize]), false)
     });
-    Migrator::with_migrations(migrations.collect()).run_direct(None, connection, false).await.map_err(|error| match error {
+    let migrator = Migrator::with_migrations(migrations.collect());
+    migrator.run_direct(None, connection, false).await.map_err(|error| match error {
         MigrateError::VersionMissing(version) => err!(
             METASTORE_TOO_NEW,
-            "a newer release of skep wrote it (format {version}; this release knows up to {}). It is unchanged; upgrade skep.",
+            "a newer release of skep wrote it (format {version}; this release knows up to {}). \
+             It is unchanged; upgrade skep.",
             MIGRATIONS.len()
         ),
         other => err!(METASTORE_UNAVAILABLE, "{other}"),

@@ -152,7 +152,8 @@ impl ExternalCatalog for HiveCatalog {
 
     async fn mark_applied(&self, id: &str, now: i64, expires_at: i64) -> Result<()> {
         let update = query(
-            "UPDATE skep_intents SET state = 'applied', applied_at = $2, expires_at = $3 WHERE id = $1 AND state = 'committed'",
+            "UPDATE skep_intents SET state = 'applied', applied_at = $2, expires_at = $3
+             WHERE id = $1 AND state = 'committed'",
         );
         self.write(vec![update.bind(id).bind(now).bind(expires_at)]).await.map(drop)
     }
@@ -164,9 +165,12 @@ impl ExternalCatalog for HiveCatalog {
                 .bind(id)
         });
         let reads = applied_since.map(|since| {
-            query("UPDATE skep_intents SET expires_at = $1 WHERE state = 'applied' AND applied_at >= $2 AND expires_at < $1")
-                .bind(expires_at)
-                .bind(since)
+            query(
+                "UPDATE skep_intents SET expires_at = $1
+                 WHERE state = 'applied' AND applied_at >= $2 AND expires_at < $1",
+            )
+            .bind(expires_at)
+            .bind(since)
         });
         self.write(writes.chain(reads).collect()).await.map(drop)
     }

@@ -135,7 +135,10 @@ impl TextEncoder {
     fn new(format: Format, columns: &[StructField], zone: Zone, escape_formulas: bool) -> Self {
         let mut out = String::new();
         if format == Format::Json {
-            let describe = |column: &StructField| json!({"name": column.name, "type": column.data_type.to_string(), "nullable": column.nullable});
+            let describe = |column: &StructField| {
+                let StructField { name, data_type, nullable, .. } = column;
+                json!({"name": name, "type": data_type.to_string(), "nullable": nullable})
+            };
             out = format!(r#"{{"columns":{},"rows":["#, columns.iter().map(describe).collect::<Json>());
         } else if format == Format::Csv && !columns.is_empty() {
             out = columns.iter().map(|column| csv_field(&column.name, escape_formulas)).collect::<Vec<_>>().join(",")

@@ -6,7 +6,7 @@ use arrow::array::{Array, AsArray};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
-use crate::types::text::TextFormat;
+use crate::types::text::{TextFormat, write_list};
 use crate::types::{DataType, Value, Zone, datetime, span};
 
 pub(super) struct JsonCells {
@@ -21,22 +21,6 @@ pub(super) fn write_string(out: &mut String, text: &str) {
     }
 }
 
-fn write_joined<T>(
-    out: &mut String,
-    [open, close]: [char; 2],
-    items: impl Iterator<Item = T>,
-    write: impl Fn(&mut String, T),
-) {
-    out.push(open);
-    for (at, item) in items.enumerate() {
-        if at > 0 {
-            out.push(',');
-        }
-        write(out, item);
-    }
-    out.push(close);
-}
-
 impl JsonCells {
     pub(super) fn write(&self, out: &mut String, array: &dyn Array, row: usize, data_type: &DataType) {
         let member = |out: &mut String, name: &str, array: &dyn Array, row, data_type| {
@@ -49,20 +33,20 @@ impl JsonCells {
             DataType::String => write_string(out, array.as_string_view().value(row)),
             DataType::Array(element, _) => {
                 let list = array.as_list::<i32>();
-                write_joined(out, ['[', ']'], span(list.value_offsets(), row), |out, at| {
+                write_list(out, ["[", ",", "]"], span(list.value_offsets(), row), |out, at| {
                     self.write(out, list.values(), at, element)
                 });
             }
             DataType::Map(key, value, _) => {
                 let map = array.as_map();
                 let key = |at| TextFormat::cast(self.zone).text(map.keys(), at, key);
-                write_joined(out, ['{', '}'], span(map.value_offsets(), row), |out, at| {
+                write_list(out, ["{", ",", "}"], span(map.value_offsets(), row), |out, at| {
                     member(out, &key(at), map.values(), at, value)
                 });
             }
             DataType::Struct(fields) => {
                 let pairs = fields.iter().zip(array.as_struct().columns());
-                write_joined(out, ['{', '}'], pairs, |out, (field, column)| {
+                write_list(out, ["{", ",", "}"], pairs, |out, (field, column)| {
                     member(out, &field.name, column, row, &field.data_type)
                 });
             }

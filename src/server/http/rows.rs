@@ -88,7 +88,8 @@ fn content_of(headers: &HeaderMap) -> Result<Content> {
         ARROW_STREAM | "application/vnd.apache.arrow.file" => Content::Arrow,
         other => bail!(
             UNSUPPORTED_MEDIA_TYPE,
-            "The Content-Type is '{other}'. Send text/csv, application/json, application/x-ndjson, {PARQUET} or {ARROW_STREAM}."
+            "The Content-Type is '{other}'. \
+             Send text/csv, application/json, application/x-ndjson, {PARQUET} or {ARROW_STREAM}."
         ),
     })
 }

@@ -15,7 +15,10 @@ use crate::types::{StructField, names_of};
 
 pub(super) async fn describe(server: &Server, name: &[String]) -> Reply {
     let table = server.root.executor()?.table(name).await?;
-    let column = |column: &StructField| json!({"name": column.name, "type": column.declared_type(), "nullable": column.nullable, "comment": column.comment});
+    let column = |column: &StructField| {
+        let StructField { name, nullable, comment, .. } = column;
+        json!({"name": name, "type": column.declared_type(), "nullable": nullable, "comment": comment})
+    };
     Ok(Json(json!({
         "name": table.name().table,
         "database": table.name().database,

@@ -118,7 +118,7 @@ impl Warehouse {
 
     /// Finishes the commits of dead writers, and deletes what has expired by `now`.
     pub(crate) async fn sweep(&self, now: i64) {
-        let warn = |intent: &Intent, error| tracing::warn!(table = %intent.table, %error, "clean-up failed; it will be tried again");
+        let warn = |intent: &Intent, error| tracing::warn!(table = %intent.table, %error, "clean-up is put off");
         let swept = async {
             for intent in self.catalog.pending_intents(None).await? {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
@@ -133,7 +133,7 @@ impl Warehouse {
             if purged.is_empty() { Ok(()) } else { self.catalog.forget_intents(&purged).await }
         };
         if let Err(error) = swept.await {
-            tracing::warn!(%error, "clean-up failed; it will be tried again");
+            tracing::warn!(%error, "clean-up is put off");
         }
     }
 

@@ -166,7 +166,8 @@ impl Warehouse {
         if is_taken {
             bail!(
                 LOCATION_ALREADY_EXISTS,
-                "Cannot create {}, because {} already holds files. Remove them, or read them with CREATE TABLE … LOCATION.",
+                "Cannot create {}, because {} already holds files. \
+                 Remove them, or read them with CREATE TABLE … LOCATION.",
                 table.name(),
                 table.location
             );

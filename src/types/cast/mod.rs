@@ -30,7 +30,7 @@ pub(crate) enum Mode {
 }
 
 impl Mode {
-    /// Maps the valid values of `input`. Where `convert` gives `None`, the result is `error` in ANSI mode and NULL otherwise.
+    /// Maps the valid values of `input`. A `None` from `convert` is `error` in ANSI mode, and NULL otherwise.
     pub(crate) fn map<I, O: ArrowPrimitiveType>(
         self,
         input: impl Iterator<Item = Option<I>>,
