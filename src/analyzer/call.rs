@@ -118,7 +118,7 @@ impl Analyzer<'_> {
             {
                 Ok(vec![Typed::literal(1.into(), scope.context().zone)?])
             }
-            args if call.distinct || call.name == "collect_set" => Ok(self
+            args if call.distinct => Ok(self
                 .arguments(args, scope)?
                 .into_iter()
                 .map(|arg| functions::math::normalized(arg, scope.context()))

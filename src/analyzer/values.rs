@@ -15,7 +15,7 @@ use crate::functions::Typed;
 use crate::functions::conversion::convert;
 use crate::plan::{Call, Expr};
 use crate::types::arrow::batch_of;
-use crate::types::coercion::{can_pass, widest};
+use crate::types::coercion::{can_pass, mixes_text, widest};
 use crate::types::{DataType, StructField};
 
 impl Analyzer<'_> {
@@ -64,10 +64,8 @@ impl Analyzer<'_> {
             );
         }
         // Here a string does not meet other types halfway.
-        let types = || cells.iter().map(|cell| &cell.data_type).filter(|data_type| **data_type != DataType::Null);
-        let mixes_text = types().any(|data_type| *data_type == DataType::String)
-            && types().any(|data_type| *data_type != DataType::String);
-        let data_type = widest(types(), env.context.ansi).filter(|_| !mixes_text);
+        let types = || cells.iter().map(|cell| &cell.data_type);
+        let data_type = widest(types(), env.context.ansi).filter(|_| !mixes_text(types()));
         let data_type = data_type.ok_or_else(|| {
             err!(
                 INVALID_INLINE_TABLE.INCOMPATIBLE_TYPES_IN_INLINE_TABLE,

@@ -11,6 +11,7 @@ use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, bail};
 use crate::types::DataType;
 use crate::types::arrow::field_of;
+use crate::types::coercion::mixes_text;
 
 pub(super) static FUNCTIONS: &[Function] = &[
     scalar("when", 2..=MANY, when),
@@ -70,8 +71,7 @@ fn coalesce(call: &mut Invocation) -> Result<Typed> {
 fn extreme(call: &mut Invocation) -> Result<Typed> {
     let (values, data_type) = call.unified(&call.args)?;
     call.require_orderable(&data_type)?;
-    let is_text = |arg: &Typed| arg.data_type == DataType::String;
-    if call.args.iter().any(is_text) && !call.args.iter().all(|arg| is_text(arg) || arg.data_type == DataType::Null) {
+    if mixes_text(call.args.iter().map(|arg| &arg.data_type)) {
         bail!(
             DATATYPE_MISMATCH.DATA_DIFF_TYPES,
             "`{}` does not compare strings with other types. Add a CAST.",

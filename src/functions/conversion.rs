@@ -47,8 +47,8 @@ fn cast_function(call: &mut Invocation, to: DataType) -> Result<Typed> {
 
 /// `CAST`, or `TRY_CAST` in that mode.
 pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typed> {
-    let (sql, from) = (excerpt(&input.sql), input.data_type.sql());
     if !can_cast(&input.data_type, to, context.mode != Mode::Legacy) {
+        let (sql, from) = (excerpt(&input.sql), input.data_type.sql());
         bail!(DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION, "Cannot cast \"{sql}\" from {from} to {}.", to.sql());
     }
     let keyword = if context.mode == Mode::Try { "TRY_CAST" } else { "CAST" };

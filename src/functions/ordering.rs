@@ -11,6 +11,7 @@ use arrow::row::{RowConverter, SortField};
 
 use super::conversion::convert;
 use super::kernel::{Arguments, Kernel};
+use super::math::canonical;
 use super::{Context, Typed};
 use crate::error::Result;
 use crate::types::DataType;
@@ -21,7 +22,7 @@ fn flip(bits: i64) -> i64 {
 }
 
 const TO_BITS: Kernel = Kernel::total("to_sortable_bits", |args| {
-    let bits = |value: f64| flip(if value.is_nan() { f64::NAN } else { value }.to_bits() as i64);
+    let bits = |value: f64| flip(canonical(value).to_bits() as i64);
     Ok(Arc::new(args.arrays[0].as_primitive::<Float64Type>().unary::<_, Int64Type>(bits)))
 });
 const FROM_BITS: Kernel = Kernel::total("from_sortable_bits", |args| {

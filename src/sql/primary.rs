@@ -24,7 +24,6 @@ impl Parser<'_> {
                 let is_row = items.len() > 1 || matches!(items[0], Expr::Alias(..));
                 Ok(if is_row { Expr::Row(items) } else { items.remove(0) })
             }
-
             _ => Err(self.expected("an expression")),
         }
     }

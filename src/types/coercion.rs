@@ -39,6 +39,11 @@ pub(crate) fn widest<'a>(types: impl IntoIterator<Item = &'a DataType>, ansi: bo
     types.into_iter().try_fold(Null, |widest, next| wider(&widest, next, ansi))
 }
 
+/// Whether strings stand among values of another type, NULL aside.
+pub(crate) fn mixes_text<'a>(mut types: impl Iterator<Item = &'a DataType> + Clone) -> bool {
+    types.clone().any(|data_type| *data_type == String) && types.any(|data_type| !matches!(data_type, String | Null))
+}
+
 fn with_string(other: &DataType, ansi: bool) -> Option<DataType> {
     match other {
         _ if other.is_nested() => None,

@@ -13,6 +13,7 @@ use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
 
 use super::collection::construct::row;
 use super::conditional::case;
+use super::math::normalized;
 use super::ordering::{original, sortable};
 use super::{Build, Function, Invocation, Kind, MANY, Over, Reduction, Typed, function};
 use crate::error::Result;
@@ -85,6 +86,7 @@ fn edge(call: &mut Invocation, first: bool) -> Result<Typed> {
 fn collect(call: &mut Invocation, as_set: bool) -> Result<Typed> {
     if as_set {
         call.require_orderable(call.type_of(0))?;
+        call.args[0] = normalized(call.args[0].clone(), call.context);
     } else {
         call.name = "collect_list";
     }

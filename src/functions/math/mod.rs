@@ -80,7 +80,7 @@ fn of_doubles(call: &Invocation, kernel: Kernel) -> Result<Typed> {
 }
 
 /// The processor's NaN has its sign bit set, and Arrow would sort that one first.
-fn canonical(value: f64) -> f64 {
+pub(super) fn canonical(value: f64) -> f64 {
     if value.is_nan() { f64::NAN } else { value }
 }
 
