@@ -1,22 +1,22 @@
 //! Fits a query's columns to a table's.
 
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{LogicalPlan, Sort};
 
-use super::Analyzed;
-use super::relation::{Attribute, project};
+use super::relation::{Attribute, columns_of, project};
 use super::scope::unresolved_column;
+use super::{Analyzed, SessionState, default_of};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
 use crate::functions::conversion::{conformed, partition_text, store};
 use crate::functions::{Context, Typed};
-use crate::types::{DataType, StructField, names_of, position_of, quoted_list, require_distinct};
+use crate::types::{DataType, StructField, names_match, names_of, position_of, quoted_list, require_distinct};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Matching<'a> {
     ByPosition,
-    /// The query's columns go to these, in order. The others are NULL.
+    /// The query's columns go to these, in order. The others get their defaults.
     Listed(&'a [String]),
-    /// Columns that the query lacks are NULL.
+    /// Columns that the query lacks get their defaults.
     ByName,
     /// The query must have every column.
     ByNameInFull,
@@ -30,13 +30,14 @@ impl Analyzed {
         table: &TableDefinition,
         matching: Matching,
         fixed: &[Option<Typed>],
-        context: &Context,
+        state: &SessionState,
     ) -> Result<LogicalPlan> {
+        let context = &state.context();
         let data_width = table.data_columns().len();
         let fixed_at = |at: usize| fixed.get(at.checked_sub(data_width)?)?.clone();
         let targets: Vec<StructField> =
             (0..table.columns.len()).filter(|at| fixed_at(*at).is_none()).map(|at| table.columns[at].clone()).collect();
-        let mut given = self.matched(table, &targets, matching)?.into_iter();
+        let mut given = self.matched(table, &targets, matching, context)?.into_iter();
         let mut exprs = Vec::new();
         for (at, column) in table.columns.iter().enumerate() {
             let mut value = match fixed_at(at).or_else(|| given.next().flatten()) {
@@ -45,7 +46,7 @@ impl Analyzed {
                     let reordered = in_order_of(&value.data_type, &column.data_type, &column.name)?;
                     if reordered == value.data_type { value } else { conformed(value, reordered, context) }
                 }
-                None => Typed::null(DataType::Null)?,
+                None => default_of(column, state)?,
             };
             value = store(value, column, context)?;
             if at >= data_width {
@@ -53,7 +54,7 @@ impl Analyzed {
             }
             exprs.push(value.expr.alias(format!("stored#{at}")));
         }
-        project(self.plan, exprs)
+        sorted_for_buckets(project(self.plan, exprs)?, table)
     }
 
     /// For each target, the query's column that goes there.
@@ -62,7 +63,11 @@ impl Analyzed {
         table: &TableDefinition,
         targets: &[StructField],
         matching: Matching,
+        context: &Context,
     ) -> Result<Vec<Option<Typed>>> {
+        let position_of = |columns: &[StructField], name: &str| {
+            names_of(columns).position(|other| names_match(other, name, context.case_sensitive))
+        };
         let values = self.attributes.iter().map(Attribute::reference);
         let names: Vec<&str> = match matching {
             Matching::ByPosition => names_of(targets).collect(),
@@ -111,6 +116,14 @@ impl Analyzed {
             std::cmp::Ordering::Equal => Ok(matched),
         }
     }
+}
+
+/// Sorts a plan of a table's columns as `SORTED BY` says. The writer keeps the order within each file.
+pub(crate) fn sorted_for_buckets(plan: LogicalPlan, table: &TableDefinition) -> Result<LogicalPlan> {
+    let (columns, names) = (columns_of(&plan), table.buckets().unwrap_or_default().sorted_by);
+    let keys = names.iter().filter_map(|name| columns.get(position_of(&table.columns, name)?));
+    let keys: Vec<_> = keys.map(|key| key.clone().sort(true, true)).collect();
+    Ok(if keys.is_empty() { plan } else { LogicalPlan::Sort(Sort { expr: keys, input: plan.into(), fetch: None }) })
 }
 
 /// `given`, with the fields of its structs in the order that `wanted` has them.

@@ -4,6 +4,7 @@ use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::{Expr, WindowFunctionDefinition};
 
 use super::Analyzer;
+use super::padding::pad_compared;
 use super::scope::{Clause, Scope};
 use super::select::Block;
 use crate::error::{Error, Result, bail, err, unsupported};
@@ -17,12 +18,14 @@ pub(super) fn require_plain(call: &Call) -> Result<()> {
         (call.filter.is_some(), "FILTER"),
         (call.ignore_nulls.is_some(), "IGNORE NULLS"),
         (call.over.is_some(), "OVER"),
+        (!call.named.is_empty(), "=>"),
     ];
     clauses.into_iter().find(|(present, _)| *present).map_or(Ok(()), |(_, clause)| Err(wrong_clause(call, clause)))
 }
 
 pub(super) fn wrong_clause(call: &Call, clause: &str) -> Error {
     match clause {
+        "=>" => unsupported(format_args!("named arguments for `{}`", call.name)),
         "OVER" => err!(
             UNSUPPORTED_EXPR_FOR_WINDOW,
             "`{}` is no aggregate or window function, so it takes no OVER.",
@@ -41,11 +44,21 @@ impl Analyzer<'_> {
         if call.name == "grouping" || call.name == "grouping_id" {
             return self.grouping_function(call, scope);
         }
+        if let Some(routine) = self.sources.routine(&call.name, scope.env.namespace)? {
+            return self.scalar_routine(&routine, call, scope);
+        }
+        if call.name == "input_file_name" && call.args.is_empty() {
+            return require_plain(call).and_then(|()| input_file_name(scope));
+        }
         let (name, function) = functions::lookup(&call.name)?;
+        if !call.named.is_empty() {
+            return Err(wrong_clause(call, "=>"));
+        }
         match (function.kind, &call.over) {
             (Kind::Scalar, _) => {
                 require_plain(call)?;
-                function.apply(&mut Invocation::new(name, self.arguments(&call.args, scope)?, scope.context()))
+                let args = pad_compared(name, self.arguments(&call.args, scope)?, scope)?;
+                function.apply(&mut Invocation::new(name, args, scope.context()))
             }
             (Kind::Generator, _) if scope.clause == Clause::Select => {
                 bail!(
@@ -158,4 +171,17 @@ pub(super) fn aggregating_block<'a>(call: &Call, scope: &Scope<'a>) -> Result<&'
         (_, Some(block)) => Ok(block),
         (_, None) => bail!(UNSUPPORTED_EXPR_FOR_OPERATOR, "The aggregate `{name}` cannot stand here."),
     }
+}
+
+fn input_file_name(scope: &Scope) -> Result<Typed> {
+    let context = scope.context();
+    let mut tables = scope.columns.iter().filter(|column| column.is_metadata());
+    let (Some(metadata), None) = (tables.next(), tables.next()) else {
+        return Err(unsupported("input_file_name() anywhere but directly over one table"));
+    };
+    // Unlike `file_path`, it has the empty host of a URL.
+    let text = |text: &str| Typed::literal(text.into(), context.zone);
+    let path = functions::collection::access::field(metadata.reference(), "file_path", context)?;
+    let url = functions::call("replace", vec![path, text("file:/")?, text("file:///")?], context)?;
+    Ok(Typed { sql: "input_file_name()".into(), ..url })
 }

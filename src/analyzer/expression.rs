@@ -92,7 +92,9 @@ impl Analyzer<'_> {
 
     /// `*`, `table.*` or `struct.*`.
     pub(super) fn star(&self, target: &Name, except: &[Name], scope: &Scope) -> Result<Vec<Attribute>> {
-        let in_target = |attribute: &&Attribute| attribute.is_in(target) && !(attribute.hidden && target.is_empty());
+        let in_target = |attribute: &&Attribute| {
+            attribute.is_in(target) && !(attribute.hidden && target.is_empty()) && !attribute.is_metadata()
+        };
         let mut attributes: Vec<Attribute> = scope.columns.iter().filter(in_target).cloned().collect();
         if attributes.is_empty() && !target.is_empty() {
             attributes = self.fields_of(target, scope)?;
@@ -101,7 +103,7 @@ impl Analyzer<'_> {
         attributes.sort_by_key(|attribute| !attribute.hidden);
         attributes.iter_mut().for_each(|attribute| attribute.hidden = false);
         for name in except {
-            match find_in(&attributes, name)? {
+            match find_in(&attributes, name, scope.context())? {
                 Some((found, used)) if used == name.len() => {
                     let excluded = found.value.expr.clone();
                     attributes.retain(|attribute| attribute.value.expr != excluded);

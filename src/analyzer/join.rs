@@ -7,8 +7,8 @@ use super::relation::{Attribute, Relation};
 use super::scope::{Clause, Env, Scope};
 use crate::error::{Result, bail, suggest};
 use crate::functions::{self, predicate::balanced};
-use crate::plan::{Join, JoinCriteria, JoinKind};
-use crate::types::same_name;
+use crate::plan::{Join, JoinCriteria, JoinKind, Plan};
+use crate::types::names_match;
 
 pub(super) fn join_plans(
     left: LogicalPlan,
@@ -19,7 +19,7 @@ pub(super) fn join_plans(
     Ok(LogicalPlanBuilder::new(left).join_on(right, join_type, [condition])?.build()?)
 }
 
-fn key_position(side: &Relation, name: &str, which: &str) -> Result<usize> {
+fn key_position(side: &Relation, name: &str, which: &str, same_name: &dyn Fn(&str, &str) -> bool) -> Result<usize> {
     let mut found = (0..side.attributes.len())
         .filter(|at| !side.attributes[*at].hidden && same_name(&side.attributes[*at].name, name));
     match (found.next(), found.next()) {
@@ -36,7 +36,12 @@ fn key_position(side: &Relation, name: &str, which: &str) -> Result<usize> {
 
 impl Analyzer<'_> {
     pub(super) fn join(&self, join: &Join, env: &Env) -> Result<Relation> {
-        let (mut left, mut right) = (self.relation(&join.left, env)?, self.relation(&join.right, env)?);
+        let mut left = self.relation(&join.left, env)?;
+        let (mut right, correlations) = match &join.right {
+            Plan::Lateral(right) => self.lateral(right, &left, join.kind, env)?,
+            right => (self.relation(right, env)?, Vec::new()),
+        };
+        let same_name = |a: &str, b: &str| names_match(a, b, env.context.case_sensitive);
         let shared: Vec<String> = match &join.criteria {
             Some(JoinCriteria::Using(names)) => names.clone(),
             Some(JoinCriteria::Natural) => left
@@ -46,8 +51,9 @@ impl Analyzer<'_> {
                 .collect(),
             _ => Vec::new(),
         };
-        let keys =
-            shared.iter().map(|name| Ok((key_position(&left, name, "left")?, key_position(&right, name, "right")?)));
+        let keys = shared.iter().map(|name| {
+            Ok((key_position(&left, name, "left", &same_name)?, key_position(&right, name, "right", &same_name)?))
+        });
         let keys: Vec<(usize, usize)> = keys.collect::<Result<_>>()?;
         let condition = match &join.criteria {
             Some(JoinCriteria::On(condition)) => self.condition(
@@ -65,6 +71,7 @@ impl Analyzer<'_> {
                 balanced(keys.iter().map(|key| Ok(equal(key)?.expr)).collect::<Result<_>>()?, Operator::And)
             }
         };
+        let condition = correlations.into_iter().fold(condition, Expr::and);
         let plan = self.joined(left.plan, right.plan, join.kind, condition)?;
         left.attributes
             .iter_mut()

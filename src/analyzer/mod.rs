@@ -1,22 +1,27 @@
 //! Turns the unresolved plan into a DataFusion plan, by Spark's rules for names and types.
 //!
-//! [`sources`] first loads every table that the plan names; the rest is synchronous, with a file per operator.
+//! [`sources`] first loads everything that the plan names; the rest is synchronous, with a file per operator.
 //! Each column gets a name of its own in DataFusion, such as `price#7`, so DataFusion never resolves a name
 //! and Spark's duplicate and case-insensitive names need no support from it.
 
 mod assignment;
 mod call;
+mod defaults;
 mod expression;
 mod generate;
 mod grouping;
 mod join;
+mod lateral;
 mod limit;
+mod padding;
 mod relation;
+mod routine;
 mod scope;
 mod select;
 mod set_operation;
 mod sources;
 mod state;
+mod stored;
 mod subquery;
 mod values;
 mod window;
@@ -27,8 +32,11 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::LogicalPlan;
 
-pub(crate) use assignment::Matching;
-pub(crate) use state::{SessionState, database_name};
+pub(crate) use assignment::{Matching, sorted_for_buckets};
+pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
+pub(crate) use routine::check_routine;
+pub(crate) use sources::files_of;
+pub(crate) use state::{GLOBAL_TEMP, SessionState, database_name, qualify};
 
 use crate::catalog::TableName;
 use crate::error::Result;
@@ -44,10 +52,26 @@ pub(crate) struct Analyzed {
     /// Has exactly the result's columns, in order.
     pub plan: LogicalPlan,
     pub columns: Vec<StructField>,
-    /// What the plan reads, through views too.
+    pub uses: Uses,
+    attributes: Vec<Attribute>,
+}
+
+/// What a plan names, through views and functions too.
+#[derive(Default)]
+pub(crate) struct Uses {
+    /// Persistent views too.
     pub tables: BTreeSet<TableName>,
     pub temp_views: BTreeSet<String>,
-    attributes: Vec<Attribute>,
+    pub global_views: BTreeSet<String>,
+    /// A temporary function has no database.
+    pub functions: BTreeSet<TableName>,
+}
+
+impl Analyzed {
+    /// A column whose name was made from its expression.
+    pub(crate) fn unnamed_column(&self) -> Option<&str> {
+        self.attributes.iter().find(|attribute| attribute.is_unnamed).map(|attribute| attribute.name.as_str())
+    }
 }
 
 struct Analyzer<'a> {
@@ -55,20 +79,12 @@ struct Analyzer<'a> {
     sources: Sources,
     last_id: Cell<usize>,
     depth: Cell<usize>,
-    tables: RefCell<BTreeSet<TableName>>,
-    temp_views: RefCell<BTreeSet<String>>,
+    uses: RefCell<Uses>,
 }
 
 impl<'a> Analyzer<'a> {
     fn new(state: &'a SessionState, sources: Sources) -> Self {
-        Self {
-            state,
-            sources,
-            last_id: Cell::new(0),
-            depth: Cell::new(0),
-            tables: RefCell::default(),
-            temp_views: RefCell::default(),
-        }
+        Self { state, sources, last_id: Cell::new(0), depth: Cell::new(0), uses: RefCell::default() }
     }
 }
 
@@ -79,8 +95,7 @@ pub(crate) async fn analyze(plan: &Plan, state: &SessionState, warehouse: &Arc<W
     Ok(Analyzed {
         plan: relation.plan,
         columns: relation.attributes.iter().map(Attribute::field).collect(),
-        tables: analyzer.tables.into_inner(),
-        temp_views: analyzer.temp_views.into_inner(),
+        uses: analyzer.uses.into_inner(),
         attributes: relation.attributes,
     })
 }

@@ -8,13 +8,13 @@ use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 
 use super::Analyzer;
-use super::scope::{Clause, Env, Namespace, Scope};
-use super::sources::Source;
-use crate::catalog::{CATALOG_NAME, fold_name};
+use super::scope::{Clause, Env, Scope};
+use crate::catalog::fold_name;
 use crate::error::{Result, bail};
-use crate::functions::{Context, Typed};
-use crate::plan::{self, Name, Plan, View};
-use crate::types::{DataType, StructField, same_name};
+use crate::functions::Typed;
+use crate::plan::{self, Name, Plan};
+use crate::storage::METADATA_COLUMN;
+use crate::types::{DataType, Length, StructField, same_name};
 
 /// Views and CTEs stack without a bound in the text of any one statement.
 const MAX_DEPTH: usize = 1000;
@@ -28,13 +28,29 @@ pub(super) struct Attribute {
     /// In a [`Relation`], always a column of its plan.
     pub value: Typed,
     pub comment: Option<String>,
-    /// One side's key of a `USING` join, which only a qualified name reaches.
+    pub length: Length,
+    /// Whether its name was made from its expression.
+    pub is_unnamed: bool,
+    /// Not among the columns of `*`: one side's key of a `USING` join, which only a qualified name reaches, or
+    /// the metadata of a table's files.
     pub hidden: bool,
 }
 
 impl Attribute {
     pub(super) fn new(name: &str, value: Typed) -> Self {
-        Self { name: name.to_owned(), qualifier: Vec::new(), value, comment: None, hidden: false }
+        Self {
+            name: name.to_owned(),
+            qualifier: Vec::new(),
+            value,
+            comment: None,
+            length: Length::Any,
+            is_unnamed: false,
+            hidden: false,
+        }
+    }
+
+    pub(super) fn is_metadata(&self) -> bool {
+        self.hidden && self.name == METADATA_COLUMN
     }
 
     pub(super) fn is_in(&self, qualifier: &[String]) -> bool {
@@ -50,6 +66,7 @@ impl Attribute {
     pub(super) fn field(&self) -> StructField {
         StructField {
             comment: self.comment.clone(),
+            length: self.length.clone(),
             ..StructField::new(&self.name, self.value.data_type.clone(), self.value.nullable)
         }
     }
@@ -134,24 +151,34 @@ impl Analyzer<'_> {
         project(plan, [kept, added].concat())
     }
 
-    #[recursive::recursive]
-    pub(super) fn relation(&self, plan: &Plan, env: &Env) -> Result<Relation> {
+    pub(super) fn deeper<T>(&self, analyze: impl FnOnce() -> Result<T>) -> Result<T> {
         if self.depth.replace(self.depth.get() + 1) > MAX_DEPTH {
             bail!(
                 VIEW_EXCEED_MAX_NESTED_DEPTH,
-                "With its views and CTEs, the query nests more than {MAX_DEPTH} operators deep."
+                "With its views, functions and CTEs, the query nests more than {MAX_DEPTH} operators deep."
             );
         }
-        let relation = match plan {
+        let analyzed = analyze();
+        self.depth.set(self.depth.get() - 1);
+        analyzed
+    }
+
+    #[recursive::recursive]
+    pub(super) fn relation(&self, plan: &Plan, env: &Env) -> Result<Relation> {
+        self.deeper(|| match plan {
             Plan::OneRow => Ok(Relation { plan: LogicalPlanBuilder::empty(true).build()?, attributes: Vec::new() }),
             Plan::Table(name) => self.named(name, env),
-            Plan::Files(read) => self.source(self.sources.by_path(read)?),
-            Plan::Upload(upload) => self.scan("upload", upload.provider()?, upload.columns()),
+            Plan::Files(read) => self.source(self.sources.by_path(read)?, &Vec::new(), env.context),
+            Plan::Upload(upload) => self.scan("upload", upload.provider()?, &upload.columns()),
             Plan::Local(rows) => self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows()),
             Plan::View(view) => self.view(view, env.context),
             Plan::Values { rows, columns } => self.values(rows, columns, env),
             Plan::Function(call) if call.name == "range" => self.range(call, env),
-            Plan::Function(call) => self.generator_table(call, env),
+            Plan::Function(call) => match self.sources.routine(&call.name, env.namespace)? {
+                Some(routine) => self.table_routine(&routine, call, env),
+                None => self.generator_table(call, env),
+            },
+            Plan::Lateral(input) => self.relation(input, env),
             Plan::Alias { input, name, columns } => aliased(self.relation(input, env)?, name, columns),
             Plan::Filter { input, condition } => self.where_clause(self.relation(input, env)?, condition, env),
             Plan::Select(select) => self.select(select, None, env),
@@ -167,9 +194,7 @@ impl Analyzer<'_> {
                 inner.ctes.extend(ctes.iter().map(|cte| (cte, env.outer)));
                 self.relation(body, &inner)
             }
-        };
-        self.depth.set(self.depth.get() - 1);
-        relation
+        })
     }
 
     /// Each use of a CTE or view is analyzed anew, which gives it columns of its own.
@@ -180,26 +205,10 @@ impl Analyzer<'_> {
             return aliased(relation, &cte.name, &cte.columns);
         }
         if let Some((view, is_current)) = env.namespace.temp_view(name, self.state) {
-            self.temp_views.borrow_mut().extend(is_current.then(|| fold_name(&name[0])));
+            self.uses.borrow_mut().temp_views.extend(is_current.then(|| fold_name(&name[0])));
             return aliased(self.view(view, env.context)?, &name[0], &[]);
         }
-        self.source(self.sources.named(name, env.namespace)?)
-    }
-
-    fn view(&self, view: &View, context: &Context) -> Result<Relation> {
-        let context = Context::new(view.ansi, view.zone, context.now, &context.database);
-        self.relation(&view.plan, &Env::new(&context, Namespace::of_view(view)))
-    }
-
-    fn source(&self, Source { files, table }: Source) -> Result<Relation> {
-        let label = table.as_ref().map_or_else(|| "files".into(), |name| format!("{}.{}", name.database, name.table));
-        let mut relation = self.scan(&label, files.clone(), files.columns())?;
-        if let Some(name) = table {
-            let qualifier = vec![CATALOG_NAME.to_owned(), name.database.clone(), name.table.clone()];
-            relation.attributes.iter_mut().for_each(|attribute| attribute.qualifier = qualifier.clone());
-            self.tables.borrow_mut().insert(name);
-        }
-        Ok(relation)
+        self.source(self.sources.named(name, env.namespace)?, name, env.context)
     }
 
     pub(super) fn scan(
@@ -212,6 +221,7 @@ impl Analyzer<'_> {
             LogicalPlanBuilder::scan(TableReference::bare(label), provider_as_source(provider), None)?.build()?;
         let attribute = |(field, expr): (&StructField, Expr)| Attribute {
             comment: field.comment.clone(),
+            length: field.length.clone(),
             ..Attribute::new(&field.name, Typed::new(expr, field.data_type.clone(), field.nullable))
         };
         let attributes = fields.iter().zip(columns_of(&plan)).map(attribute).collect();
@@ -238,7 +248,7 @@ impl Analyzer<'_> {
 }
 
 pub(super) fn aliased(mut relation: Relation, name: &str, columns: &[String]) -> Result<Relation> {
-    relation.attributes.retain(|attribute| !attribute.hidden);
+    relation.attributes.retain(|attribute| !attribute.hidden || (attribute.is_metadata() && columns.is_empty()));
     if !columns.is_empty() && columns.len() != relation.attributes.len() {
         bail!(
             ASSIGNMENT_ARITY_MISMATCH,
@@ -249,6 +259,7 @@ pub(super) fn aliased(mut relation: Relation, name: &str, columns: &[String]) ->
     }
     for (at, attribute) in relation.attributes.iter_mut().enumerate() {
         attribute.qualifier = vec![name.to_owned()];
+        attribute.is_unnamed &= columns.is_empty();
         attribute.name = columns.get(at).unwrap_or(&attribute.name).clone();
     }
     Ok(relation)

@@ -3,32 +3,36 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 
 use super::SessionState;
 use super::relation::Attribute;
+use super::routine::{Arguments, outer_reference};
 use super::select::Block;
 use crate::catalog::fold_name;
 use crate::error::{Error, Result, bail, err, suggest};
 use crate::functions::{Context, Typed};
 use crate::plan::{Cte, View, quoted};
-use crate::types::same_name;
+use crate::types::names_match;
 
 /// What the names of tables mean.
 #[derive(Clone, Copy)]
 pub(super) struct Namespace<'a> {
     pub database: &'a str,
+    /// Whether temporary functions are visible.
+    pub is_temporary: bool,
     /// Inside a view, only the temporary views that it was defined on are visible.
     temp_views: Option<&'a BTreeMap<String, Option<Arc<View>>>>,
 }
 
 impl<'a> Namespace<'a> {
     pub(super) fn of_session(state: &'a SessionState) -> Self {
-        Self { database: &state.database, temp_views: None }
+        Self { database: &state.database, is_temporary: true, temp_views: None }
     }
 
     pub(super) fn of_view(view: &'a View) -> Self {
-        Self { database: &view.database, temp_views: Some(&view.temp_views) }
+        Self { database: &view.database, is_temporary: view.is_temporary, temp_views: Some(&view.temp_views) }
     }
 
     /// The view that `name` means, and whether the session's current one of that name is meant.
@@ -48,11 +52,14 @@ pub(super) struct Env<'a> {
     pub ctes: Vec<(&'a Cte, &'a [Attribute])>,
     /// The columns of the query around this subquery.
     pub outer: &'a [Attribute],
+    pub arguments: Arguments<'a>,
+    /// Inside a function, the columns that its arguments may use.
+    pub caller: &'a [(Column, Typed)],
 }
 
 impl<'a> Env<'a> {
     pub(super) fn new(context: &'a Context, namespace: Namespace<'a>) -> Self {
-        Self { context, namespace, ctes: Vec::new(), outer: &[] }
+        Self { context, namespace, ctes: Vec::new(), outer: &[], arguments: Arguments::default(), caller: &[] }
     }
 
     pub(super) fn of_session(state: &'a SessionState, context: &'a Context) -> Self {
@@ -100,15 +107,18 @@ impl<'a> Scope<'a> {
 
     /// The column that `name` starts with, and the rest of the name, which are fields of it.
     pub(super) fn find<'n>(&self, name: &'n [String]) -> Result<Option<(Typed, &'n [String])>> {
-        let layers = [self.preferred, self.columns, self.fallback, self.env.outer];
+        const OUTER: usize = 3;
+        const PARAMETERS: usize = 4;
+        let layers = [self.preferred, self.columns, self.fallback, self.env.outer, self.env.arguments.values];
         for (layer, attributes) in layers.into_iter().enumerate() {
-            let Some((attribute, used)) = find_in(attributes, name)? else { continue };
+            let Some((attribute, used)) = find_in(attributes, name, self.context())? else { continue };
             let spelt = name[used - 1].clone();
             let mut value =
                 Typed { sql: spelt.clone(), name: Some(spelt), is_literal: false, ..attribute.value.clone() };
-            if let (Expr::Column(column), true) = (&value.expr, layer == layers.len() - 1) {
-                let field = arrow::datatypes::Field::new(&column.name, value.data_type.to_arrow(), true);
-                value.expr = Expr::OuterReferenceColumn(Arc::new(field), column.clone());
+            match (layer, &value.expr) {
+                (OUTER, Expr::Column(column)) => value.expr = outer_reference(column.clone(), &value),
+                (PARAMETERS, _) => value = self.env.arguments.seen_from_here(value, self.env.caller)?,
+                _ => {}
             }
             return Ok(Some((value, &name[used..])));
         }
@@ -116,7 +126,8 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn unresolved(&self, name: &[String]) -> Error {
-        let visible = [self.preferred, self.columns, self.env.outer].into_iter().flatten();
+        let visible = [self.preferred, self.columns, self.env.outer, self.env.arguments.values].into_iter().flatten();
+        let visible = visible.filter(|attribute| !attribute.is_metadata());
         let spelt = |attribute: &Attribute| match attribute.qualifier.last().filter(|_| name.len() > 1) {
             Some(table) => format!("{table}`.`{}", attribute.name),
             None => attribute.name.clone(),
@@ -133,12 +144,21 @@ pub(super) fn unresolved_column<S: AsRef<str>>(name: &[String], candidates: impl
 }
 
 /// The attribute, and how many parts of `name` it took. The longest qualifier wins.
-pub(super) fn find_in<'a>(attributes: &'a [Attribute], name: &[String]) -> Result<Option<(&'a Attribute, usize)>> {
+pub(super) fn find_in<'a>(
+    attributes: &'a [Attribute],
+    name: &[String],
+    context: &Context,
+) -> Result<Option<(&'a Attribute, usize)>> {
     for at in (0..name.len().min(4)).rev() {
-        let matches = |attribute: &&Attribute| same_name(&attribute.name, &name[at]) && attribute.is_in(&name[..at]);
+        let matches = |attribute: &&Attribute| {
+            names_match(&attribute.name, &name[at], context.case_sensitive) && attribute.is_in(&name[..at])
+        };
         let hidden_too = at > 0;
-        let found: Vec<&Attribute> =
-            attributes.iter().filter(|attribute| hidden_too || !attribute.hidden).filter(matches).collect();
+        let is_reachable = |attribute: &&Attribute| hidden_too || !attribute.hidden || attribute.is_metadata();
+        let mut found: Vec<&Attribute> = attributes.iter().filter(is_reachable).filter(matches).collect();
+        if !found.iter().all(|attribute| attribute.is_metadata()) {
+            found.retain(|attribute| !attribute.is_metadata());
+        }
         let Some(first) = found.first() else { continue };
         if found.iter().any(|other| other.value.expr != first.value.expr) {
             let meanings: Vec<String> = found

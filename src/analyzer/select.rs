@@ -71,6 +71,11 @@ pub(super) fn ordinal(expr: &plan::Expr) -> Option<i32> {
     if let plan::Expr::Literal(Value::Integer(position)) = expr { Some(*position) } else { None }
 }
 
+/// A cast to `STRING` leaves a `CHAR` column's expression as it is, but not its type.
+fn is_cast(item: &plan::Expr) -> bool {
+    if let plan::Expr::Alias(inner, _) = item { is_cast(inner) } else { matches!(item, plan::Expr::Cast { .. }) }
+}
+
 pub(super) fn at_position(outputs: &[Attribute], position: i32) -> Option<&Attribute> {
     outputs.get(usize::try_from(position).ok()?.checked_sub(1)?)
 }
@@ -158,6 +163,15 @@ impl Analyzer<'_> {
                 let source = scope.columns.iter().find(|column| column.value.expr == value.expr);
                 let output = Attribute {
                     comment: source.and_then(|source| source.comment.clone()),
+                    length: source.filter(|_| !is_cast(item)).map(|source| source.length.clone()).unwrap_or_default(),
+                    is_unnamed: value.name.is_none()
+                        && !matches!(
+                            item,
+                            plan::Expr::Literal(_)
+                                | plan::Expr::TypedText(..)
+                                | plan::Expr::Field(..)
+                                | plan::Expr::Subscript(..)
+                        ),
                     ..Attribute::new(value.column_name(), value.clone())
                 };
                 aliases.extend(matches!(item, plan::Expr::Alias(..)).then(|| output.clone()));

@@ -1,23 +1,40 @@
-//! Loads the tables and files that a plan names, each once, so that one statement sees one version of each.
+//! Loads the tables, views, functions and files that a plan names, each once, so that one statement sees one
+//! version of each.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::SessionState;
+use super::defaults::backfill_of;
+use super::routine::Routine;
 use super::scope::Namespace;
 use super::state::qualify;
-use crate::catalog::{TableName, fold_name};
+use crate::catalog::{SqlFunction, TableDefinition, TableName, ViewQuery, fold_name};
+use crate::conf::Conf;
 use crate::error::{Result, err, unsupported};
-use crate::plan::{FileRead, Name, Plan, View, quoted};
+use crate::functions;
+use crate::plan::{FileRead, Name, Node, Plan, View, quoted};
+use crate::sql::parse_query;
 use crate::storage::{FileTable, Format, Location, Options, Warehouse};
-use crate::types::Zone;
+use crate::types::StructField;
 
 #[derive(Clone)]
-pub(super) struct Source {
-    pub files: Arc<FileTable>,
-    /// `None` for files read by path.
-    pub table: Option<TableName>,
+pub(super) enum Source {
+    /// The name is `None` for files read by path.
+    Files(Arc<FileTable>, Option<TableName>),
+    GlobalView(Arc<View>),
+    View(Arc<StoredView>),
 }
+
+pub(super) struct StoredView {
+    pub name: TableName,
+    pub columns: Vec<StructField>,
+    pub query: ViewQuery,
+    pub body: Arc<View>,
+}
+
+/// The current database, whether temporary functions are in sight, and the name as written.
+type RoutineKey = (String, bool, String);
 
 /// A failure is kept until the name is used, since a CTE may turn out to hide it.
 #[derive(Default)]
@@ -25,36 +42,21 @@ pub(super) struct Sources {
     named: HashMap<(String, Name), Result<Source>>,
     /// By the address of their [`FileRead`].
     by_path: HashMap<usize, Result<Source>>,
+    routines: HashMap<RoutineKey, Result<Option<Arc<Routine>>>>,
 }
 
 impl Sources {
     pub(super) async fn load(plan: &Plan, state: &SessionState, warehouse: &Arc<Warehouse>) -> Self {
-        let mut loader = Loader { state, warehouse, tables: HashMap::new() };
-        let mut sources = Self::default();
+        let mut loader =
+            Loader { state, warehouse, sources: Self::default(), tables: HashMap::new(), pending: Vec::new() };
+        loader.visit(plan, Namespace::of_session(state), &state.conf).await;
         let mut entered = HashSet::new();
-        let mut pending = vec![(plan, Namespace::of_session(state), state.conf.zone())];
-        while let Some((plan, namespace, zone)) = pending.pop() {
-            for leaf in leaves(plan) {
-                let view: Option<&Arc<View>> = match leaf {
-                    Plan::View(view) => Some(view),
-                    Plan::Table(name) => namespace.temp_view(name, state).map(|(view, _)| view),
-                    _ => None,
-                };
-                match (view, leaf) {
-                    (Some(view), _) if entered.insert(Arc::as_ptr(view).addr()) => {
-                        pending.push((&view.plan, Namespace::of_view(view), view.zone))
-                    }
-                    (None, Plan::Table(name)) if !sources.named.contains_key(&key(name, namespace)) => {
-                        sources.named.insert(key(name, namespace), loader.named(name, namespace, zone).await);
-                    }
-                    (None, Plan::Files(read)) => {
-                        drop(sources.by_path.insert(Arc::as_ptr(read).addr(), loader.files(read, zone).await))
-                    }
-                    _ => {}
-                }
+        while let Some(view) = loader.pending.pop() {
+            if entered.insert(Arc::as_ptr(&view).addr()) {
+                loader.visit(&view.plan, Namespace::of_view(&view), &view.conf).await;
             }
         }
-        sources
+        loader.sources
     }
 
     pub(super) fn named(&self, name: &Name, namespace: Namespace) -> Result<Source> {
@@ -70,63 +72,114 @@ impl Sources {
             .cloned()
             .unwrap_or_else(|| Err(err!(INTERNAL_ERROR, "{} was not loaded.", read.path)))
     }
+
+    /// The SQL function of that name, which no built-in one has.
+    pub(super) fn routine(&self, name: &str, namespace: Namespace) -> Result<Option<Arc<Routine>>> {
+        self.routines.get(&routine_key(name, namespace)).cloned().unwrap_or(Ok(None))
+    }
 }
 
 fn key(name: &Name, namespace: Namespace) -> (String, Name) {
     (namespace.database.to_owned(), name.clone())
 }
 
-fn leaves(plan: &Plan) -> Vec<&Plan> {
-    let mut leaves = Vec::new();
-    plan.walk(&mut |node| {
-        leaves.extend(matches!(node, Plan::Table(_) | Plan::Files(_) | Plan::View(_)).then_some(node))
-    });
-    leaves
+fn routine_key(name: &str, namespace: Namespace) -> RoutineKey {
+    (namespace.database.to_owned(), namespace.is_temporary, name.to_owned())
+}
+
+/// A table's files, with the values that its added columns have in the older ones.
+pub(crate) async fn files_of(table: TableDefinition, conf: &Conf, warehouse: &Arc<Warehouse>) -> Result<FileTable> {
+    let backfill = table.data_columns().iter().map(|column| backfill_of(column, conf)).collect::<Result<_>>()?;
+    FileTable::of_table(warehouse, table, backfill, conf).await
 }
 
 struct Loader<'a> {
     state: &'a SessionState,
     warehouse: &'a Arc<Warehouse>,
+    sources: Sources,
     /// Several spellings may name one table.
     tables: HashMap<TableName, Source>,
+    /// Bodies whose own names are still to be loaded.
+    pending: Vec<Arc<View>>,
 }
 
 impl Loader<'_> {
-    async fn named(&mut self, name: &Name, namespace: Namespace<'_>, zone: Zone) -> Result<Source> {
+    async fn visit(&mut self, plan: &Plan, namespace: Namespace<'_>, conf: &Conf) {
+        let mut nodes = Vec::new();
+        plan.walk(&mut |node| match node {
+            Node::Call(call) if functions::is_built_in(&call.name) => {}
+            _ => nodes.push(node),
+        });
+        for node in nodes {
+            match node {
+                Node::Plan(Plan::View(view)) => self.pending.push(view.clone()),
+                Node::Plan(Plan::Table(name)) => match namespace.temp_view(name, self.state) {
+                    Some((view, _)) => self.pending.push(view.clone()),
+                    None if self.sources.named.contains_key(&key(name, namespace)) => {}
+                    None => {
+                        let source = self.named(name, namespace, conf).await;
+                        self.sources.named.insert(key(name, namespace), source);
+                    }
+                },
+                Node::Plan(Plan::Files(read)) => {
+                    let source = self.files(read, conf).await;
+                    self.sources.by_path.insert(Arc::as_ptr(read).addr(), source);
+                }
+                Node::Call(call) if !self.sources.routines.contains_key(&routine_key(&call.name, namespace)) => {
+                    let routine = self.routine(&call.name, namespace).await;
+                    self.pending.extend(routine.iter().flatten().map(|routine| routine.body.clone()));
+                    self.sources.routines.insert(routine_key(&call.name, namespace), routine);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    async fn named(&mut self, name: &Name, namespace: Namespace<'_>, conf: &Conf) -> Result<Source> {
+        if let Some(view) = self.state.global_view(name) {
+            self.pending.push(view.clone());
+            return Ok(Source::GlobalView(view));
+        }
         let table = qualify(name, namespace.database)?;
         if let [format, path] = name.as_slice()
             && Format::is_name(format)
             && self.warehouse.catalog.find_table(&table).await?.is_none()
         {
-            return self
-                .files(
-                    &FileRead {
-                        format: fold_name(format),
-                        path: path.clone(),
-                        schema: None,
-                        options: Options::default(),
-                    },
-                    zone,
-                )
-                .await;
+            let read =
+                FileRead { format: fold_name(format), path: path.clone(), schema: None, options: Options::default() };
+            return self.files(&read, conf).await;
         }
         if let Some(loaded) = self.tables.get(&table) {
             return Ok(loaded.clone());
         }
         let definition = self.warehouse.table(&table, self.state.temp_views.keys().cloned().collect()).await?;
-        let source = Source {
-            files: Arc::new(FileTable::of_table(self.warehouse, definition, zone)?),
-            table: Some(table.clone()),
+        let source = match definition.view_query() {
+            Some(query) => {
+                let body = self.state.stored_body(parse_query(&query.text)?, &query.origin, false)?;
+                self.pending.push(body.clone());
+                Source::View(Arc::new(StoredView { name: table.clone(), columns: definition.columns, query, body }))
+            }
+            None => Source::Files(Arc::new(files_of(definition, conf, self.warehouse).await?), Some(table.clone())),
         };
         self.tables.insert(table, source.clone());
         Ok(source)
     }
 
-    async fn files(&self, read: &FileRead, zone: Zone) -> Result<Source> {
-        let format = Format::named(&read.format, read.options.clone(), zone)?;
-        let files =
-            FileTable::of_path(self.warehouse, format, &Location::parse(&read.path)?, read.schema.as_deref(), zone)
-                .await?;
-        Ok(Source { files: Arc::new(files), table: None })
+    async fn files(&self, read: &FileRead, conf: &Conf) -> Result<Source> {
+        let (format, path) = (Format::named(&read.format, read.options.clone(), conf)?, Location::parse(&read.path)?);
+        Ok(Source::Files(
+            Arc::new(FileTable::of_path(self.warehouse, format, &path, read.schema.as_deref(), conf).await?),
+            None,
+        ))
+    }
+
+    async fn routine(&self, name: &str, namespace: Namespace<'_>) -> Result<Option<Arc<Routine>>> {
+        if let Some(function) = self.state.temp_functions.get(name).filter(|_| namespace.is_temporary) {
+            return Routine::of(&TableName::new("", name), function, true, self.state)
+                .map(|routine| Some(Arc::new(routine)));
+        }
+        let name = qualify(&name.split('.').map(str::to_owned).collect::<Name>(), namespace.database)?;
+        let Some(stored) = self.warehouse.catalog.find_function(&name).await? else { return Ok(None) };
+        Routine::of(&name, &SqlFunction::read(&stored)?, false, self.state).map(|routine| Some(Arc::new(routine)))
     }
 }

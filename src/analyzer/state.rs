@@ -1,14 +1,27 @@
 //! What each session has for itself, and how that qualifies names.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE, TableName, fold_name};
-use crate::conf::{ANSI, Conf};
+use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE, Origin, SqlFunction, TableName, fold_name};
+use crate::conf::Conf;
 use crate::error::{Error, Result, err};
 use crate::functions::Context;
 use crate::plan::{Plan, View, quoted};
 use crate::types::datetime::now_micros;
+
+/// The database that global temporary views seem to be in.
+pub(crate) const GLOBAL_TEMP: &str = "global_temp";
+
+/// The global temporary views, which all sessions of a process share.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct GlobalViews(Arc<Mutex<BTreeMap<String, Arc<View>>>>);
+
+impl GlobalViews {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Arc<View>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
 
 /// Spark's `SessionState`. A statement works on the copy that it started with.
 #[derive(Debug, Clone)]
@@ -17,15 +30,18 @@ pub(crate) struct SessionState {
     pub database: String,
     /// By lower-case name.
     pub temp_views: BTreeMap<String, Arc<View>>,
+    pub temp_functions: BTreeMap<String, Arc<SqlFunction>>,
+    pub global_views: GlobalViews,
 }
 
 impl SessionState {
-    pub(crate) fn new(conf: Conf) -> Self {
-        Self { conf, database: DEFAULT_DATABASE.into(), temp_views: BTreeMap::new() }
+    pub(crate) fn new(conf: Conf, global_views: GlobalViews) -> Self {
+        let (temp_views, temp_functions) = Default::default();
+        Self { conf, database: DEFAULT_DATABASE.into(), temp_views, temp_functions, global_views }
     }
 
     pub(crate) fn context(&self) -> Context {
-        Context::new(self.conf.is(&ANSI, "true"), self.conf.zone(), now_micros(), &self.database)
+        Context::new(&self.conf, now_micros(), &self.database)
     }
 
     pub(crate) fn table_name(&self, name: &[String]) -> Result<TableName> {
@@ -36,24 +52,38 @@ impl SessionState {
         if let [only] = name { self.temp_views.get(&fold_name(only)) } else { None }
     }
 
+    pub(crate) fn global_view(&self, name: &[String]) -> Option<Arc<View>> {
+        let [database, view] = name else { return None };
+        database.eq_ignore_ascii_case(GLOBAL_TEMP).then(|| self.global_views.lock().get(&fold_name(view)).cloned())?
+    }
+
+    pub(crate) fn is_temporary(&self, name: &[String]) -> bool {
+        self.temp_view(name).is_some() || self.global_view(name).is_some()
+    }
+
     /// Fixes what a plan means now. `temp_views` are those that it uses.
     pub(crate) fn view_of(
         &self,
         plan: Plan,
         temp_views: impl IntoIterator<Item = (String, Option<Arc<View>>)>,
-    ) -> Arc<View> {
-        let (ansi, zone) = (self.conf.is(&ANSI, "true"), self.conf.zone());
-        Arc::new(View {
-            plan,
-            database: self.database.clone(),
-            temp_views: temp_views.into_iter().collect(),
-            ansi,
-            zone,
-        })
+    ) -> View {
+        let (database, conf, temp_views) = (self.database.clone(), self.conf.clone(), temp_views.into_iter().collect());
+        View { plan, database, temp_views, is_temporary: true, conf, comments: Vec::new() }
+    }
+
+    pub(crate) fn origin(&self) -> Origin {
+        Origin { database: self.database.clone(), settings: self.conf.captured() }
+    }
+
+    /// What text means that was kept with its origin.
+    pub(crate) fn stored_body(&self, plan: Plan, origin: &Origin, is_temporary: bool) -> Result<Arc<View>> {
+        let visible = self.temp_views.keys().filter(|_| is_temporary).map(|name| (name.clone(), None));
+        let (database, conf) = (origin.database.clone(), Conf::of_captured(&origin.settings, &self.conf)?);
+        Ok(Arc::new(View { database, conf, is_temporary, ..self.view_of(plan, visible) }))
     }
 }
 
-pub(super) fn qualify(name: &[String], current_database: &str) -> Result<TableName> {
+pub(crate) fn qualify(name: &[String], current_database: &str) -> Result<TableName> {
     match name {
         [table] => Ok(TableName::new(current_database, table)),
         [database @ .., table] => {

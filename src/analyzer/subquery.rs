@@ -40,7 +40,7 @@ fn subquery(plan: LogicalPlan) -> Subquery {
     Subquery { outer_ref_columns: plan.all_out_ref_exprs(), subquery: Arc::new(plan), spans: Default::default() }
 }
 
-fn cannot_decorrelate() -> Error {
+pub(super) fn cannot_decorrelate() -> Error {
     err!(UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY, "skep does not support a subquery that is correlated in this way.")
 }
 
@@ -72,7 +72,9 @@ fn is_native(condition: &Expr) -> bool {
 
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
-        self.relation(plan, &Env { outer: scope.columns, ..scope.env.clone() })?.trimmed()
+        let mut env = Env { outer: scope.columns, ..scope.env.clone() };
+        env.arguments.depth += 1;
+        self.relation(plan, &env)?.trimmed()
     }
 
     pub(super) fn scalar_subquery(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {

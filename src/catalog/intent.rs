@@ -42,6 +42,9 @@ pub(crate) struct Retire {
     pub modified: i64,
     /// The partition values, if the file holds the table's rows.
     pub partition: Option<Vec<String>>,
+    /// Where the file lives on, when its table or partition moves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub successor: Option<String>,
 }
 
 /// What the commit does to the table, which readers of an earlier version must know.
@@ -52,7 +55,7 @@ pub(crate) enum Fate {
     Kept,
     /// Dropped, and every file retired.
     Removed,
-    /// Dropped, and its files left alone.
+    /// Changed in a way that the intent cannot undo, as by a move or by dropping files that stay. Readers start again.
     Detached,
 }
 

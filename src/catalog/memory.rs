@@ -5,7 +5,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 
-use super::{Change, Database, ExternalCatalog, Intent, Partition, StoredTable, Table, TableName};
+use super::partition_filter::{Keys, keys_of};
+use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, Table};
+use super::{TableName, function_exists, location_key, require_only};
 use super::{concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists};
 use crate::error::Result;
 
@@ -18,6 +20,7 @@ struct State {
     databases: BTreeMap<String, Database>,
     ids: BTreeMap<TableName, String>,
     tables: BTreeMap<String, TableEntry>,
+    functions: BTreeMap<TableName, Arc<Function>>,
     intents: BTreeMap<String, IntentEntry>,
 }
 
@@ -25,7 +28,7 @@ struct State {
 struct TableEntry {
     version: i64,
     table: Arc<Table>,
-    partitions: Arc<BTreeMap<String, Partition>>,
+    partitions: Arc<BTreeMap<String, (Partition, Keys)>>,
 }
 
 #[derive(Clone)]
@@ -65,22 +68,24 @@ impl State {
             }
             Change::DropDatabase(name) => {
                 self.databases.remove(name).ok_or_else(|| no_database(name))?;
-                if self.tables_of(name).next().is_some() {
+                if self.tables_of(name).next().is_some()
+                    || self.functions.keys().any(|function| function.database == *name)
+                {
                     return Err(database_not_empty(name));
                 }
             }
             Change::CreateTable(StoredTable { id, version, table }) => {
-                self.databases.get(&table.name.database).ok_or_else(|| no_database(&table.name.database))?;
-                if self.ids.insert(table.name.clone(), id.clone()).is_some() {
-                    return Err(table_exists(&table.name));
-                }
+                self.claim_name(&table.name, id)?;
                 self.tables.insert(
                     id.clone(),
                     TableEntry { version: *version, table: Arc::new(table.clone()), partitions: Arc::default() },
                 );
             }
             Change::AlterTable(StoredTable { id, version, table }) => {
-                self.next_version(id, &table.name, Some(*version))?.table = Arc::new(table.clone());
+                let entry = self.next_version(id, &table.name, Some(*version))?;
+                let old = std::mem::replace(&mut entry.table, Arc::new(table.clone()));
+                self.ids.remove(&old.name);
+                self.claim_name(&table.name, id)?;
             }
             Change::DropTable { table_id } => {
                 if let Some(entry) = self.tables.remove(table_id) {
@@ -88,26 +93,54 @@ impl State {
                 }
             }
             Change::AddPartitions { table_id, partitions } => {
-                let stored = self.partitions_of(table_id)?;
-                for partition in partitions {
-                    stored.entry(partition.name.clone()).or_insert_with(|| partition.clone());
+                let entry = self.entry(table_id)?;
+                let values: Vec<&[String]> = partitions.iter().map(|partition| partition.values.as_slice()).collect();
+                for (partition, keys) in partitions.iter().zip(keys_of(&entry.table, &values)?) {
+                    Arc::make_mut(&mut entry.partitions)
+                        .entry(partition.name.clone())
+                        .or_insert((partition.clone(), keys));
                 }
             }
             Change::DropPartitions { table_id, names } => {
-                let stored = self.partitions_of(table_id)?;
-                names.iter().for_each(|name| drop(stored.remove(name)));
+                let entry = self.entry(table_id)?;
+                names.iter().for_each(|name| drop(Arc::make_mut(&mut entry.partitions).remove(name)));
             }
             Change::MoveFiles { intent, expected_version } => {
                 let version = self.next_version(&intent.table_id, &intent.table, *expected_version)?.version;
-                let entry =
-                    IntentEntry { intent: Arc::new(intent.clone()), phase: Phase::Committed, version, expires_at: 0 };
-                let before = self.intents.insert(intent.id.clone(), entry);
-                if intent.staging.is_some() && before.map(|before| before.phase) != Some(Phase::Staged) {
-                    return Err(staging_expired(&intent.table));
+                self.commit_intent(intent, version)?;
+            }
+            Change::RequireOnly { table_id, since, tolerates } => {
+                let commits = self.entry(table_id)?.version - since;
+                require_only(&self.intents_after(table_id, *since), commits, *tolerates)?;
+            }
+            Change::MoveLooseFiles(intent) => self.commit_intent(intent, 0)?,
+            Change::CreateFunction(function) => {
+                self.databases.get(&function.name.database).ok_or_else(|| no_database(&function.name.database))?;
+                if self.functions.insert(function.name.clone(), Arc::new(function.clone())).is_some() {
+                    return Err(function_exists(&function.name));
                 }
             }
+            Change::DropFunction(name) => drop(self.functions.remove(name)),
         }
         Ok(())
+    }
+
+    fn claim_name(&mut self, name: &TableName, id: &str) -> Result<()> {
+        self.databases.get(&name.database).ok_or_else(|| no_database(&name.database))?;
+        self.ids.insert(name.clone(), id.to_owned()).map_or(Ok(()), |_| Err(table_exists(name)))
+    }
+
+    fn commit_intent(&mut self, intent: &Intent, version: i64) -> Result<()> {
+        let entry = IntentEntry { intent: Arc::new(intent.clone()), phase: Phase::Committed, version, expires_at: 0 };
+        let before = self.intents.insert(intent.id.clone(), entry);
+        if intent.staging.is_some() && before.map(|before| before.phase) != Some(Phase::Staged) {
+            return Err(staging_expired(&intent.table));
+        }
+        Ok(())
+    }
+
+    fn intents_after(&self, table_id: &str, version: i64) -> Vec<Intent> {
+        self.intents_where(|entry| entry.intent.table_id == table_id && entry.version > version)
     }
 
     fn tables_of(&self, database: &str) -> impl Iterator<Item = &TableName> {
@@ -115,8 +148,12 @@ impl State {
         names.take_while(move |name| name.database == database)
     }
 
-    fn partitions_of(&mut self, id: &str) -> Result<&mut BTreeMap<String, Partition>> {
-        Ok(Arc::make_mut(&mut self.tables.get_mut(id).ok_or_else(|| concurrent_change("the table"))?.partitions))
+    fn entry(&mut self, id: &str) -> Result<&mut TableEntry> {
+        self.tables.get_mut(id).ok_or_else(|| concurrent_change("the table"))
+    }
+
+    fn partitions_of(&self, id: &str) -> impl Iterator<Item = &(Partition, Keys)> {
+        self.tables.get(id).into_iter().flat_map(|entry| entry.partitions.values())
     }
 
     fn next_version(&mut self, id: &str, name: &TableName, expected: Option<i64>) -> Result<&mut TableEntry> {
@@ -135,8 +172,8 @@ impl State {
 
 #[async_trait]
 impl ExternalCatalog for MemoryCatalog {
-    async fn list_databases(&self) -> Result<Vec<String>> {
-        Ok(self.state().databases.keys().cloned().collect())
+    async fn all_databases(&self) -> Result<Vec<Database>> {
+        Ok(self.state().databases.values().cloned().collect())
     }
 
     async fn find_database(&self, name: &str) -> Result<Option<Database>> {
@@ -157,13 +194,58 @@ impl ExternalCatalog for MemoryCatalog {
         }))
     }
 
-    async fn list_partitions(&self, table_id: &str) -> Result<Vec<Partition>> {
-        Ok(self.state().tables.get(table_id).iter().flat_map(|entry| entry.partitions.values().cloned()).collect())
+    async fn list_views(&self, database: &str) -> Result<Vec<String>> {
+        let state = self.state();
+        let tables = state.tables_of(database).filter_map(|name| state.tables.get(state.ids.get(name)?));
+        let views = tables.filter(|entry| entry.table.table_type == super::spark_table::VIEW);
+        Ok(views.map(|entry| entry.table.name.table.clone()).collect())
+    }
+
+    async fn list_partitions(&self, table_id: &str, filter: &PartitionFilter) -> Result<Vec<Partition>> {
+        let state = self.state();
+        Ok(state
+            .partitions_of(table_id)
+            .filter(|(_, keys)| filter.admits(keys))
+            .map(|(found, _)| found.clone())
+            .collect())
+    }
+
+    async fn page_partitions(&self, table_id: &str, after: &str, count: usize) -> Result<Vec<Partition>> {
+        let state = self.state();
+        let partitions = state.partitions_of(table_id).map(|(partition, _)| partition);
+        Ok(partitions.filter(|partition| partition.name.as_str() > after).take(count).cloned().collect())
+    }
+
+    async fn occupants(&self, folder: &str) -> Result<Vec<(String, String)>> {
+        let (state, folder) = (self.state(), location_key(folder));
+        let all = state.tables.iter().flat_map(|(id, entry)| {
+            let partitions = entry.partitions.values().map(|(partition, _)| &partition.location);
+            entry.table.storage.location.iter().chain(partitions).map(|location| (id.clone(), location_key(location)))
+        });
+        Ok(all.filter(|(_, key)| key.starts_with(&folder)).collect())
+    }
+
+    async fn list_functions(&self, database: &str) -> Result<Vec<String>> {
+        Ok(self
+            .state()
+            .functions
+            .keys()
+            .filter(|name| name.database == database)
+            .map(|name| name.table.clone())
+            .collect())
+    }
+
+    async fn find_function(&self, name: &TableName) -> Result<Option<Function>> {
+        Ok(self.state().functions.get(name).map(|function| Function::clone(function)))
     }
 
     async fn find_partitions(&self, table_id: &str, names: &[String]) -> Result<Vec<Partition>> {
         let state = self.state();
-        Ok(names.iter().filter_map(|name| state.tables.get(table_id)?.partitions.get(name).cloned()).collect())
+        Ok(names
+            .iter()
+            .filter_map(|name| state.tables.get(table_id)?.partitions.get(name))
+            .map(|(found, _)| found.clone())
+            .collect())
     }
 
     async fn commit(&self, changes: &[Change]) -> Result<()> {
@@ -194,7 +276,7 @@ impl ExternalCatalog for MemoryCatalog {
     }
 
     async fn intents_after(&self, table_id: &str, version: i64) -> Result<Vec<Intent>> {
-        Ok(self.state().intents_where(|entry| entry.intent.table_id == table_id && entry.version > version))
+        Ok(self.state().intents_after(table_id, version))
     }
 
     async fn mark_applied(&self, id: &str, now: i64, expires_at: i64) -> Result<()> {

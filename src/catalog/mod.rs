@@ -1,22 +1,34 @@
-//! The metastore: databases, tables and partitions, and the intents that make file moves atomic.
+//! The metastore: databases, tables, views, partitions and functions, and the intents that make file moves atomic.
 //!
 //! It knows no sessions and touches no data files.
 
 mod hive;
+mod hive_format;
 mod intent;
 mod memory;
 mod model;
+mod new_table;
+mod partition_filter;
+mod spark_function;
 mod spark_table;
+mod spark_view;
+mod statistics;
 #[cfg(test)]
 mod suite;
 
 use async_trait::async_trait;
 
 pub(crate) use hive::HiveCatalog;
+pub(crate) use hive_format::HiveFormat;
 pub(crate) use intent::*;
 pub(crate) use memory::MemoryCatalog;
 pub(crate) use model::*;
-pub(crate) use spark_table::{NewTable, TableDefinition, check_property};
+pub(crate) use new_table::NewTable;
+pub(crate) use partition_filter::{DEFAULT_PARTITION, PartitionFilter, key_types};
+pub(crate) use spark_function::SqlFunction;
+pub(crate) use spark_table::{Buckets, DDL_TIME, TableDefinition};
+pub(crate) use spark_view::{Origin, SchemaMode, ViewQuery};
+pub(crate) use statistics::{Statistics, column_statistic};
 
 use crate::error::{Error, Result, err};
 
@@ -26,20 +38,33 @@ pub(crate) const DEFAULT_DATABASE: &str = "default";
 /// Names are in lower case, and lists are sorted by name. Times are milliseconds since 1970.
 #[async_trait]
 pub(crate) trait ExternalCatalog: Send + Sync {
-    async fn list_databases(&self) -> Result<Vec<String>>;
+    async fn all_databases(&self) -> Result<Vec<Database>>;
 
     async fn find_database(&self, name: &str) -> Result<Option<Database>>;
 
     /// Empty if there is no such database.
     async fn list_tables(&self, database: &str) -> Result<Vec<String>>;
 
+    /// Those of [`Self::list_tables`] that are views.
+    async fn list_views(&self, database: &str) -> Result<Vec<String>>;
+
     async fn find_table(&self, name: &TableName) -> Result<Option<StoredTable>>;
 
     /// Empty if there is no such table.
-    async fn list_partitions(&self, table_id: &str) -> Result<Vec<Partition>>;
+    async fn list_partitions(&self, table_id: &str, filter: &PartitionFilter) -> Result<Vec<Partition>>;
+
+    /// The first `count` partitions whose names come after `after`.
+    async fn page_partitions(&self, table_id: &str, after: &str, count: usize) -> Result<Vec<Partition>>;
 
     /// Those of the named partitions that exist.
     async fn find_partitions(&self, table_id: &str, names: &[String]) -> Result<Vec<Partition>>;
+
+    /// The tables and partitions at or under `folder`, each as its table's id and its location's [`location_key`].
+    async fn occupants(&self, folder: &str) -> Result<Vec<(String, String)>>;
+
+    async fn list_functions(&self, database: &str) -> Result<Vec<String>>;
+
+    async fn find_function(&self, name: &TableName) -> Result<Option<Function>>;
 
     /// Makes all the changes, in order, or none. Every write to the catalog's objects goes through here.
     async fn commit(&self, changes: &[Change]) -> Result<()>;
@@ -68,6 +93,10 @@ pub(crate) trait ExternalCatalog: Send + Sync {
 
     async fn close(&self);
 
+    async fn list_databases(&self) -> Result<Vec<String>> {
+        Ok(self.all_databases().await?.into_iter().map(|database| database.name).collect())
+    }
+
     async fn database(&self, name: &str) -> Result<Database> {
         match self.find_database(name).await? {
             Some(database) => Ok(database),
@@ -95,7 +124,7 @@ pub(crate) enum Change {
     /// Fails unless the database is empty by then.
     DropDatabase(String),
     CreateTable(StoredTable),
-    /// Fails with `CONCURRENT_CHANGE` unless the stored table still has this id and version.
+    /// May rename it. Fails with `CONCURRENT_CHANGE` unless the stored table still has this id and version.
     AlterTable(StoredTable),
     /// Takes the table's partitions with it.
     DropTable {
@@ -116,6 +145,30 @@ pub(crate) enum Change {
         intent: Intent,
         expected_version: Option<i64>,
     },
+    /// Follows the `MoveFiles` of a write that need not wait for appends. Fails with `CONCURRENT_CHANGE` unless
+    /// every other commit since that version was one that `tolerates` accepts.
+    RequireOnly {
+        table_id: String,
+        since: i64,
+        tolerates: fn(&Intent) -> bool,
+    },
+    /// Commits an intent for a folder that is no table.
+    MoveLooseFiles(Intent),
+    CreateFunction(Function),
+    /// Does nothing if there is none.
+    DropFunction(TableName),
+}
+
+/// The rule of [`Change::RequireOnly`]. `later` ends with the write's own intent.
+fn require_only(later: &[Intent], commits: i64, tolerates: fn(&Intent) -> bool) -> Result<()> {
+    match later.split_last() {
+        Some((_, others)) if later.len() as i64 == commits && others.iter().all(tolerates) => Ok(()),
+        _ => Err(concurrent_change("the table")),
+    }
+}
+
+pub(crate) fn function_exists(name: impl std::fmt::Display) -> Error {
+    err!(ROUTINE_ALREADY_EXISTS, "The function {name} already exists.")
 }
 
 fn no_database(name: &str) -> Error {
@@ -127,7 +180,10 @@ fn database_exists(name: &str) -> Error {
 }
 
 pub(crate) fn database_not_empty(name: &str) -> Error {
-    err!(SCHEMA_NOT_EMPTY, "The schema `{name}` holds tables. Drop them first, or drop it with CASCADE.")
+    err!(
+        SCHEMA_NOT_EMPTY,
+        "The schema `{name}` holds tables, views or functions. Drop them first, or drop it with CASCADE."
+    )
 }
 
 pub(crate) fn table_exists(name: &TableName) -> Error {

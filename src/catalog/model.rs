@@ -147,3 +147,25 @@ pub(crate) struct Partition {
     pub create_time: i64,
     pub last_access_time: i64,
 }
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Function {
+    pub name: TableName,
+    pub class_name: String,
+    pub owner: Option<String>,
+    pub owner_type: Option<String>,
+    pub create_time: i64,
+    /// Each with its kind: `JAR`, `FILE` or `ARCHIVE`.
+    pub resources: Vec<(String, String)>,
+}
+
+/// One spelling for all that name a folder, with a `/` at its end so that prefixes are folders.
+pub(crate) fn location_key(location: &str) -> String {
+    let location = match location.split_once("://") {
+        Some(("s3a" | "s3n", rest)) => format!("s3://{rest}"),
+        Some(("file", rest)) => format!("file:{rest}"),
+        _ => location.to_owned(),
+    };
+    format!("{}/", location.trim_end_matches('/'))
+}

@@ -1,60 +1,38 @@
-//! A Spark table inside a Hive table, encoded as Spark encodes it so that each can read the other's.
+//! A stored table, read as Spark reads it: from its `spark.sql.sources.*` properties, or else as Hive left it.
 
-use super::{Column, Parameters, SerDe, StorageDescriptor, StoredTable, Table, TableName, set_parameter};
-use crate::conf::SPARK_VERSION;
+use super::{Column, HiveFormat, Parameters, StoredTable, TableName, set_parameter};
 use crate::error::{Result, bail, unsupported};
-use crate::types::{StructField, json};
+use crate::types::declared::parse_simple_string;
+use crate::types::{StructField, json, position_of};
 
-const PROVIDER: &str = "spark.sql.sources.provider";
-const SCHEMA: &str = "spark.sql.sources.schema";
-const PARTITION_COUNT: &str = "spark.sql.sources.schema.numPartCols";
-const CREATED_BY: &str = "spark.sql.create.version";
-const COMMENT: &str = "comment";
-const EXTERNAL: &str = "EXTERNAL";
-const DDL_TIME: &str = "transient_lastDdlTime";
-const MANAGED_TABLE: &str = "MANAGED_TABLE";
+pub(super) const PROVIDER: &str = "spark.sql.sources.provider";
+pub(super) const SCHEMA: &str = "spark.sql.sources.schema";
+pub(super) const CREATED_BY: &str = "spark.sql.create.version";
+pub(super) const COMMENT: &str = "comment";
+pub(super) const EXTERNAL: &str = "EXTERNAL";
+pub(crate) const DDL_TIME: &str = "transient_lastDdlTime";
+pub(super) const MANAGED_TABLE: &str = "MANAGED_TABLE";
+pub(super) const VIEW: &str = "VIRTUAL_VIEW";
 
-/// A serde, an input format and an output format.
-type HiveFormat = [&'static str; 3];
-
-const PARQUET: HiveFormat = [
-    "org.apache.hadoop.hive.ql.io.parquet.serde.ParquetHiveSerDe",
-    "org.apache.hadoop.hive.ql.io.parquet.MapredParquetInputFormat",
-    "org.apache.hadoop.hive.ql.io.parquet.MapredParquetOutputFormat",
-];
-
-/// What Spark records for a format that Hive has no serde for.
-const PLACEHOLDER: HiveFormat = [
-    "org.apache.hadoop.hive.serde2.lazy.LazySimpleSerDe",
-    "org.apache.hadoop.mapred.SequenceFileInputFormat",
-    "org.apache.hadoop.hive.ql.io.HiveSequenceFileOutputFormat",
-];
-
-pub(crate) struct NewTable {
-    pub name: TableName,
-    pub managed: bool,
-    /// `None` for Hive's `STORED AS PARQUET`.
-    pub provider: Option<String>,
-    pub data_columns: Vec<StructField>,
-    pub partition_columns: Vec<StructField>,
-    pub location: String,
-    pub options: Parameters,
-    pub comment: Option<String>,
-    pub properties: Parameters,
-    pub owner: Option<String>,
-}
-
-/// A stored table, read as Spark reads it.
+/// A table or a persistent view.
 #[derive(Debug, Clone)]
 pub(crate) struct TableDefinition {
     pub stored: StoredTable,
     /// The partition columns come last.
     pub columns: Vec<StructField>,
+    /// Empty for a view.
     pub location: String,
 }
 
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Buckets {
+    pub count: u32,
+    pub columns: Vec<String>,
+    pub sorted_by: Vec<String>,
+}
+
 /// Refuses the properties that Spark reserves, which would change how the table is read.
-pub(crate) fn check_property(key: &str) -> Result<()> {
+pub(super) fn check_property(key: &str) -> Result<()> {
     if key.starts_with("spark.sql.")
         || ["provider", "location", "owner", "external"].contains(&key.to_lowercase().as_str())
     {
@@ -63,66 +41,7 @@ pub(crate) fn check_property(key: &str) -> Result<()> {
     Ok(())
 }
 
-impl NewTable {
-    pub(crate) fn define(self) -> Result<TableDefinition> {
-        self.properties.keys().try_for_each(|key| check_property(key))?;
-        let columns: Vec<StructField> = self.data_columns.iter().chain(&self.partition_columns).cloned().collect();
-        let create_time = chrono::Utc::now().timestamp();
-        let mut parameters = self.properties;
-        let mut set = |key: &str, value: String| parameters.insert(key.to_owned(), value);
-        set(CREATED_BY, SPARK_VERSION.into());
-        set(DDL_TIME, create_time.to_string());
-        set(SCHEMA, json::write_schema(&columns));
-        for (at, column) in self.partition_columns.iter().enumerate() {
-            set(PARTITION_COUNT, (at + 1).to_string());
-            set(&format!("{SCHEMA}.partCol.{at}"), column.name.clone());
-        }
-        if !self.managed {
-            set(EXTERNAL, "TRUE".into());
-        }
-        if let Some(comment) = self.comment {
-            set(COMMENT, comment);
-        }
-        let mut options = self.options;
-        options.insert("serialization.format".into(), "1".into());
-        if let Some(provider) = &self.provider {
-            set(PROVIDER, provider.clone());
-            options.insert("path".into(), self.location.clone());
-            if !self.partition_columns.is_empty() {
-                set("spark.sql.partitionProvider", "catalog".into());
-            }
-        }
-        let is_parquet = self.provider.is_none_or(|provider| provider.eq_ignore_ascii_case("parquet"));
-        let [library, input_format, output_format] =
-            if is_parquet { PARQUET } else { PLACEHOLDER }.map(|class| Some(class.to_owned()));
-        let storage = StorageDescriptor {
-            columns: hive_columns(&self.data_columns),
-            location: Some(self.location.clone()),
-            input_format,
-            output_format,
-            serde: SerDe { name: None, library, parameters: options },
-            bucket_count: -1,
-            ..StorageDescriptor::default()
-        };
-        let table = Table {
-            name: self.name,
-            table_type: if self.managed { MANAGED_TABLE } else { "EXTERNAL_TABLE" }.into(),
-            owner: self.owner,
-            create_time,
-            storage,
-            partition_keys: hive_columns(&self.partition_columns),
-            parameters,
-            ..Table::default()
-        };
-        Ok(TableDefinition {
-            stored: StoredTable { id: uuid::Uuid::new_v4().to_string(), version: 0, table },
-            columns,
-            location: self.location,
-        })
-    }
-}
-
-fn hive_columns(fields: &[StructField]) -> Vec<Column> {
+pub(super) fn hive_columns(fields: &[StructField]) -> Vec<Column> {
     let column = |field: &StructField| Column {
         name: field.name.to_lowercase(),
         type_name: field.declared_type(),
@@ -131,13 +50,41 @@ fn hive_columns(fields: &[StructField]) -> Vec<Column> {
     fields.iter().map(column).collect()
 }
 
+/// The values of `prefix.0`, `prefix.1` and so on.
+pub(super) fn numbered(parameters: &Parameters, prefix: &str) -> Vec<String> {
+    (0..).map_while(|at| parameters.get(&format!("{prefix}.{at}")).cloned()).collect()
+}
+
+fn columns_of(table: &super::Table) -> Option<Vec<StructField>> {
+    // Spark cuts a long schema into parts.
+    let parts = || Some(numbered(&table.parameters, &format!("{SCHEMA}.part")).concat()).filter(|all| !all.is_empty());
+    let Some(schema) = table.parameters.get(SCHEMA).cloned().or_else(parts) else {
+        let field = |column: &Column| {
+            let (data_type, length) = parse_simple_string(&column.type_name)?;
+            Some(StructField {
+                length,
+                comment: column.comment.clone(),
+                ..StructField::new(&column.name, data_type, true)
+            })
+        };
+        return table.storage.columns.iter().chain(&table.partition_keys).map(field).collect();
+    };
+    let mut columns = json::read_schema(&schema)?;
+    for key in &table.partition_keys {
+        let column = columns.remove(position_of(&columns, &key.name)?);
+        columns.push(column);
+    }
+    Some(columns).filter(|columns| columns.len() >= table.partition_keys.len())
+}
+
 impl TableDefinition {
     pub(crate) fn read(stored: StoredTable) -> Result<Self> {
         let table = &stored.table;
-        let columns = table.parameters.get(SCHEMA).and_then(|schema| json::read_schema(schema));
-        match (columns.filter(|columns| columns.len() >= table.partition_keys.len()), table.storage.location.clone()) {
-            (Some(columns), Some(location)) => Ok(Self { stored, columns, location }),
-            _ => Err(unsupported(format_args!("the table {}, which has no Spark schema that it can read", table.name))),
+        let path = table.storage.serde.parameters.get("path").filter(|_| table.parameters.contains_key(PROVIDER));
+        let location = path.or(table.storage.location.as_ref()).cloned().unwrap_or_default();
+        match columns_of(table) {
+            Some(columns) => Ok(Self { stored, columns, location }),
+            None => Err(unsupported(format_args!("a type or collation in the columns of {}", table.name))),
         }
     }
 
@@ -153,9 +100,13 @@ impl TableDefinition {
         self.stored.table.table_type == MANAGED_TABLE
     }
 
-    /// `MANAGED` or `EXTERNAL`.
+    pub(crate) fn is_view(&self) -> bool {
+        self.stored.table.table_type == VIEW
+    }
+
+    /// `MANAGED`, `EXTERNAL` or `VIEW`.
     pub(crate) fn kind(&self) -> &str {
-        self.stored.table.table_type.trim_end_matches("_TABLE")
+        self.stored.table.table_type.trim_end_matches("_TABLE").trim_start_matches("VIRTUAL_")
     }
 
     pub(crate) fn data_columns(&self) -> &[StructField] {
@@ -166,11 +117,46 @@ impl TableDefinition {
         &self.columns[self.data_columns().len()..]
     }
 
+    /// The partition columns come last, and stay as they are.
+    pub(crate) fn set_columns(&mut self, columns: Vec<StructField>) {
+        self.columns = columns;
+        self.stored.table.storage.columns = hive_columns(self.data_columns());
+        let parameters = &mut self.stored.table.parameters;
+        parameters
+            .retain(|key, _| !key.starts_with(&format!("{SCHEMA}.part.")) && *key != format!("{SCHEMA}.numParts"));
+        parameters.insert(SCHEMA.into(), json::write_schema(&self.columns));
+    }
+
+    pub(crate) fn set_location(&mut self, location: String) {
+        if !self.is_hive() {
+            self.stored.table.storage.serde.parameters.insert("path".into(), location.clone());
+        }
+        self.stored.table.storage.location = Some(location.clone());
+        self.location = location;
+    }
+
     pub(crate) fn is_partitioned(&self) -> bool {
         !self.partition_columns().is_empty()
     }
 
-    fn parameter(&self, key: &str) -> Option<&str> {
+    pub(crate) fn buckets(&self) -> Option<Buckets> {
+        let (parameters, storage) = (&self.stored.table.parameters, &self.stored.table.storage);
+        let buckets = match self.parameter(&format!("{SCHEMA}.numBuckets")) {
+            Some(count) => Buckets {
+                count: count.parse().ok()?,
+                columns: numbered(parameters, &format!("{SCHEMA}.bucketCol")),
+                sorted_by: numbered(parameters, &format!("{SCHEMA}.sortCol")),
+            },
+            None => Buckets {
+                count: storage.bucket_count.try_into().ok()?,
+                columns: storage.bucket_columns.clone(),
+                sorted_by: storage.sort_columns.iter().map(|(name, _)| name.clone()).collect(),
+            },
+        };
+        Some(buckets).filter(|buckets| buckets.count > 0)
+    }
+
+    pub(crate) fn parameter(&self, key: &str) -> Option<&str> {
         self.stored.table.parameters.get(key).map(String::as_str)
     }
 
@@ -178,10 +164,15 @@ impl TableDefinition {
         self.parameter(PROVIDER).unwrap_or("hive")
     }
 
+    /// Whether a serde reads it, rather than one of Spark's data sources.
+    pub(crate) fn is_hive(&self) -> bool {
+        self.provider().eq_ignore_ascii_case("hive")
+    }
+
     /// The format of the files: the provider or, for a Hive table, what its serde stands for.
     pub(crate) fn format(&self) -> &str {
         let serde = self.stored.table.storage.serde.library.as_deref().unwrap_or_default();
-        self.parameter(PROVIDER).unwrap_or(if serde == PARQUET[0] { "parquet" } else { serde })
+        if self.is_hive() { HiveFormat::of_serde(serde).map_or(serde, |format| format.name) } else { self.provider() }
     }
 
     pub(crate) fn comment(&self) -> Option<&str> {
@@ -200,23 +191,23 @@ impl TableDefinition {
         self.parameter(CREATED_BY)
     }
 
-    /// What `OPTIONS` gave.
+    /// What `OPTIONS` or `SERDEPROPERTIES` gave.
     pub(crate) fn options(&self) -> impl Iterator<Item = (&String, &String)> {
-        self.stored
-            .table
-            .storage
-            .serde
-            .parameters
-            .iter()
-            .filter(|(key, _)| !["path", "serialization.format"].contains(&key.as_str()))
+        let options = self.stored.table.storage.serde.parameters.iter();
+        options.filter(|(key, value)| *key != "path" && (*key != "serialization.format" || *value != "1"))
     }
 
     /// What `TBLPROPERTIES` gave.
     pub(crate) fn properties(&self) -> impl Iterator<Item = (&String, &String)> {
-        self.stored
-            .table
-            .parameters
-            .iter()
-            .filter(|(key, _)| check_property(key).is_ok() && ![COMMENT, DDL_TIME].contains(&key.as_str()))
+        let all = self.stored.table.parameters.iter();
+        all.filter(|(key, _)| self.check_property(key).is_ok() && ![COMMENT, DDL_TIME].contains(&key.as_str()))
+    }
+
+    /// Like [`check_property`], and also refuses those that a view is kept in.
+    pub(crate) fn check_property(&self, key: &str) -> Result<()> {
+        if self.is_view() && key.starts_with(super::spark_view::PREFIX) {
+            bail!(UNSUPPORTED_FEATURE.SET_TABLE_PROPERTY, "`{key}` is a reserved property of views.");
+        }
+        check_property(key)
     }
 }

@@ -4,6 +4,7 @@ use sqlx::{AssertSqlSafe, Connection};
 
 use super::*;
 use crate::error::classes::{self, Class};
+use crate::types::Value;
 
 const LOCATION: &str = "file:/warehouse";
 
@@ -111,13 +112,94 @@ async fn partitions(catalog: &dyn ExternalCatalog) {
     catalog.commit(&[add(names.iter().rev().map(|name| partition(name)).collect())]).await.unwrap();
     catalog.commit(&[add(vec![Partition { location: "elsewhere".into(), ..partition("day=0000") }])]).await.unwrap();
     let all: Vec<Partition> = names.iter().map(|name| partition(name)).collect();
-    assert_eq!(catalog.list_partitions(&table_id).await.unwrap(), all);
+    assert_eq!(catalog.list_partitions(&table_id, &PartitionFilter::EVERY).await.unwrap(), all);
+
+    assert_eq!(catalog.page_partitions(&table_id, "day=0009", 3).await.unwrap(), all[10..13]);
 
     catalog.commit(&[Change::DropPartitions { table_id: table_id.clone(), names: names[1..].to_vec() }]).await.unwrap();
     assert_eq!(catalog.find_partitions(&table_id, &names).await.unwrap(), all[..1]);
     catalog.commit(&[Change::DropTable { table_id: table_id.clone() }]).await.unwrap();
-    assert!(catalog.list_partitions(&table_id).await.unwrap().is_empty());
+    assert!(catalog.list_partitions(&table_id, &PartitionFilter::EVERY).await.unwrap().is_empty());
     fails(catalog, &[add(all)], classes::CONCURRENT_CHANGE).await;
+}
+
+async fn partitions_are_filtered_by_type(catalog: &dyn ExternalCatalog) {
+    let key = |name: &str, type_name: &str| Column { name: name.into(), type_name: type_name.into(), comment: None };
+    let mut stored = table("db", "t");
+    stored.table.partition_keys = vec![key("hour", "int"), key("place", "string")];
+    let partitions = [["-5", "b"], ["09", "a"], ["10", "é"], ["100", "Z"], [DEFAULT_PARTITION, "a"]]
+        .map(|values| Partition { values: values.map(String::from).into(), ..partition(&values.join("/")) });
+    let add = Change::AddPartitions { table_id: stored.id.clone(), partitions: partitions.into() };
+    catalog.commit(&[Change::CreateDatabase(database("db")), Change::CreateTable(stored.clone()), add]).await.unwrap();
+
+    let hours = |low, high| PartitionFilter::range(0, Some(&Value::Integer(low)), Some(&Value::Integer(high)));
+    let places_from = |low: &str| PartitionFilter::range(1, Some(&Value::String(low.into())), None);
+    for (filter, expected) in [
+        (hours(9, 10), "09/a 10/é"),
+        (hours(-9, 0), "-5/b"),
+        (places_from("b"), "-5/b 10/é"),
+        (PartitionFilter::all([hours(0, 100), places_from("a")]), "09/a 10/é"),
+        (PartitionFilter::any([hours(100, 100), PartitionFilter::null(0)]), "100/Z __HIVE_DEFAULT_PARTITION__/a"),
+        (PartitionFilter::any([]), ""),
+        (PartitionFilter::of_values(&stored.table, &[Some("9".into()), None]).unwrap(), "09/a"),
+    ] {
+        let found = catalog.list_partitions(&stored.id, &filter).await.unwrap();
+        assert_eq!(Vec::from_iter(found.into_iter().map(|found| found.name)).join(" "), expected, "{filter:?}");
+    }
+}
+
+async fn a_folders_occupants_are_found(catalog: &dyn ExternalCatalog) {
+    let mut stored = table("db", "t");
+    stored.table.storage.location = Some(format!("{LOCATION}/t"));
+    let elsewhere = Partition { location: "s3a://bucket/p".into(), ..partition("p") };
+    let partitions = vec![partition("t/a=1"), partition("t2"), elsewhere];
+    let add = Change::AddPartitions { table_id: stored.id.clone(), partitions };
+    catalog.commit(&[Change::CreateDatabase(database("db")), Change::CreateTable(stored), add]).await.unwrap();
+    for (folder, count) in
+        [("file:/warehouse/t", 2), (LOCATION, 3), ("file:/", 3), ("file:/ware", 0), ("s3://bucket", 1)]
+    {
+        assert_eq!(catalog.occupants(folder).await.unwrap().len(), count, "{folder}");
+    }
+}
+
+async fn functions(catalog: &dyn ExternalCatalog) {
+    let function = Function { name: TableName::new("db", "f"), class_name: "a.B".into(), ..Function::default() };
+    let create = [Change::CreateFunction(function.clone())];
+    fails(catalog, &create, classes::SCHEMA_NOT_FOUND).await;
+    catalog.commit(&[Change::CreateDatabase(database("db")), create[0].clone()]).await.unwrap();
+    fails(catalog, &create, classes::ROUTINE_ALREADY_EXISTS).await;
+    fails(catalog, &[Change::DropDatabase("db".into())], classes::SCHEMA_NOT_EMPTY).await;
+    assert_eq!(catalog.list_functions("db").await.unwrap(), ["f"]);
+    assert_eq!(catalog.find_function(&function.name).await.unwrap(), Some(function.clone()));
+    catalog.commit(&[Change::DropFunction(function.name.clone())]).await.unwrap();
+    assert_eq!(catalog.find_function(&function.name).await.unwrap(), None);
+}
+
+async fn a_renamed_table_keeps_its_partitions(catalog: &dyn ExternalCatalog) {
+    let mut stored = with_table(catalog).await;
+    let add = Change::AddPartitions { table_id: stored.id.clone(), partitions: vec![partition("a=1")] };
+    catalog.commit(&[add, Change::CreateTable(table("db", "taken"))]).await.unwrap();
+    stored.table.name.table = "taken".into();
+    fails(catalog, &[Change::AlterTable(stored.clone())], classes::TABLE_OR_VIEW_ALREADY_EXISTS).await;
+    stored.table.name.table = "new".into();
+    catalog.commit(&[Change::AlterTable(stored.clone())]).await.unwrap();
+    assert_eq!(catalog.list_tables("db").await.unwrap(), ["new", "taken"]);
+    assert_eq!(catalog.list_partitions(&stored.id, &PartitionFilter::EVERY).await.unwrap(), [partition("a=1")]);
+}
+
+async fn a_write_passes_only_the_commits_that_it_tolerates(catalog: &dyn ExternalCatalog) {
+    let stored = with_table(catalog).await;
+    let write = |fate, since| {
+        let intent = Intent { fate, ..Intent::new(&stored.table.name, &stored.id) };
+        let tolerates = |other: &Intent| other.fate == Fate::Kept;
+        [move_files(&intent, None), Change::RequireOnly { table_id: stored.id.clone(), since, tolerates }]
+    };
+    catalog.commit(&write(Fate::Kept, 0)).await.unwrap();
+    catalog.commit(&write(Fate::Detached, 0)).await.unwrap();
+    fails(catalog, &write(Fate::Kept, 0), classes::CONCURRENT_CHANGE).await;
+    catalog.commit(&write(Fate::Kept, 2)).await.unwrap();
+    catalog.commit(&[Change::AlterTable(StoredTable { version: 3, ..stored.clone() })]).await.unwrap();
+    fails(catalog, &write(Fate::Kept, 3), classes::CONCURRENT_CHANGE).await;
 }
 
 async fn a_failed_commit_changes_nothing(catalog: &dyn ExternalCatalog) {
@@ -215,6 +297,11 @@ on_every_store!(
     tables,
     a_hive_table_comes_back_whole,
     partitions,
+    partitions_are_filtered_by_type,
+    a_folders_occupants_are_found,
+    functions,
+    a_renamed_table_keeps_its_partitions,
+    a_write_passes_only_the_commits_that_it_tolerates,
     a_failed_commit_changes_nothing,
     a_committed_intent_stays_until_applied_and_expired,
     an_expired_or_abandoned_write_cannot_commit,

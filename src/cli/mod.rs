@@ -1,5 +1,7 @@
 //! The `skep` command.
 
+mod connection;
+mod load;
 mod remote;
 mod serve;
 mod settings;
@@ -22,6 +24,8 @@ enum Command {
     Serve(serve::Serve),
     /// Run SQL: from -e, from a file, from standard input, or in a shell.
     Sql(sql::Sql),
+    /// Save a file as a table, finding out its encoding, separator and types.
+    Load(load::Load),
 }
 
 /// What the user reads before the command exits with 1.
@@ -50,6 +54,7 @@ pub fn main() -> ExitCode {
             match command {
                 Command::Serve(serve) => serve.run().await,
                 Command::Sql(sql) => sql.run().await,
+                Command::Load(load) => load.run().await,
             }
         });
         runtime.shutdown_background();

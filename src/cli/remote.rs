@@ -1,17 +1,22 @@
 //! A session on a server. Results come as Arrow, so they print exactly as the embedded engine's do.
 
+use std::fs::File;
 use std::time::Duration;
 
 use arrow::ipc::reader::StreamReader;
 use futures::{StreamExt, stream};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use ureq::http::Response;
 use ureq::{Agent, Body};
 
 use super::Failure;
+use crate::analyzer::qualify;
+use crate::catalog::DEFAULT_DATABASE;
 use crate::error::err;
-use crate::server::http::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY};
+use crate::server::http::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY, media_type};
 use crate::session::Results;
+use crate::storage::Content;
 use crate::types::Zone;
 use crate::types::json::read_schema;
 
@@ -80,6 +85,25 @@ impl Remote {
             })
         });
         Ok(Results::new(columns, zone, stream::iter(batches).boxed()))
+    }
+
+    /// Tells whether the table is new, and what the server detected.
+    pub(super) fn upload(
+        &self,
+        file: File,
+        content: Content,
+        name: &[String],
+        parameters: &[(String, String)],
+    ) -> Result<(bool, Value), Failure> {
+        let name = qualify(name, DEFAULT_DATABASE)?;
+        let [database, table] = [&name.database, &name.table].map(|part| utf8_percent_encode(part, NON_ALPHANUMERIC));
+        let request = self.agent.post(format!("{}/v1/databases/{database}/tables/{table}/rows", self.url));
+        let response = request
+            .query_pairs(parameters.iter().map(|(key, value)| (key, value)))
+            .content_type(media_type(content))
+            .send(file);
+        let created = response.as_ref().is_ok_and(|response| response.status() == 201);
+        Ok((created, json_of(self.body_of(response)?)?["detected"].take()))
     }
 
     fn session_url(&self) -> String {

@@ -1,4 +1,4 @@
-//! The settings that both commands take.
+//! The settings that every command takes.
 
 use std::path::{Path, PathBuf};
 

@@ -4,7 +4,7 @@ use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 
 use super::Failure;
-use super::sql::Connection;
+use super::connection::Connection;
 use crate::sql::split_script;
 
 const SHOWN_ROWS: usize = 1000;

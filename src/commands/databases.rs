@@ -2,20 +2,31 @@
 
 use super::output::{name_filter, rows, text};
 use super::{Executor, owner};
-use crate::analyzer::database_name;
+use crate::analyzer::{GLOBAL_TEMP, database_name};
 use crate::catalog::{CATALOG_NAME, Change, DEFAULT_DATABASE, Database, check_name, set_parameter};
 use crate::conf::redact;
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateDatabase, LocalRows, Patch};
 use crate::storage::retry_on_conflict;
 
+fn check_properties<'a>(mut keys: impl Iterator<Item = &'a String>) -> Result<()> {
+    match keys.find(|key| ["location", "owner"].contains(&key.as_str())) {
+        Some(key) => bail!(UNSUPPORTED_FEATURE.SET_NAMESPACE_PROPERTY, "`{key}` is a reserved property of databases."),
+        None => Ok(()),
+    }
+}
+
 impl Executor<'_> {
     pub(super) async fn create_database(&self, create: &CreateDatabase) -> Result<()> {
         let name = database_name(&create.name)?;
         check_name(&name)?;
+        if name == GLOBAL_TEMP {
+            bail!(RESERVED_DATABASE_NAME, "`{GLOBAL_TEMP}` is where the global temporary views are.");
+        }
+        check_properties(create.properties.keys())?;
         let location = create.location.clone().unwrap_or_else(|| format!("{name}.db"));
         let database = Database {
-            location: self.warehouse.user_location(&location, &self.warehouse.root)?.to_string(),
+            location: self.warehouse.user_location(&location, Some(&self.warehouse.root))?.to_string(),
             name,
             description: create.comment.clone(),
             parameters: create.properties.clone(),
@@ -30,10 +41,17 @@ impl Executor<'_> {
     }
 
     pub(super) async fn alter_database(&self, name: &[String], patch: &Patch) -> Result<()> {
+        check_properties(patch.properties.iter().filter(|(_, value)| value.is_some()).map(|(key, _)| key))?;
+        let location = patch
+            .location
+            .as_ref()
+            .map(|path| self.warehouse.user_location(path, Some(&self.warehouse.root)))
+            .transpose()?;
         retry_on_conflict(|| async {
             let old = self.warehouse.catalog.database(&database_name(name)?).await?;
             let mut new = Database {
                 description: patch.comment.clone().unwrap_or_else(|| old.description.clone()),
+                location: location.as_ref().map_or_else(|| old.location.clone(), ToString::to_string),
                 ..old.clone()
             };
             patch.properties.iter().for_each(|(key, value)| set_parameter(&mut new.parameters, key, value.clone()));

@@ -1,16 +1,26 @@
-//! `DESCRIBE` of tables, columns and queries.
-
-use chrono::DateTime;
+//! `DESCRIBE`.
 
 use super::Executor;
+use super::details::{Facts, as_json, bucket_facts, partition_facts, storage_facts, table_facts};
 use super::output::{rows, text};
-use crate::catalog::{CATALOG_NAME, TableDefinition};
-use crate::conf::redact;
+use crate::catalog::{Partition, SchemaMode, Statistics, TableDefinition, column_statistic};
 use crate::error::{Result, bail, suggest};
-use crate::plan::{LocalRows, Plan};
-use crate::types::{StructField, Value, names_of, position_of};
+use crate::plan::{Describe, LocalRows, PartitionSpec, Plan, quoted};
+use crate::types::pattern::Pattern;
+use crate::types::{DataType, StructField, Value, Zone, datetime, names_of, position_of};
 
 type Line = [Value; 3];
+
+/// The lines of a column's statistics, with their names in the catalog.
+const COLUMN_STATISTICS: [(&str, &str); 7] = [
+    ("min", "min"),
+    ("max", "max"),
+    ("num_nulls", "nullCount"),
+    ("distinct_count", "distinctCount"),
+    ("avg_col_len", "avgLen"),
+    ("max_col_len", "maxLen"),
+    ("histogram", "histogram"),
+];
 
 fn column_lines(columns: &[StructField]) -> impl Iterator<Item = Line> {
     columns.iter().map(|column| [column.name().into(), column.declared_type().into(), column.comment().into()])
@@ -20,79 +30,127 @@ fn line(name: &str, value: &str) -> Line {
     [name.into(), value.into(), "".into()]
 }
 
+fn section(heading: &str, lines: impl IntoIterator<Item = Line>) -> impl Iterator<Item = Line> {
+    [line("", ""), line(heading, "")].into_iter().chain(lines)
+}
+
+fn fact_lines(facts: Facts) -> impl Iterator<Item = Line> {
+    facts.into_iter().map(|(label, fact)| line(label, &fact.text()))
+}
+
 fn description(lines: impl IntoIterator<Item = Line>) -> Result<LocalRows> {
     rows(&[text("col_name"), text("data_type"), text("comment").to_nullable()], lines)
 }
 
-impl Executor<'_> {
-    /// The columns of a table or temporary view, and the table if it is one.
-    pub(crate) async fn columns_of(&self, name: &[String]) -> Result<(Vec<StructField>, Option<TableDefinition>)> {
-        if self.state.temp_view(name).is_some() {
-            return Ok((self.analyze(&Plan::Table(name.to_vec())).await?.columns, None));
+fn extended_lines(table: &TableDefinition, partition: Option<&Partition>) -> Vec<Line> {
+    let mut lines: Vec<Line> = match partition {
+        None => section("# Detailed Table Information", fact_lines(table_facts(table))).collect(),
+        Some(partition) => {
+            let owner = [line("Database", &table.name().database), line("Table", &table.name().table)];
+            let own = owner.into_iter().chain(fact_lines(partition_facts(table, partition)));
+            let storage = fact_lines(bucket_facts(table)).chain(fact_lines(storage_facts(table)));
+            section("# Detailed Partition Information", own).chain(section("# Storage Information", storage)).collect()
         }
-        let table = self.table(name).await?;
-        Ok((table.columns.clone(), Some(table)))
+    };
+    let default = |column: &StructField| {
+        Some([column.name().into(), column.data_type.to_string().into(), column.default.clone()?.into()])
+    };
+    let defaults: Vec<Line> = table.columns.iter().filter_map(default).collect();
+    if !defaults.is_empty() {
+        lines.extend(section("# Column Default Values", defaults));
+    }
+    lines
+}
+
+impl Executor<'_> {
+    pub(super) async fn describe(&self, describe: &Describe) -> Result<LocalRows> {
+        match describe {
+            Describe::Database { name, extended } => self.describe_database(name, *extended).await,
+            Describe::Function { name, extended } => self.describe_function(name, *extended).await,
+            Describe::Table { name, partition, extended } => self.describe_table(name, partition, *extended).await,
+            Describe::Column { table, column, extended } => self.describe_column(table, column, *extended).await,
+            Describe::Query(plan) => description(column_lines(&self.analyze(plan).await?.columns)),
+            Describe::Json { name, partition } => {
+                let (columns, table) = self.columns_of(name).await?;
+                let partition = self.described_partition(name, table.as_ref(), partition).await?;
+                let own = table.iter().zip(&partition).flat_map(|(table, partition)| partition_facts(table, partition));
+                let facts = own.chain(table.iter().flat_map(table_facts)).collect();
+                let name = table.as_ref().map(|table| &table.name().table).or(name.last()).map_or("", String::as_str);
+                rows(&[text("json_metadata")], [[as_json(name, &columns, table.as_ref(), facts).to_string().into()]])
+            }
+        }
     }
 
-    pub(super) async fn describe_table(&self, name: &[String], extended: bool) -> Result<LocalRows> {
+    /// The columns of a table or view, and its definition unless it is temporary.
+    pub(crate) async fn columns_of(&self, name: &[String]) -> Result<(Vec<StructField>, Option<TableDefinition>)> {
+        let query = Plan::Table(name.to_vec());
+        if self.state.is_temporary(name) {
+            return Ok((self.analyze(&query).await?.columns, None));
+        }
+        let table = self.stored(name).await?;
+        let evolves = table
+            .view_query()
+            .is_some_and(|query| matches!(query.mode, SchemaMode::Evolution | SchemaMode::TypeEvolution));
+        let evolved = if evolves { self.analyze(&query).await.ok() } else { None };
+        Ok((evolved.map_or_else(|| table.columns.clone(), |evolved| evolved.columns), Some(table)))
+    }
+
+    pub(super) async fn described_partition(
+        &self,
+        name: &[String],
+        table: Option<&TableDefinition>,
+        spec: &PartitionSpec,
+    ) -> Result<Option<Partition>> {
+        match table.filter(|table| !table.is_view()) {
+            _ if spec.is_empty() => Ok(None),
+            Some(table) => self.one_partition(table, spec).await.map(Some),
+            None => bail!(FORBIDDEN_OPERATION, "{} is a view, so it has no partitions.", quoted(name)),
+        }
+    }
+
+    async fn describe_table(&self, name: &[String], spec: &PartitionSpec, extended: bool) -> Result<LocalRows> {
         let (columns, table) = self.columns_of(name).await?;
+        let partition = self.described_partition(name, table.as_ref(), spec).await?;
         let mut lines: Vec<Line> = column_lines(&columns).collect();
         if let Some(table) = table.as_ref().filter(|table| table.is_partitioned()) {
             lines
                 .extend([line("# Partition Information", ""), ["# col_name", "data_type", "comment"].map(Value::from)]);
             lines.extend(column_lines(table.partition_columns()));
         }
-        if let Some(table) = table.filter(|_| extended) {
-            lines.extend([line("", ""), line("# Detailed Table Information", "")]);
-            lines.extend(details(&table).into_iter().filter_map(|(name, value)| Some(line(name, &value?))));
-        }
+        lines.extend(table.iter().filter(|_| extended).flat_map(|table| extended_lines(table, partition.as_ref())));
         description(lines)
     }
 
-    pub(super) async fn describe_column(&self, table: &[String], name: &str) -> Result<LocalRows> {
-        let columns = self.columns_of(table).await?.0;
+    async fn describe_column(&self, table: &[String], name: &str, extended: bool) -> Result<LocalRows> {
+        let (columns, table) = self.columns_of(table).await?;
         let Some(column) = position_of(&columns, name).map(|at| &columns[at]) else {
             bail!(COLUMN_NOT_FOUND, "There is no column `{name}`.{}", suggest(name, names_of(&columns)));
         };
-        let facts = [
-            ("col_name", name),
-            ("data_type", &column.declared_type()),
-            ("comment", column.comment().unwrap_or("NULL")),
+        let mut facts = vec![
+            ("col_name", Some(name.to_owned())),
+            ("data_type", Some(column.declared_type())),
+            ("comment", column.comment.clone()),
         ];
-        rows(&[text("info_name"), text("info_value")], facts.map(|(name, value)| [name.into(), value.into()]))
+        if extended {
+            let (parameters, pattern) = (
+                table.map(|table| table.stored.table.parameters).unwrap_or_default(),
+                Pattern::new("yyyy-MM-dd HH:mm:ss.SSSSSS Z")?,
+            );
+            let shown = |stored: &str| match datetime::parse_timestamp(stored, Zone::UTC) {
+                Some(instant) if column.data_type == DataType::Timestamp && stored.contains(':') => {
+                    let mut text = String::new();
+                    pattern.write(&mut text, instant, self.state.conf.zone());
+                    text
+                }
+                _ => stored.to_owned(),
+            };
+            facts
+                .extend(COLUMN_STATISTICS.map(|(label, key)| {
+                    (label, parameters.statistic(&column_statistic(&column.name, key)).map(shown))
+                }));
+            facts.extend(column.default.clone().map(|default| ("default", Some(default))));
+        }
+        let lines = facts.into_iter().map(|(label, value)| [label.into(), value.unwrap_or("NULL".into()).into()]);
+        rows(&[text("info_name"), text("info_value")], lines)
     }
-
-    pub(super) async fn describe_query(&self, plan: &Plan) -> Result<LocalRows> {
-        description(column_lines(&self.analyze(plan).await?.columns))
-    }
-}
-
-fn details(table: &TableDefinition) -> Vec<(&'static str, Option<String>)> {
-    let stored = &table.stored.table;
-    let created =
-        DateTime::from_timestamp(stored.create_time, 0).map(|time| time.format("%a %b %d %H:%M:%S UTC %Y").to_string());
-    vec![
-        ("Catalog", Some(CATALOG_NAME.into())),
-        ("Database", Some(stored.name.database.clone())),
-        ("Table", Some(stored.name.table.clone())),
-        ("Owner", stored.owner.clone()),
-        ("Created Time", created),
-        ("Last Access", Some("UNKNOWN".into())),
-        ("Created By", table.created_by().map(|version| format!("Spark {version}"))),
-        ("Type", Some(table.kind().into())),
-        ("Provider", Some(table.provider().into())),
-        ("Comment", table.comment().map(str::to_owned)),
-        ("Table Properties", pairs(table.properties())),
-        ("Location", Some(table.location.clone())),
-        ("Serde Library", stored.storage.serde.library.clone()),
-        ("InputFormat", stored.storage.input_format.clone()),
-        ("OutputFormat", stored.storage.output_format.clone()),
-        ("Storage Properties", pairs(table.options())),
-        ("Partition Provider", table.is_partitioned().then(|| "Catalog".into())),
-    ]
-}
-
-fn pairs<'a>(pairs: impl Iterator<Item = (&'a String, &'a String)>) -> Option<String> {
-    let pairs: Vec<String> = pairs.map(|(key, value)| format!("{key}={}", redact(key, value))).collect();
-    (!pairs.is_empty()).then(|| format!("[{}]", pairs.join(", ")))
 }

@@ -5,18 +5,27 @@ use datafusion::physical_plan::displayable;
 use super::Executor;
 use super::output::{rows, text};
 use crate::error::{Kind, Result, unsupported};
-use crate::plan::{Command, CreateTable, Insert, LocalRows, Plan, Statement, quoted};
+use crate::plan::{Command, Insert, LocalRows, Plan, Statement, Target, quoted};
 
 impl Executor<'_> {
     pub(super) async fn explain(&self, statement: &Statement, extended: bool) -> Result<LocalRows> {
+        let no_query = || unsupported("EXPLAIN of a statement without a query");
         let (heading, query) = match statement {
             Statement::Query(query) => (String::new(), query),
             Statement::Command(command) => match &**command {
-                Command::Insert(Insert { table, query, .. }) => (format!("Insert into {}\n", quoted(table)), query),
-                Command::CreateTable(CreateTable { name, query: Some(query), .. }) => {
-                    (format!("Create table {}\n", quoted(name)), query)
+                Command::Insert(inserts) => match inserts.as_slice() {
+                    [Insert { target: Target::Table(target), query }] => {
+                        (format!("Insert into {}\n", quoted(&target.table)), query)
+                    }
+                    [Insert { target: Target::Directory { path, .. }, query }] => {
+                        (format!("Overwrite {path}\n"), query)
+                    }
+                    _ => return Err(unsupported("EXPLAIN of several inserts at once")),
+                },
+                Command::CreateTable(create) => {
+                    (format!("Create table {}\n", quoted(&create.name)), create.query.as_ref().ok_or_else(no_query)?)
                 }
-                _ => return Err(unsupported("EXPLAIN of a statement without a query")),
+                _ => return Err(no_query()),
             },
         };
         let lines = match self.plans(&heading, query, extended).await {

@@ -1,91 +1,181 @@
-//! `INSERT INTO` and `INSERT OVERWRITE`.
-
-use datafusion::logical_expr::LogicalPlan;
+//! `INSERT` into tables and directories.
 
 use super::Executor;
 use super::partitions::stored_values;
-use crate::analyzer::{Analyzed, Matching};
-use crate::catalog::{TableDefinition, TableName};
-use crate::conf::{OVERWRITE_MODE, PARQUET_CODEC, Setting};
-use crate::error::{Result, bail, unsupported};
+use crate::analyzer::{Analyzed, Matching, expand_defaults};
+use crate::catalog::{NewTable, TableDefinition, TableName};
+use crate::conf::{HIVE_DYNAMIC_MODE, OVERWRITE_MODE};
+use crate::error::{Result, bail, classes, err};
 use crate::functions::Typed;
-use crate::plan::{ColumnMatching, Insert, Plan};
-use crate::storage::{Options, Overwrite, ReadLease, Rows};
+use crate::plan::{ColumnMatching, Insert, Plan, TableFormat, TableTarget, Target};
+use crate::storage::{Destination, Format, Options, Overwrite, Rows};
+use crate::types::{StructField, position_of};
 
 /// Spark cannot replace a table with rows read from it, and scripts may count on its refusal.
 pub(super) fn require_unread(query: &Analyzed, table: &TableName) -> Result<()> {
-    if query.tables.contains(table) {
+    if query.uses.tables.contains(table) {
         bail!(UNSUPPORTED_OVERWRITE.TABLE, "Cannot overwrite {table} with a query that reads it.");
     }
     Ok(())
 }
 
+/// An insert that is checked, and has listed what it reads.
+struct Write {
+    table: TableDefinition,
+    rows: Rows,
+    /// `None` for a directory.
+    destination: Option<Destination>,
+}
+
 impl Executor<'_> {
-    pub(super) async fn insert(&self, insert: &Insert) -> Result<()> {
-        let table = self.table(&insert.table).await?;
-        let fixed = self.partition_values(&table, &insert.partition)?;
-        let matching = match &insert.matching {
+    /// All are planned before the first runs, so none sees another's rows. Each commits by itself.
+    pub(super) async fn insert(&self, inserts: &[Insert]) -> Result<()> {
+        let mut writes = Vec::new();
+        for Insert { target, query } in inserts {
+            writes.push(match target {
+                Target::Table(target) => self.write_to_table(target, query).await?,
+                Target::Directory { path, format, options } => {
+                    self.write_to_directory(path, format, options, query).await?
+                }
+            });
+        }
+        for Write { table, rows, destination } in writes {
+            match destination {
+                Some(destination) => self.warehouse.insert(&table, rows, &destination).await?,
+                None => self.warehouse.overwrite_directory(&table, rows).await?,
+            }
+        }
+        Ok(())
+    }
+
+    async fn write_to_table(&self, target: &TableTarget, query: &Plan) -> Result<Write> {
+        let table = self.table(&target.table).await?;
+        let fixed = self.partition_values(&table, &target.partition)?;
+        let overwrite = self.overwrite_of(&table, target, &fixed)?;
+        let stored = stored_values(&fixed, &self.state.context())?;
+        let destination =
+            Destination { if_not_exists: target.if_not_exists, ..self.destination(&table, stored, overwrite).await? };
+        let format = Format::of_table(&table, destination.storage.as_ref(), &target.options, &self.state.conf)?;
+        let matching = match &target.matching {
             ColumnMatching::ByPosition => Matching::ByPosition,
             ColumnMatching::ByName => Matching::ByName,
             ColumnMatching::Listed(names) => Matching::Listed(names),
         };
-        let options = Options::default();
-        let is_dynamic =
-            self.setting(&table, &options, "partitionOverwriteMode", &OVERWRITE_MODE).eq_ignore_ascii_case("dynamic");
-        // Hive's tables know only the dynamic mode.
-        let overwrite = match insert.overwrite {
-            false => Overwrite::Nothing,
-            true if (is_dynamic || table.provider() == "hive") && fixed.iter().any(Option::is_none) => {
-                Overwrite::Written
+        let started = self.start(|| async {
+            let query = self.analyze_with_defaults(query, &table, matching, &fixed).await?;
+            if overwrite == Overwrite::Matching && !table.is_partitioned() {
+                require_unread(&query, table.name())?;
             }
-            true => Overwrite::Matching,
-        };
-        self.write(&table, &insert.query, matching, &fixed, overwrite, &options).await
+            Ok((query.stored_in(&table, matching, &fixed, &self.state)?, ()))
+        });
+        let rows = Rows { stream: started.await?.stream, format, keeps_schema: target.overwrite };
+        Ok(Write { table, rows, destination: Some(destination) })
     }
 
-    pub(super) async fn write(
+    /// A partition that is named in full is written in its own format, if it has one.
+    pub(super) async fn destination(
         &self,
         table: &TableDefinition,
+        fixed: Vec<Option<String>>,
+        overwrite: Overwrite,
+    ) -> Result<Destination> {
+        let mut destination = Destination { fixed, overwrite, ..Destination::default() };
+        if table.is_hive() && destination.named().is_some() {
+            let existing = self.warehouse.partitions_with(table, &destination.fixed).await?;
+            destination.storage = existing.into_iter().find_map(|partition| partition.storage);
+        }
+        Ok(destination)
+    }
+
+    fn overwrite_of(
+        &self,
+        table: &TableDefinition,
+        target: &TableTarget,
+        fixed: &[Option<Typed>],
+    ) -> Result<Overwrite> {
+        const MODE: &str = "partitionOverwriteMode";
+        let (conf, has_dynamic) = (&self.state.conf, fixed.iter().any(Option::is_none));
+        // Spark writes Parquet and ORC itself, and only the other serdes by Hive's rules.
+        if table.is_hive() && has_dynamic && !["parquet", "orc"].contains(&table.format()) {
+            if fixed.windows(2).any(|pair| pair[0].is_none() && pair[1].is_some()) {
+                bail!(
+                    INVALID_PARTITION_SPEC,
+                    "In a Hive table, a partition column with a value cannot follow one without."
+                );
+            }
+            if fixed[0].is_none() && conf.is(&HIVE_DYNAMIC_MODE, "strict") {
+                bail!(
+                    INVALID_PARTITION_SPEC,
+                    "Give the first partition column a value, or SET {}=nonstrict.",
+                    HIVE_DYNAMIC_MODE.key
+                );
+            }
+        }
+        let of_table: Options = table.options().collect();
+        let mode = target.options.get(MODE).or(of_table.get(MODE)).unwrap_or(conf.text(&OVERWRITE_MODE)).to_lowercase();
+        Ok(match mode.as_str() {
+            _ if !target.overwrite => Overwrite::Nothing,
+            // Hive's tables know only the dynamic mode.
+            _ if has_dynamic && (mode == "dynamic" || table.is_hive()) => Overwrite::Written,
+            "static" | "dynamic" => Overwrite::Matching,
+            other => bail!(INVALID_OPTIONS, "The option `{MODE}` takes static or dynamic, not '{other}'."),
+        })
+    }
+
+    /// `DEFAULT` is the keyword only where no column has that name.
+    async fn analyze_with_defaults(
+        &self,
         query: &Plan,
+        table: &TableDefinition,
         matching: Matching<'_>,
         fixed: &[Option<Typed>],
-        overwrite: Overwrite,
-        options: &Options,
-    ) -> Result<()> {
-        let (lease, context) = (self.warehouse.read_lease(), self.state.context());
-        let query = self.analyze(query).await?;
-        if overwrite == Overwrite::Matching && !table.is_partitioned() {
-            require_unread(&query, table.name())?;
+    ) -> Result<Analyzed> {
+        let is_about_default = |error: &crate::Error| {
+            error.is(classes::UNRESOLVED_COLUMN)
+                && error.message().to_lowercase().starts_with("there is no column `default`")
+        };
+        match self.analyze(query).await {
+            Err(error) if is_about_default(&error) => {}
+            analyzed => return analyzed,
         }
-        let plan = query.stored_in(table, matching, fixed, &context)?;
-        let rows = self.rows_for(table, &plan, options, overwrite != Overwrite::Nothing, lease).await?;
-        let mut fixed = stored_values(fixed, &context)?;
-        fixed.resize(table.partition_columns().len(), None);
-        self.warehouse.insert(table, rows, &fixed, overwrite).await
+        let unfixed =
+            table.partition_columns().iter().zip(fixed).filter_map(|(column, value)| value.is_none().then_some(column));
+        let targets: Vec<&StructField> = table.data_columns().iter().chain(unfixed).collect();
+        let named = |name: &str| position_of(&table.columns, name).map(|at| &table.columns[at]);
+        let mut query = query.clone();
+        expand_defaults(&mut query, &|at, alias| match matching {
+            Matching::ByPosition => targets.get(at).copied(),
+            Matching::Listed(names) => named(names.get(at)?),
+            Matching::ByName | Matching::ByNameInFull => named(alias?),
+        })?;
+        self.analyze(&query).await.map_err(|error| match is_about_default(&error) {
+            true => {
+                err!(DEFAULT_PLACEMENT_INVALID, "DEFAULT must stand alone, as a value of VALUES or of the select list.")
+            }
+            false => error,
+        })
     }
 
-    pub(super) async fn rows_for(
+    async fn write_to_directory(
         &self,
-        table: &TableDefinition,
-        plan: &LogicalPlan,
+        path: &str,
+        format: &TableFormat,
         options: &Options,
-        keeps_schema: bool,
-        lease: ReadLease,
-    ) -> Result<Rows> {
-        if !table.format().eq_ignore_ascii_case("parquet") {
-            return Err(unsupported(format_args!("writing tables in the format {}", table.format())));
-        }
-        let prepared = self.shared.prepare(plan).await?;
-        Rows::new(
-            self.shared.run(&prepared, lease)?,
-            &self.setting(table, options, "compression", &PARQUET_CODEC),
-            keeps_schema,
-        )
-    }
-
-    /// From the writer's options, else the table's, else the session.
-    fn setting(&self, table: &TableDefinition, options: &Options, option: &str, setting: &Setting) -> String {
-        let of_table: Options = table.options().collect();
-        options.get(option).or(of_table.get(option)).unwrap_or(self.state.conf.text(setting)).to_owned()
+        query: &Plan,
+    ) -> Result<Write> {
+        let location = self.warehouse.user_location(path, None)?.to_string();
+        let (provider, storage) = self.storage_for(Some(format), options)?;
+        let started = self.start(|| async {
+            let query = self.analyze(query).await?;
+            let data_columns = query.columns.iter().map(StructField::to_nullable).collect();
+            let (provider, storage, location) = (provider.clone(), storage.clone(), location.clone());
+            let mut layout = NewTable { provider, storage, location, data_columns, ..NewTable::default() }.define()?;
+            layout.stored.id.clear();
+            self.format_of(&layout, None)?.check_columns(&layout.columns)?;
+            Ok((query.stored_in(&layout, Matching::ByPosition, &[], &self.state)?, layout))
+        });
+        let started = started.await?;
+        let rows = Rows { stream: started.stream, format: self.format_of(&started.extra, None)?, keeps_schema: true };
+        Ok(Write { table: started.extra, rows, destination: None })
     }
 }

@@ -1,25 +1,41 @@
 //! Statements that are not queries, with a file for each family.
 
+mod alter;
+mod cache;
 mod databases;
+mod definition;
 mod describe;
+mod details;
 mod explain;
+mod files;
+mod functions;
 mod insert;
 mod output;
 mod partitions;
 mod settings;
+mod show;
+mod show_create;
+mod statistics;
 mod tables;
+mod temp_views;
 mod views;
 
 use std::sync::{Arc, PoisonError, RwLock};
 
-pub(crate) use views::Binding;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::logical_expr::LogicalPlan;
+use futures::TryStreamExt;
+
+pub(crate) use temp_views::Binding;
 
 use crate::analyzer::{Analyzed, SessionState, analyze};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
-use crate::execution::SharedState;
+use crate::execution::{Prepared, SharedState};
 use crate::plan::{Command, LocalRows, Plan, quoted};
-use crate::storage::Warehouse;
+use crate::storage::{Warehouse, retry_on_conflict};
+use crate::types::arrow::{conform_batch, to_schema};
+use crate::types::{StructField, Value};
 
 /// A session's state, which statements read as a snapshot and change one at a time.
 pub(crate) struct StateCell(RwLock<Arc<SessionState>>);
@@ -52,19 +68,21 @@ pub(crate) struct Executor<'a> {
     pub state: Arc<SessionState>,
 }
 
+/// A query that has listed its files, and reads them when its stream is polled.
+pub(crate) struct Started<T> {
+    pub stream: SendableRecordBatchStream,
+    pub prepared: Prepared,
+    /// What its planning also gave.
+    pub extra: T,
+}
+
 impl Executor<'_> {
     pub(crate) async fn run(&self, command: &Command) -> Result<LocalRows> {
         match command {
-            Command::ShowDatabases { pattern } => return self.show_databases(pattern.as_deref()).await,
-            Command::DescribeDatabase { name, extended } => return self.describe_database(name, *extended).await,
-            Command::ShowTables { database, pattern } => {
-                return self.show_tables(database.as_deref(), pattern.as_deref()).await;
-            }
-            Command::ShowPartitions { table, spec } => return self.show_partitions(table, spec).await,
-            Command::DescribeTable { name, extended } => return self.describe_table(name, *extended).await,
-            Command::DescribeColumn { table, column } => return self.describe_column(table, column).await,
-            Command::DescribeQuery(plan) => return self.describe_query(plan).await,
+            Command::Show(show) => return self.show(show).await,
+            Command::Describe(describe) => return self.describe(describe).await,
             Command::Explain { statement, extended } => return self.explain(statement, *extended).await,
+            Command::Optimize(table, condition) => return self.optimize(table, condition.as_ref()).await,
             Command::Set { key, value } => return self.set(key, value),
             Command::ShowSettings(key) => return self.show_settings(key.as_deref()),
             Command::Reset(key) => self.reset(key.as_deref())?,
@@ -75,12 +93,27 @@ impl Executor<'_> {
             }
             Command::Use(name) => self.use_database(name).await?,
             Command::CreateTable(create) => drop(self.create_table(create).await?),
-            Command::AlterTable(name, patch) => self.alter_table(name, patch).await?,
+            Command::Alter(name, object, alteration) => self.alter(name, *object, alteration).await?,
             Command::DropTable { name, if_exists } => self.drop_table(name, *if_exists).await?,
-            Command::RecoverPartitions(table) => self.recover_partitions(table).await?,
-            Command::Insert(insert) => self.insert(insert).await?,
-            Command::CreateTempView(create) => self.create_temp_view(create).await?,
+            Command::AddPartitions { table, if_not_exists, partitions } => {
+                drop(self.add_partitions(table, partitions, *if_not_exists).await?)
+            }
+            Command::DropPartitions { table, if_exists, specs } => {
+                self.drop_partitions(table, specs, *if_exists).await?
+            }
+            Command::RenamePartition { table, from, to } => self.rename_partition(table, from, to).await?,
+            Command::Repair(table, repair) => self.repair(table, *repair).await?,
+            Command::Truncate(table, spec) => self.truncate(table, spec).await?,
+            Command::Insert(inserts) => self.insert(inserts).await?,
+            Command::Load(load) => self.load(load).await?,
+            Command::CreateView(create) => self.create_view(create).await?,
             Command::DropView { name, if_exists } => self.drop_view(name, *if_exists).await?,
+            Command::CreateFunction(create) => self.create_function(create).await?,
+            Command::DropFunction { name, if_exists, temporary } => {
+                self.drop_function(name, *if_exists, *temporary).await?
+            }
+            Command::Analyze(analyze) => self.compute_statistics(analyze).await?,
+            Command::Cache(cache) => self.cache(cache).await?,
         }
         output::rows(&[], Vec::<[_; 0]>::new())
     }
@@ -89,16 +122,55 @@ impl Executor<'_> {
         analyze(plan, &self.state, self.warehouse).await
     }
 
+    /// Plans again if a table moves between being looked up and being listed.
+    pub(crate) async fn start<T, F: Future<Output = Result<(LogicalPlan, T)>>>(
+        &self,
+        plan: impl Fn() -> F,
+    ) -> Result<Started<T>> {
+        retry_on_conflict(|| async {
+            let lease = self.warehouse.read_lease();
+            let (plan, extra) = plan().await?;
+            let prepared = self.shared.prepare(&plan).await?;
+            Ok(Started { stream: self.shared.run(&prepared, lease)?, prepared, extra })
+        })
+        .await
+    }
+
+    pub(crate) async fn start_query(&self, plan: &Plan) -> Result<Started<Vec<StructField>>> {
+        self.start(|| async { self.analyze(plan).await.map(|analyzed| (analyzed.plan, analyzed.columns)) }).await
+    }
+
+    /// The table or persistent view of that name, whatever temporary view hides it.
+    pub(crate) async fn stored(&self, name: &[String]) -> Result<TableDefinition> {
+        self.warehouse.table(&self.state.table_name(name)?, Vec::new()).await
+    }
+
     /// The table that a command works on, which no temporary view may hide.
     pub(crate) async fn table(&self, name: &[String]) -> Result<TableDefinition> {
-        if self.state.temp_view(name).is_some() {
-            bail!(
-                EXPECT_TABLE_NOT_VIEW.NO_ALTERNATIVE,
-                "This needs a table, but {} is a temporary view.",
-                quoted(name)
-            );
+        let found = if self.state.is_temporary(name) { None } else { Some(self.stored(name).await?) };
+        match found.filter(|table| !table.is_view()) {
+            Some(table) => Ok(table),
+            None => bail!(EXPECT_TABLE_NOT_VIEW.NO_ALTERNATIVE, "This needs a table, but {} is a view.", quoted(name)),
         }
-        self.warehouse.table(&self.state.table_name(name)?, Vec::new()).await
+    }
+}
+
+impl Started<Vec<StructField>> {
+    async fn values(self) -> Result<Vec<Vec<Value>>> {
+        let (schema, mut rows) = (to_schema(&self.extra), Vec::new());
+        for batch in self.stream.try_collect::<Vec<_>>().await? {
+            let batch = conform_batch(&batch, &schema)?;
+            let cells = |row| {
+                batch
+                    .columns()
+                    .iter()
+                    .zip(&self.extra)
+                    .map(|(array, column)| Value::read(array, row, &column.data_type))
+                    .collect()
+            };
+            rows.extend((0..batch.num_rows()).map(cells));
+        }
+        Ok(rows)
     }
 }
 

@@ -1,39 +1,24 @@
 //! The small tables that commands answer with.
 
-use std::sync::Arc;
-
-use arrow::array::{ArrayRef, BooleanArray, StringViewArray};
 use regex::RegexBuilder;
 
 use crate::error::Result;
 use crate::plan::LocalRows;
 use crate::types::arrow::{batch_of, to_schema};
+use crate::types::build::array_of;
 use crate::types::{DataType, StructField, Value};
 
 pub(super) fn text(name: &str) -> StructField {
     StructField::new(name, DataType::String, false)
 }
 
-/// Each column holds strings or booleans.
 pub(super) fn rows<const WIDTH: usize>(
     columns: &[StructField; WIDTH],
     rows: impl IntoIterator<Item = [Value; WIDTH]>,
 ) -> Result<LocalRows> {
     let rows: Vec<[Value; WIDTH]> = rows.into_iter().collect();
-    let array = |(at, column): (usize, &StructField)| -> ArrayRef {
-        let cells = rows.iter().map(|row| &row[at]);
-        match column.data_type {
-            DataType::Boolean => {
-                Arc::new(cells.map(|cell| Some(*cell == Value::Boolean(true))).collect::<BooleanArray>())
-            }
-            _ => Arc::new(
-                cells
-                    .map(|cell| if let Value::String(text) = cell { Some(text) } else { None })
-                    .collect::<StringViewArray>(),
-            ),
-        }
-    };
-    let batch = batch_of(to_schema(columns), columns.iter().enumerate().map(array).collect(), rows.len())?;
+    let array = |at: usize| array_of(&rows.iter().map(|row| &row[at]).collect::<Vec<_>>(), &columns[at].data_type);
+    let batch = batch_of(to_schema(columns), (0..WIDTH).map(array).collect::<Result<_>>()?, rows.len())?;
     Ok(LocalRows { columns: columns.to_vec(), batch })
 }
 

@@ -1,14 +1,13 @@
-//! Partitions: naming them in a statement, listing, adding and dropping them.
+//! Partitions: naming them in a statement, and adding, renaming, emptying and dropping them.
 
 use super::Executor;
-use super::output::{rows, text};
 use crate::analyzer::constant;
 use crate::catalog::{Partition, TableDefinition};
 use crate::error::{Result, bail, suggest};
 use crate::functions::conversion::{cast, partition_text, store};
 use crate::functions::{Context, Typed};
-use crate::plan::{LocalRows, PartitionSpec};
-use crate::storage::partition;
+use crate::plan::{Expr, PartitionSpec};
+use crate::storage::{Location, Repair, partition, retry_on_conflict};
 use crate::types::cast::Mode;
 use crate::types::{DataType, Value, names_of, position_of, quoted_list};
 
@@ -46,13 +45,8 @@ impl Executor<'_> {
         Ok(values)
     }
 
-    /// A partitioned table, and the stored values that `spec` asks for.
-    async fn partitions_of(
-        &self,
-        name: &[String],
-        spec: &PartitionSpec,
-    ) -> Result<(TableDefinition, Vec<Option<String>>)> {
-        let table = self.table(name).await?;
+    /// The stored values that `spec` asks for.
+    pub(crate) fn wanted_values(&self, table: &TableDefinition, spec: &PartitionSpec) -> Result<Vec<Option<String>>> {
         if !table.is_partitioned() {
             bail!(
                 INVALID_PARTITION_OPERATION.PARTITION_SCHEMA_IS_EMPTY,
@@ -60,59 +54,105 @@ impl Executor<'_> {
                 table.name()
             );
         }
-        if let Some((column, _)) = spec.iter().find(|(_, value)| value.is_none()) {
-            bail!(INVALID_SQL_SYNTAX.EMPTY_PARTITION_VALUE, "The partition column `{column}` needs a value.");
+        for (column, value) in spec {
+            match value {
+                None => {
+                    bail!(INVALID_SQL_SYNTAX.EMPTY_PARTITION_VALUE, "The partition column `{column}` needs a value.")
+                }
+                Some(Expr::Literal(Value::String(text))) if text.is_empty() => {
+                    bail!(
+                        INVALID_PARTITION_SPEC,
+                        "The partition column `{column}` cannot be empty. NULL stands for that."
+                    )
+                }
+                Some(_) => {}
+            }
         }
-        let wanted = stored_values(&self.partition_values(&table, spec)?, &self.state.context())?;
-        Ok((table, wanted))
+        stored_values(&self.partition_values(table, spec)?, &self.state.context())
     }
 
-    pub(crate) async fn partitions(
-        &self,
-        name: &[String],
-        spec: &PartitionSpec,
-    ) -> Result<(TableDefinition, Vec<Partition>)> {
-        let (table, wanted) = self.partitions_of(name, spec).await?;
-        let mut partitions = self.warehouse.catalog.list_partitions(table.id()).await?;
-        partitions.retain(|partition| partition::matches(&wanted, &partition.values));
-        Ok((table, partitions))
-    }
-
-    pub(super) async fn show_partitions(&self, name: &[String], spec: &PartitionSpec) -> Result<LocalRows> {
-        rows(
-            &[text("partition")],
-            self.partitions(name, spec).await?.1.into_iter().map(|partition| [partition.name.into()]),
-        )
-    }
-
-    pub(crate) async fn add_partition(
-        &self,
-        name: &[String],
-        spec: &PartitionSpec,
-    ) -> Result<(TableDefinition, Partition)> {
-        let (table, wanted) = self.partitions_of(name, spec).await?;
-        let Some(values) = wanted.into_iter().collect::<Option<Vec<String>>>() else {
-            bail!(
+    /// Like [`Self::wanted_values`], for a `spec` that must name one partition.
+    pub(super) fn all_values(&self, table: &TableDefinition, spec: &PartitionSpec) -> Result<Vec<String>> {
+        match self.wanted_values(table, spec)?.into_iter().collect() {
+            Some(values) => Ok(values),
+            None => bail!(
                 INVALID_PARTITION_VALUE,
                 "A partition of {} needs a value for each of {}.",
                 table.name(),
                 quoted_list(names_of(table.partition_columns()))
-            );
+            ),
+        }
+    }
+
+    pub(crate) async fn one_partition(&self, table: &TableDefinition, spec: &PartitionSpec) -> Result<Partition> {
+        let wanted: Vec<Option<String>> = self.all_values(table, spec)?.into_iter().map(Some).collect();
+        Ok(self.warehouse.existing_partitions(table, &wanted).await?.remove(0))
+    }
+
+    /// Gives the partitions that are new.
+    pub(crate) async fn add_partitions(
+        &self,
+        name: &[String],
+        partitions: &[(PartitionSpec, Option<String>)],
+        if_not_exists: bool,
+    ) -> Result<(TableDefinition, Vec<Partition>)> {
+        let table = self.table(name).await?;
+        let root = Location::parse(&table.location)?;
+        let wanted = |(spec, path): &(PartitionSpec, Option<String>)| {
+            let location = path.as_ref().map(|path| self.warehouse.user_location(path, Some(&root)));
+            Ok((self.all_values(&table, spec)?, location.transpose()?))
         };
-        let partition = self.warehouse.add_partition(&table, &values).await?;
-        Ok((table, partition))
+        let wanted: Vec<_> = partitions.iter().map(wanted).collect::<Result<_>>()?;
+        let added = self.warehouse.add_partitions(&table, &wanted, if_not_exists).await?;
+        Ok((table, added))
     }
 
-    pub(crate) async fn drop_partitions(&self, name: &[String], spec: &PartitionSpec) -> Result<()> {
-        let (table, wanted) = self.partitions_of(name, spec).await?;
-        self.warehouse.drop_partitions(&table, &wanted).await
+    pub(crate) async fn drop_partitions(
+        &self,
+        name: &[String],
+        specs: &[PartitionSpec],
+        if_exists: bool,
+    ) -> Result<()> {
+        let table = self.table(name).await?;
+        let wanted: Vec<_> = specs.iter().map(|spec| self.wanted_values(&table, spec)).collect::<Result<_>>()?;
+        self.warehouse.drop_partitions(&table, &wanted, if_exists).await
     }
 
-    pub(super) async fn recover_partitions(&self, name: &[String]) -> Result<()> {
+    pub(super) async fn rename_partition(
+        &self,
+        name: &[String],
+        from: &PartitionSpec,
+        to: &PartitionSpec,
+    ) -> Result<()> {
+        retry_on_conflict(|| async {
+            let table = self.table(name).await?;
+            self.warehouse
+                .rename_partition(&table, &self.all_values(&table, from)?, &self.all_values(&table, to)?)
+                .await
+        })
+        .await
+    }
+
+    pub(super) async fn repair(&self, name: &[String], repair: Repair) -> Result<()> {
         let table = self.table(name).await?;
         if !table.is_partitioned() {
             bail!(NOT_A_PARTITIONED_TABLE, "The table {} has no partitions to recover.", table.name());
         }
-        self.warehouse.recover_partitions(&table).await
+        self.warehouse.repair(&table, repair).await
+    }
+
+    pub(super) async fn truncate(&self, name: &[String], spec: &PartitionSpec) -> Result<()> {
+        let table = self.table(name).await?;
+        if !table.is_managed() {
+            bail!(
+                CANNOT_TRUNCATE_EXTERNAL_TABLE,
+                "The table {} is external, so its files are not the catalog's to delete.",
+                table.name()
+            );
+        }
+        self.format_of(&table, None)?;
+        let wanted =
+            if spec.is_empty() && !table.is_partitioned() { Vec::new() } else { self.wanted_values(&table, spec)? };
+        self.warehouse.truncate(&table, &wanted).await
     }
 }

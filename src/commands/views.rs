@@ -1,78 +1,106 @@
-//! Temporary views.
+//! Persistent views.
 
-use std::sync::Arc;
-
-use super::Executor;
-use crate::analyzer::Analyzed;
-use crate::catalog::fold_name;
+use super::{Executor, owner};
+use crate::analyzer::{Analyzed, Uses};
+use crate::catalog::{Change, NewTable, SchemaMode, StoredTable, TableDefinition, ViewQuery, check_name, table_exists};
 use crate::error::{Result, bail, classes};
-use crate::plan::{CreateTempView, FileRead, Plan};
-use crate::types::{names_of, require_distinct};
+use crate::plan::{CreateView, IfExists, Lifetime, ViewBody};
+use crate::sql::parse_query;
+use crate::storage::retry_on_conflict;
+use crate::types::{StructField, names_of, require_distinct};
 
-/// Whether a plan keeps today's temporary views, or follows their names when they are replaced.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Binding {
-    Early,
-    Late,
+/// `names` are those that the view gives its columns, if it does.
+pub(super) fn check_columns(view: &str, names: &[String], query: &Analyzed) -> Result<()> {
+    let counts = format!("The view `{view}` names {} columns, but its query has {}.", names.len(), query.columns.len());
+    match names.len().cmp(&query.columns.len()) {
+        _ if names.is_empty() => require_distinct(names_of(&query.columns)),
+        std::cmp::Ordering::Greater => bail!(CREATE_VIEW_COLUMN_ARITY_MISMATCH.NOT_ENOUGH_DATA_COLUMNS, "{counts}"),
+        std::cmp::Ordering::Less => bail!(CREATE_VIEW_COLUMN_ARITY_MISMATCH.TOO_MANY_DATA_COLUMNS, "{counts}"),
+        std::cmp::Ordering::Equal => require_distinct(names.iter().map(String::as_str)),
+    }
+}
+
+/// What outlives the session cannot use what does not.
+pub(super) fn require_persistent(uses: &Uses) -> Result<()> {
+    let functions = uses.functions.iter().filter(|name| name.database.is_empty()).map(|name| &name.table);
+    if let Some(name) = uses.temp_views.iter().chain(&uses.global_views).chain(functions).next() {
+        bail!(INVALID_TEMP_OBJ_REFERENCE, "A persistent view or function cannot use `{name}`, which is temporary.");
+    }
+    Ok(())
 }
 
 impl Executor<'_> {
-    /// Checks a plan, and fixes its meaning for later use. Files keep the schema that is inferred now.
-    pub(crate) async fn captured(&self, plan: &Plan, binding: Binding) -> Result<(Plan, Analyzed)> {
-        let analyzed = self.analyze(plan).await?;
-        let plan = match plan {
-            Plan::Files(read) if read.schema.is_none() => {
-                Plan::Files(Arc::new(FileRead { schema: Some(analyzed.columns.clone()), ..FileRead::clone(read) }))
-            }
-            other => other.clone(),
-        };
-        let held = |name: &String| {
-            (name.clone(), self.state.temp_views.get(name).filter(|_| binding == Binding::Early).cloned())
-        };
-        Ok((Plan::View(self.state.view_of(plan, analyzed.temp_views.iter().map(held))), analyzed))
-    }
-
-    pub(super) async fn create_temp_view(&self, create: &CreateTempView) -> Result<()> {
-        let (name, (plan, query)) = (fold_name(&create.name), self.captured(&create.plan, Binding::Late).await?);
-        let (named, given) = (create.columns.len(), query.columns.len());
-        if named > given {
-            bail!(
-                CREATE_VIEW_COLUMN_ARITY_MISMATCH.NOT_ENOUGH_DATA_COLUMNS,
-                "The view `{name}` names {named} columns, but its query has {given}."
-            );
+    pub(super) async fn create_view(&self, create: &CreateView) -> Result<()> {
+        if create.lifetime != Lifetime::Persistent {
+            return self.create_temp_view(create).await;
         }
-        if named > 0 && named < given {
-            bail!(
-                CREATE_VIEW_COLUMN_ARITY_MISMATCH.TOO_MANY_DATA_COLUMNS,
-                "The view `{name}` names {named} columns, but its query has {given}."
-            );
-        }
-        require_distinct(create.columns.iter().map(String::as_str).chain(names_of(&query.columns).skip(named)))?;
-        let view = self
-            .state
-            .view_of(Plan::Alias { input: Box::new(plan), name: name.clone(), columns: create.columns.clone() }, []);
-        self.cell.update(|state| {
-            if state.temp_views.insert(name.clone(), view).is_some() && !create.replace {
-                bail!(TEMP_TABLE_OR_VIEW_ALREADY_EXISTS, "The temporary view `{name}` already exists.");
+        let name = self.state.table_name(&create.name)?;
+        check_name(&name.table)?;
+        let (comment, properties) = (create.comment.clone(), create.properties.clone());
+        let new =
+            NewTable { name: name.clone(), managed: true, comment, properties, owner: owner(), ..NewTable::default() };
+        retry_on_conflict(|| async {
+            let (mut view, old) = (new.clone().define()?, self.warehouse.find_table(&name).await?);
+            match (&old, create.if_exists) {
+                (Some(_), IfExists::Ignore) => return self.analyze(&create.body.plan).await.map(drop),
+                (Some(old), IfExists::Replace) if !old.is_view() => {
+                    bail!(EXPECT_VIEW_NOT_TABLE.NO_ALTERNATIVE, "{name} is a table, so no view can replace it.")
+                }
+                (Some(_), IfExists::Fail) => return Err(table_exists(&name)),
+                _ => {}
             }
-            if query.temp_views.contains(&name) {
-                bail!(RECURSIVE_VIEW, "The view `{name}` would be defined by itself.");
+            self.define_view(&mut view, &create.body, &create.columns, create.mode).await?;
+            let change = match old {
+                Some(old) => Change::AlterTable(StoredTable { table: view.stored.table, ..old.stored }),
+                None => Change::CreateTable(view.stored),
+            };
+            match self.warehouse.catalog.commit(&[change]).await {
+                Err(error) if create.if_exists != IfExists::Fail && error.is(classes::TABLE_OR_VIEW_ALREADY_EXISTS) => {
+                    Err(crate::catalog::concurrent_change(&name))
+                }
+                committed => committed,
             }
-            Ok(())
         })
+        .await
     }
 
-    /// Whether there was one.
-    pub(crate) fn drop_temp_view(&self, name: &[String]) -> Result<bool> {
-        let [name] = name else { return Ok(false) };
-        self.cell.update(|state| Ok(state.temp_views.remove(&fold_name(name)).is_some()))
+    /// Gives a view its query and columns.
+    pub(super) async fn define_view(
+        &self,
+        view: &mut TableDefinition,
+        body: &ViewBody,
+        named: &[(String, Option<String>)],
+        mode: SchemaMode,
+    ) -> Result<()> {
+        // The text is what is kept, so it must stand without the statement's parameters.
+        let (query, name) = (self.analyze(&parse_query(&body.text)?).await?, view.name());
+        check_columns(&name.table, &named.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>(), &query)?;
+        require_persistent(&query.uses)?;
+        if let Some(unnamed) = query.unnamed_column().filter(|_| named.is_empty()) {
+            bail!(CREATE_PERMANENT_VIEW_WITHOUT_ALIAS, "The view {name} needs a name for its column \"{unnamed}\".");
+        }
+        if query.uses.tables.contains(name) {
+            bail!(RECURSIVE_VIEW, "The view {name} would be defined by itself.");
+        }
+        let column = |(at, column): (usize, &StructField)| match named.get(at).cloned() {
+            Some((name, comment)) => StructField { name, comment, ..column.to_nullable() },
+            None => column.to_nullable(),
+        };
+        view.set_columns(query.columns.iter().enumerate().map(column).collect());
+        let mode = if mode == SchemaMode::Evolution && !named.is_empty() { SchemaMode::TypeEvolution } else { mode };
+        let outputs = names_of(&query.columns).map(str::to_owned).collect();
+        view.set_view_query(&ViewQuery { text: body.text.clone(), origin: self.state.origin(), outputs, mode });
+        Ok(())
     }
 
     pub(super) async fn drop_view(&self, name: &[String], if_exists: bool) -> Result<()> {
         if self.drop_temp_view(name)? {
             return Ok(());
         }
-        match self.table(name).await {
+        match self.stored(name).await {
+            Ok(view) if view.is_view() => {
+                self.warehouse.catalog.commit(&[Change::DropTable { table_id: view.stored.id }]).await
+            }
             Ok(table) => {
                 bail!(WRONG_COMMAND_FOR_OBJECT_TYPE, "{} is a table, not a view. Use DROP TABLE.", table.name())
             }

@@ -15,6 +15,7 @@ pub(crate) struct Setting {
 enum Values {
     Any,
     Boolean,
+    Count,
     OneOf(&'static [&'static str]),
     TimeZone,
     Master,
@@ -35,6 +36,10 @@ const fn fixed(key: &'static str, default: &'static str) -> Setting {
     session(key, default, Values::DefaultOnly)
 }
 
+const fn rebase_mode(key: &'static str) -> Setting {
+    session(key, "CORRECTED", Values::OneOf(&["corrected", "legacy"]))
+}
+
 pub(crate) const APP_NAME: Setting = at_start("spark.app.name", Some("skep"), Values::Any);
 pub(crate) const MASTER: Setting = at_start("spark.master", Some("local[*]"), Values::Master);
 pub(crate) const WAREHOUSE_DIR: Setting = at_start("spark.sql.warehouse.dir", Some("warehouse"), Values::Any);
@@ -52,6 +57,42 @@ pub(crate) const PARQUET_CODEC: Setting = session(
     "snappy",
     Values::OneOf(&["none", "uncompressed", "snappy", "gzip", "zstd", "lz4", "lz4_raw", "brotli"]),
 );
+pub(crate) const ORC_CODEC: Setting = session(
+    "spark.sql.orc.compression.codec",
+    "zstd",
+    Values::OneOf(&["none", "uncompressed", "snappy", "zlib", "zstd", "lz4"]),
+);
+pub(crate) const AVRO_CODEC: Setting = session(
+    "spark.sql.avro.compression.codec",
+    "snappy",
+    Values::OneOf(&["uncompressed", "deflate", "snappy", "bzip2", "zstandard"]),
+);
+pub(crate) const CASE_SENSITIVE: Setting = session("spark.sql.caseSensitive", "false", Values::Boolean);
+pub(crate) const STORE_POLICY: Setting =
+    session("spark.sql.storeAssignmentPolicy", "ANSI", Values::OneOf(&["ansi", "legacy", "strict"]));
+pub(crate) const HIVE_BY_DEFAULT: Setting =
+    session("spark.sql.legacy.createHiveTableByDefault", "false", Values::Boolean);
+pub(crate) const HIVE_FILE_FORMAT: Setting = session("hive.default.fileformat", "textfile", Values::Any);
+pub(crate) const HIVE_DYNAMIC_MODE: Setting =
+    session("hive.exec.dynamic.partition.mode", "strict", Values::OneOf(&["strict", "nonstrict"]));
+pub(crate) const MAX_RECORDS_PER_FILE: Setting = session("spark.sql.files.maxRecordsPerFile", "0", Values::Count);
+pub(crate) const CORRUPT_COLUMN: Setting =
+    session("spark.sql.columnNameOfCorruptRecord", "_corrupt_record", Values::Any);
+pub(crate) const JSON_OMITS_NULLS: Setting =
+    session("spark.sql.jsonGenerator.ignoreNullFields", "true", Values::Boolean);
+pub(crate) const PARQUET_MERGE: Setting = session("spark.sql.parquet.mergeSchema", "false", Values::Boolean);
+pub(crate) const ORC_MERGE: Setting = session("spark.sql.orc.mergeSchema", "false", Values::Boolean);
+pub(crate) const PARQUET_REBASE: Setting = rebase_mode("spark.sql.parquet.datetimeRebaseModeInRead");
+pub(crate) const INT96_REBASE: Setting = rebase_mode("spark.sql.parquet.int96RebaseModeInRead");
+pub(crate) const AVRO_REBASE: Setting = rebase_mode("spark.sql.avro.datetimeRebaseModeInRead");
+pub(crate) const PARTITION_TYPES: Setting =
+    session("spark.sql.sources.partitionColumnTypeInference.enabled", "true", Values::Boolean);
+
+/// The settings that a persistent view or function keeps from the session that defined it.
+pub(crate) const CAPTURED: [Setting; 3] = [ANSI, TIME_ZONE, CASE_SENSITIVE];
+
+/// The start of the settings that say how to reach S3.
+pub(crate) const S3_PREFIX: &str = "spark.hadoop.fs.s3a.";
 
 static SETTINGS: &[Setting] = &[
     APP_NAME,
@@ -65,12 +106,26 @@ static SETTINGS: &[Setting] = &[
     DEFAULT_FORMAT,
     OVERWRITE_MODE,
     PARQUET_CODEC,
+    ORC_CODEC,
+    AVRO_CODEC,
+    CASE_SENSITIVE,
+    STORE_POLICY,
+    HIVE_BY_DEFAULT,
+    HIVE_FILE_FORMAT,
+    HIVE_DYNAMIC_MODE,
+    MAX_RECORDS_PER_FILE,
+    CORRUPT_COLUMN,
+    JSON_OMITS_NULLS,
+    PARQUET_MERGE,
+    ORC_MERGE,
+    PARQUET_REBASE,
+    INT96_REBASE,
+    AVRO_REBASE,
+    PARTITION_TYPES,
     session("spark.sql.shuffle.partitions", "200", Values::Any),
     fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
     fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
     fixed("spark.sql.ansi.relationPrecedence", "false"),
-    fixed("spark.sql.caseSensitive", "false"),
-    fixed("spark.sql.columnNameOfCorruptRecord", "_corrupt_record"),
     fixed("spark.sql.crossJoin.enabled", "true"),
     fixed("spark.sql.decimalOperations.allowPrecisionLoss", "true"),
     fixed("spark.sql.defaultCatalog", "spark_catalog"),
@@ -81,15 +136,19 @@ static SETTINGS: &[Setting] = &[
     fixed("spark.sql.mapKeyDedupPolicy", "EXCEPTION"),
     fixed("spark.sql.orderByOrdinal", "true"),
     fixed("spark.sql.parquet.binaryAsString", "false"),
-    fixed("spark.sql.parquet.datetimeRebaseModeInRead", "CORRECTED"),
     fixed("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED"),
     fixed("spark.sql.parquet.inferTimestampNTZ.enabled", "true"),
-    fixed("spark.sql.parquet.int96RebaseModeInRead", "CORRECTED"),
-    fixed("spark.sql.parquet.mergeSchema", "false"),
     fixed("spark.sql.parser.escapedStringLiterals", "false"),
     fixed("spark.sql.parser.quotedRegexColumnNames", "false"),
-    fixed("spark.sql.sources.partitionColumnTypeInference.enabled", "true"),
-    fixed("spark.sql.storeAssignmentPolicy", "ANSI"),
+    fixed("spark.sql.avro.datetimeRebaseModeInWrite", "CORRECTED"),
+    fixed("spark.sql.charAsVarchar", "false"),
+    fixed("spark.sql.csv.parser.columnPruning.enabled", "true"),
+    fixed("spark.sql.defaultColumn.enabled", "true"),
+    fixed("spark.sql.defaultColumn.useNullsForMissingDefaultValues", "true"),
+    fixed("spark.sql.globalTempDatabase", "global_temp"),
+    fixed("spark.sql.readSideCharPadding", "true"),
+    fixed("mapred.input.dir.recursive", "false"),
+    fixed("mapreduce.input.fileinputformat.input.dir.recursive", "false"),
     fixed("spark.sql.timestampType", "TIMESTAMP_LTZ"),
 ];
 
@@ -104,6 +163,9 @@ impl Setting {
         match self.values {
             Values::Boolean if !among(&["true", "false"]) => {
                 bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes true or false, not '{value}'.")
+            }
+            Values::Count if value.parse::<u64>().is_err() => {
+                bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a whole number, not '{value}'.")
             }
             Values::OneOf(allowed) if !among(allowed) => {
                 bail!(

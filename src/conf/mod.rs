@@ -17,8 +17,14 @@ pub(crate) const SPARK_VERSION: &str = "4.3.0";
 const REDACTED: &str = "*********(redacted)";
 
 /// The settings that were given a value. Every value in it has been checked.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Conf(BTreeMap<String, String>);
+
+impl std::fmt::Debug for Conf {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_map().entries(self.entries().map(|(key, value)| (key, redact(key, value)))).finish()
+    }
+}
 
 impl Conf {
     /// Sets any setting, before the shared state exists.
@@ -56,7 +62,24 @@ impl Conf {
     }
 
     pub(crate) fn text(&self, setting: &Setting) -> &str {
-        self.get(setting.key).unwrap_or_default().trim()
+        // Spark hands `spark.hadoop.KEY` and `spark.KEY` to Hive as `KEY`.
+        let for_hive =
+            |prefix| setting.key.starts_with("hive.").then(|| self.0.get(&format!("{prefix}{}", setting.key)))?;
+        let given = self.0.get(setting.key).or_else(|| for_hive("spark.hadoop.")).or_else(|| for_hive("spark."));
+        given.map_or(setting.default.unwrap_or_default(), |value| value.trim())
+    }
+
+    /// The settings that give a persistent view's or function's text its meaning.
+    pub(crate) fn captured(&self) -> BTreeMap<String, String> {
+        CAPTURED.iter().map(|setting| (setting.key.to_owned(), self.text(setting).to_owned())).collect()
+    }
+
+    /// The settings of such a view or function. One that recorded no time zone has the session's.
+    pub(crate) fn of_captured(captured: &BTreeMap<String, String>, session: &Self) -> Result<Self> {
+        let mut conf = Self::default();
+        conf.set(TIME_ZONE.key, session.text(&TIME_ZONE))?;
+        let mut changeable = captured.iter().filter(|(key, _)| !is_static(key));
+        changeable.try_for_each(|(key, value)| conf.set(key, value)).map(|()| conf)
     }
 
     pub(crate) fn is(&self, setting: &Setting, value: &str) -> bool {
@@ -77,7 +100,7 @@ impl Conf {
 }
 
 pub(crate) fn is_static(key: &str) -> bool {
-    Setting::named(key).is_some_and(|setting| setting.is_static)
+    key.starts_with(S3_PREFIX) || Setting::named(key).is_some_and(|setting| setting.is_static)
 }
 
 fn require_changeable(key: &str) -> Result<()> {
@@ -87,12 +110,13 @@ fn require_changeable(key: &str) -> Result<()> {
     Ok(())
 }
 
-/// Hides the value of a setting or option that may hold a secret, by Spark's default patterns.
+/// Hides the value of a setting or option that may hold a secret, by Spark's default patterns and a few more.
 pub(crate) fn redact<'a>(key: &str, value: &'a str) -> &'a str {
     let key = key.to_lowercase();
-    let secret =
-        ["secret", "password", "token", "access.key", "accesskey", "url"].iter().any(|word| key.contains(word));
-    if secret { REDACTED } else { value }
+    let words = ["secret", "password", "token", "access.key", "access_key", "accesskey", "encryption.key", "url"];
+    let has_login =
+        value.split_once("://").is_some_and(|(_, rest)| rest.split('/').next().unwrap_or(rest).contains('@'));
+    if has_login || words.iter().any(|word| key.contains(word)) { REDACTED } else { value }
 }
 
 /// The machine's time zone, which `TZ` overrides.
@@ -100,4 +124,11 @@ pub(crate) fn system_zone_name() -> String {
     let from_environment = std::env::var("TZ").ok().map(|name| name.trim_start_matches(':').to_owned());
     let candidates = from_environment.into_iter().chain(iana_time_zone::get_timezone().ok());
     candidates.into_iter().find(|name| Zone::parse(name).is_some()).unwrap_or_else(|| "UTC".into())
+}
+
+/// The zone of the wall clocks in Hive's and ORC's files, which Spark takes from its JVM and not from the session.
+pub(crate) fn machine_zone() -> Zone {
+    static ZONE: std::sync::LazyLock<Zone> =
+        std::sync::LazyLock::new(|| Zone::parse(&system_zone_name()).unwrap_or(Zone::UTC));
+    *ZONE
 }

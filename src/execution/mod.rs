@@ -2,9 +2,9 @@
 
 mod short_circuit;
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
@@ -15,7 +15,7 @@ use datafusion::prelude::SessionConfig;
 use futures::StreamExt;
 
 use crate::conf::Conf;
-use crate::error::Result;
+use crate::error::{Error, Kind, Result, err};
 use crate::storage::{ReadLease, Warehouse};
 
 /// Spark's `SharedState`: the catalog with its files, and the engine.
@@ -56,10 +56,23 @@ impl SharedState {
     pub(crate) fn run(&self, prepared: &Prepared, lease: ReadLease) -> Result<SendableRecordBatchStream> {
         let batches = execute_stream(prepared.physical.clone(), self.engine.task_ctx())?;
         let schema = batches.schema();
-        let leased = batches.inspect(move |_: &Result<RecordBatch, _>| {
-            let _held = &lease;
+        let running = Arc::new((self.warehouse.clone(), prepared.physical.clone(), lease));
+        let explained = AssertUnwindSafe(batches).catch_unwind().then(move |batch| {
+            let running = running.clone();
+            async move {
+                let error: Error = match batch {
+                    Ok(Ok(batch)) => return Ok(batch),
+                    Ok(Err(error)) if Error::find_in(&error).is_some() => return Err(error),
+                    Ok(Err(error)) => error.into(),
+                    Err(_) => err!(INTERNAL_ERROR, "The query panicked."),
+                };
+                let (warehouse, plan, _lease) = &*running;
+                let damage =
+                    if error.kind() == Kind::Fault { warehouse.find_damage(plan.as_ref()).await } else { None };
+                Err(damage.unwrap_or(error).into())
+            }
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, leased)))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, explained)))
     }
 }
 

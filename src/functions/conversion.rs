@@ -1,19 +1,17 @@
 //! Casts: written, implicit, and into a table's columns.
 
-use std::sync::Arc;
-
-use arrow::array::{ArrayRef, AsArray, StringViewArray};
-use arrow::datatypes::Int64Type;
+use arrow::array::ArrayRef;
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::Expr;
 
-use super::kernel::{Arguments, Kernel, both};
-use super::{Context, Function, Invocation, Typed, scalar};
+use super::kernel::{Arguments, Kernel};
+use super::length::limited;
+use super::{Context, Function, Invocation, StorePolicy, Typed, scalar};
 use crate::error::{Result, bail, classes, err, excerpt};
 use crate::types::arrow::conform;
 use crate::types::cast::{Cast, Mode};
-use crate::types::coercion::{can_cast, can_store, is_widening};
-use crate::types::{DataType, StructField, Value};
+use crate::types::coercion::{can_cast, can_store, can_up_cast, is_widening};
+use crate::types::{DataType, StructField};
 
 pub(super) static FUNCTIONS: &[Function] = &[
     scalar("boolean", 1..=1, |call| cast_function(call, DataType::Boolean)),
@@ -34,7 +32,6 @@ const CAST: Kernel = Kernel::partial("cast", run_cast);
 const TO_TEXT: Kernel = Kernel::total("to_text", run_cast);
 const CONFORM: Kernel = Kernel::total("conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
 const STORE: Kernel = Kernel::partial("store", run_store);
-const LIMIT_LENGTH: Kernel = Kernel::partial("limit_length", run_limit_length);
 
 fn run_cast(args: &Arguments) -> Result<ArrayRef> {
     Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }.apply(&args.arrays[0])
@@ -90,10 +87,15 @@ pub(crate) fn conformed(input: Typed, to: DataType, context: &Context) -> Typed 
     CONFORM.call(vec![input], to, context)
 }
 
-/// Converts a value for a table's column. Whatever the session's mode, one that does not fit is an error.
+/// Converts a value for a table's column, by the store assignment policy and whatever the session's mode.
 pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Result<Typed> {
     let (context, from, to) = (context.in_mode(Mode::Ansi), &input.data_type, &column.data_type);
-    if !can_store(from, to) {
+    let is_allowed = match context.store_policy {
+        StorePolicy::Ansi => can_store(from, to),
+        StorePolicy::Strict => can_up_cast(from, to),
+        StorePolicy::Legacy => return limited(cast(input, to, &context.in_mode(Mode::Legacy))?, column, &context),
+    };
+    if !is_allowed {
         let (from, to) = (from.sql(), to.sql());
         bail!(
             INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST,
@@ -106,14 +108,7 @@ pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Re
     } else {
         convert(input, to, &context)?
     };
-    Ok(match column.max_length {
-        Some(limit) => LIMIT_LENGTH.call(
-            vec![stored, Typed::literal(Value::Long(limit.into()), context.zone)?],
-            DataType::String,
-            &context,
-        ),
-        None => stored,
-    })
+    limited(stored, column, &context)
 }
 
 /// A partition's value as text, spelt the same in every session's mode.
@@ -133,17 +128,4 @@ fn run_store(args: &Arguments) -> Result<ArrayRef> {
             error.message()
         )
     })
-}
-
-/// Spaces past the limit are dropped, and anything else there is an error.
-fn run_limit_length(args: &Arguments) -> Result<ArrayRef> {
-    let limited = both(args.strings(0).iter(), args.arrays[1].as_primitive::<Int64Type>().iter()).map(|pair| {
-        let Some((text, limit)) = pair else { return Ok(None) };
-        let (kept, excess) = text.split_at(text.char_indices().nth(limit as usize).map_or(text.len(), |(at, _)| at));
-        if excess.bytes().any(|byte| byte != b' ') {
-            bail!(EXCEED_LIMIT_LENGTH, "'{}' is too long for VARCHAR({limit}).", excerpt(text));
-        }
-        Ok(Some(kept))
-    });
-    Ok(Arc::new(limited.collect::<Result<StringViewArray>>()?))
 }

@@ -10,6 +10,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         call.shown_as = Some("current_schema()".into());
         text(call, &call.context.database)
     }),
+    scalar("current_timezone", 0..=0, |call| text(call, &call.context.zone_name)),
     scalar("typeof", 1..=1, |call| text(call, &call.type_of(0).to_string())),
 ];
 

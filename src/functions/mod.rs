@@ -10,6 +10,7 @@ pub(crate) mod conversion;
 mod datetime;
 mod invocation;
 pub(crate) mod kernel;
+pub(crate) mod length;
 pub(crate) mod math;
 mod misc;
 mod ordering;
@@ -26,6 +27,7 @@ use datafusion::common::tree_node::TreeNode;
 pub(crate) use invocation::{Invocation, Over, Reduction};
 pub(crate) use typed::Typed;
 
+use crate::conf::{ANSI, CASE_SENSITIVE, Conf, STORE_POLICY, TIME_ZONE};
 use crate::error::{Result, bail, err, suggest};
 use crate::types::Zone;
 use crate::types::cast::Mode;
@@ -40,11 +42,39 @@ pub(crate) struct Context {
     /// When the statement started, in microseconds.
     pub now: i64,
     pub database: String,
+    pub zone_name: String,
+    pub case_sensitive: bool,
+    pub store_policy: StorePolicy,
+}
+
+/// Which values an insert converts to their column's type.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum StorePolicy {
+    /// Those of its family, failing on one that does not fit.
+    Ansi,
+    /// Any that a cast takes, with NULL for one that does not fit.
+    Legacy,
+    /// Only those of a type that always fits.
+    Strict,
 }
 
 impl Context {
-    pub(crate) fn new(ansi: bool, zone: Zone, now: i64, database: &str) -> Self {
-        Self { ansi, mode: if ansi { Mode::Ansi } else { Mode::Legacy }, zone, now, database: database.to_owned() }
+    pub(crate) fn new(conf: &Conf, now: i64, database: &str) -> Self {
+        let ansi = conf.is(&ANSI, "true");
+        Self {
+            ansi,
+            mode: if ansi { Mode::Ansi } else { Mode::Legacy },
+            zone: conf.zone(),
+            now,
+            database: database.to_owned(),
+            zone_name: conf.text(&TIME_ZONE).to_owned(),
+            case_sensitive: conf.is(&CASE_SENSITIVE, "true"),
+            store_policy: match conf.text(&STORE_POLICY).to_lowercase().as_str() {
+                "legacy" => StorePolicy::Legacy,
+                "strict" => StorePolicy::Strict,
+                _ => StorePolicy::Ansi,
+            },
+        }
     }
 
     pub(crate) fn in_mode(&self, mode: Mode) -> Self {
@@ -113,6 +143,17 @@ pub(crate) fn lookup(name: &str) -> Result<(&'static str, &'static Function)> {
         let near = REGISTRY.keys().filter(|other| other.len() > 3 && strsim::osa_distance(name, other) <= 2);
         err!(UNRESOLVED_ROUTINE, "skep has no function `{name}`.{}", suggest(name, near))
     })
+}
+
+/// Functions that the analyzer knows itself.
+const SPECIAL: [&str; 4] = ["grouping", "grouping_id", "input_file_name", "range"];
+
+pub(crate) fn is_built_in(name: &str) -> bool {
+    REGISTRY.contains_key(name) || SPECIAL.contains(&name)
+}
+
+pub(crate) fn built_in_names() -> impl Iterator<Item = &'static str> {
+    REGISTRY.keys().map(String::as_str).chain(SPECIAL)
 }
 
 /// Calls a scalar function by name.

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{Expr, Name, Plan, Statement};
-use crate::storage::Options;
+use crate::catalog::{Buckets, SchemaMode, SqlFunction};
+use crate::storage::{Options, Repair};
 use crate::types::StructField;
 
 pub(crate) type Properties = BTreeMap<String, String>;
@@ -21,43 +22,49 @@ pub(crate) enum Command {
     },
     AlterDatabase(Name, Patch),
     Use(Name),
-    ShowDatabases {
-        pattern: Option<String>,
-    },
-    DescribeDatabase {
-        name: Name,
-        extended: bool,
-    },
-    CreateTable(CreateTable),
+    CreateTable(Box<CreateTable>),
     DropTable {
         name: Name,
         if_exists: bool,
     },
-    AlterTable(Name, Patch),
-    RecoverPartitions(Name),
-    Insert(Insert),
-    CreateTempView(CreateTempView),
+    Alter(Name, Object, Alteration),
+    /// Each with its location, if one is given.
+    AddPartitions {
+        table: Name,
+        if_not_exists: bool,
+        partitions: Vec<(PartitionSpec, Option<String>)>,
+    },
+    DropPartitions {
+        table: Name,
+        if_exists: bool,
+        specs: Vec<PartitionSpec>,
+    },
+    RenamePartition {
+        table: Name,
+        from: PartitionSpec,
+        to: PartitionSpec,
+    },
+    Repair(Name, Repair),
+    Truncate(Name, PartitionSpec),
+    Optimize(Name, Option<Expr>),
+    /// Several are those of `FROM … INSERT … INSERT …`.
+    Insert(Vec<Insert>),
+    Load(Load),
+    CreateView(CreateView),
     DropView {
         name: Name,
         if_exists: bool,
     },
-    ShowTables {
-        database: Option<Name>,
-        pattern: Option<String>,
-    },
-    ShowPartitions {
-        table: Name,
-        spec: PartitionSpec,
-    },
-    DescribeTable {
+    CreateFunction(CreateFunction),
+    DropFunction {
         name: Name,
-        extended: bool,
+        if_exists: bool,
+        temporary: bool,
     },
-    DescribeColumn {
-        table: Name,
-        column: String,
-    },
-    DescribeQuery(Plan),
+    Analyze(Analyze),
+    Cache(Cache),
+    Show(Show),
+    Describe(Describe),
     Set {
         key: String,
         value: String,
@@ -71,11 +78,12 @@ pub(crate) enum Command {
     },
 }
 
-/// Changes to a comment and to properties; an inner `None` removes one.
+/// Changes to a comment, properties and location; an inner `None` removes one.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Patch {
     pub comment: Option<Option<String>>,
     pub properties: BTreeMap<String, Option<String>>,
+    pub location: Option<String>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -91,8 +99,11 @@ pub(crate) struct CreateDatabase {
 pub(crate) struct CreateTable {
     pub name: Name,
     pub if_exists: IfExists,
+    /// The table or view that gives the columns, and whatever else is not said.
+    pub like: Option<Name>,
     pub columns: Vec<StructField>,
     pub partition_by: Vec<String>,
+    pub buckets: Option<Buckets>,
     pub format: Option<TableFormat>,
     pub options: Options,
     pub location: Option<String>,
@@ -104,7 +115,17 @@ pub(crate) struct CreateTable {
 #[derive(Debug, Clone)]
 pub(crate) enum TableFormat {
     Using(String),
-    StoredAs(String),
+    Hive(HiveStorage),
+}
+
+/// `STORED AS` and `ROW FORMAT`. What they leave out stays as it is, or as the default has it.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct HiveStorage {
+    /// As in `STORED AS ORC`.
+    pub name: Option<String>,
+    pub input_and_output: Option<(String, String)>,
+    pub serde: Option<String>,
+    pub properties: Properties,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -117,13 +138,57 @@ pub(crate) enum IfExists {
     Append,
 }
 
+/// What a statement takes its name for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Object {
+    Table,
+    View,
+    Either,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Alteration {
+    Patch(Patch),
+    Rename(Name),
+    AddColumns(Vec<StructField>),
+    Columns(Vec<(String, ColumnChange)>),
+    PartitionLocation(PartitionSpec, String),
+    /// Of the table, if the spec is empty.
+    Storage(PartitionSpec, HiveStorage),
+    Query(ViewBody),
+    SchemaMode(SchemaMode),
+    /// What Spark's own tables do not allow, by its keywords.
+    Impossible(&'static str),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum ColumnChange {
+    Comment(Option<String>),
+    /// Only to the type that it has.
+    Type(StructField),
+    Default(Option<String>),
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Insert {
+    pub target: Target,
+    pub query: Plan,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Target {
+    Table(TableTarget),
+    Directory { path: String, format: TableFormat, options: Options },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct TableTarget {
     pub table: Name,
     pub overwrite: bool,
     pub partition: PartitionSpec,
+    pub if_not_exists: bool,
     pub matching: ColumnMatching,
-    pub query: Plan,
+    pub options: Options,
 }
 
 #[derive(Debug, Clone)]
@@ -134,9 +199,134 @@ pub(crate) enum ColumnMatching {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct CreateTempView {
-    pub name: String,
-    pub replace: bool,
-    pub columns: Vec<String>,
+pub(crate) struct Load {
+    pub path: String,
+    /// `LOCAL` copies the files, which are otherwise moved.
+    pub local: bool,
+    pub overwrite: bool,
+    pub table: Name,
+    pub partition: PartitionSpec,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Lifetime {
+    #[default]
+    Persistent,
+    Session,
+    /// A global temporary view's.
+    Process,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct ViewBody {
     pub plan: Plan,
+    /// What a persistent view keeps.
+    pub text: String,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct CreateView {
+    pub name: Name,
+    pub lifetime: Lifetime,
+    pub if_exists: IfExists,
+    /// Each with its comment.
+    pub columns: Vec<(String, Option<String>)>,
+    pub comment: Option<String>,
+    pub properties: Properties,
+    pub mode: SchemaMode,
+    pub body: ViewBody,
+}
+
+impl CreateView {
+    pub(crate) fn temporary(name: Name, plan: Plan, if_exists: IfExists) -> Self {
+        Self {
+            name,
+            lifetime: Lifetime::Session,
+            if_exists,
+            columns: Vec::new(),
+            comment: None,
+            properties: Properties::new(),
+            mode: SchemaMode::default(),
+            body: ViewBody { plan, text: String::new() },
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct CreateFunction {
+    pub name: Name,
+    pub temporary: bool,
+    pub if_exists: IfExists,
+    /// Whether it says `CONTAINS SQL`, and so may read no table.
+    pub contains_sql: bool,
+    /// Without `returns` its body decides that.
+    pub function: SqlFunction,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Analyze {
+    /// Every table of a database. Without `scan` only sizes are found.
+    Tables {
+        database: Option<Name>,
+        scan: bool,
+    },
+    Table {
+        name: Name,
+        partition: PartitionSpec,
+        scan: bool,
+    },
+    /// All columns if none is named.
+    Columns {
+        name: Name,
+        columns: Vec<String>,
+    },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Cache {
+    Table {
+        name: Name,
+        lazy: bool,
+        query: Option<Plan>,
+    },
+    /// `UNCACHE TABLE` and `REFRESH TABLE`.
+    Forget {
+        name: Name,
+        if_exists: bool,
+    },
+    RefreshFunction(Name),
+    /// `CLEAR CACHE`, and `REFRESH` of a path.
+    Clear,
+}
+
+/// The part of `SHOW` that says where to look, and for which names.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Listing {
+    pub database: Option<Name>,
+    pub pattern: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Show {
+    Catalogs(Option<String>),
+    CurrentDatabase,
+    Databases(Option<String>),
+    Tables(Listing),
+    TablesExtended(Listing, PartitionSpec),
+    Views(Listing),
+    Functions { listing: Listing, user: bool, system: bool },
+    Partitions(Name, PartitionSpec),
+    Columns { table: Name, database: Option<Name> },
+    Properties { table: Name, key: Option<String> },
+    CreateTable { name: Name, as_serde: bool },
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Describe {
+    Database { name: Name, extended: bool },
+    Table { name: Name, partition: PartitionSpec, extended: bool },
+    Json { name: Name, partition: PartitionSpec },
+    Column { table: Name, column: String, extended: bool },
+    Function { name: Name, extended: bool },
+    Query(Plan),
 }

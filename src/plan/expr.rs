@@ -37,6 +37,8 @@ pub(crate) enum Expr {
 pub(crate) struct Call {
     pub name: String,
     pub args: Vec<Expr>,
+    /// `name => value`.
+    pub named: Vec<(String, Expr)>,
     pub distinct: bool,
     pub ignore_nulls: Option<bool>,
     pub filter: Option<Expr>,

@@ -11,7 +11,9 @@ use std::sync::Arc;
 
 pub(crate) use command::*;
 pub(crate) use expr::*;
+pub(crate) use walk::Node;
 
+use crate::conf::Conf;
 use crate::storage::{Options, Upload};
 use crate::types::StructField;
 
@@ -42,7 +44,7 @@ pub(crate) enum Plan {
         rows: Vec<Vec<Expr>>,
         columns: Vec<String>,
     },
-    /// `range(…)`, or a generator in `FROM`.
+    /// `range(…)`, a generator or a table function in `FROM`.
     Function(Box<Call>),
     Alias {
         input: Box<Plan>,
@@ -69,6 +71,8 @@ pub(crate) enum Plan {
         all: bool,
         inputs: Vec<Plan>,
     },
+    /// The right side of a join, which sees the columns of the left.
+    Lateral(Box<Plan>),
     LateralView(Box<LateralView>),
     With {
         ctes: Vec<Cte>,
@@ -92,7 +96,7 @@ pub(crate) struct FileRead {
     pub options: Options,
 }
 
-/// A plan that keeps the meaning it had where it was defined: a temporary view, or a `DataFrame`.
+/// A plan that keeps the meaning it had where it was defined: a view, a function's body, or a `DataFrame`.
 #[derive(Debug, Clone)]
 pub(crate) struct View {
     pub plan: Plan,
@@ -100,8 +104,11 @@ pub(crate) struct View {
     /// The temporary views that the plan used; a later one does not hide a table from it.
     /// A SQL view looks each up again by name. A `DataFrame` holds on to the definition that it was made from.
     pub temp_views: BTreeMap<String, Option<Arc<View>>>,
-    pub ansi: bool,
-    pub zone: crate::types::Zone,
+    /// Whether it may call the session's temporary functions.
+    pub is_temporary: bool,
+    pub conf: Conf,
+    /// Those that a temporary view gives its columns.
+    pub comments: Vec<Option<String>>,
 }
 
 /// A projection, with the clauses that see its input as well as its output.
@@ -114,6 +121,21 @@ pub(crate) struct Select {
     pub having: Option<Expr>,
     pub windows: Vec<(String, Window)>,
     pub qualify: Option<Expr>,
+}
+
+impl Select {
+    pub(crate) fn of(input: Plan, items: Vec<Expr>) -> Plan {
+        let windows = Vec::new();
+        Plan::Select(Box::new(Self {
+            input,
+            distinct: false,
+            items,
+            grouping: None,
+            having: None,
+            windows,
+            qualify: None,
+        }))
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -1,19 +1,29 @@
-//! Visits every operator of a plan, those of subqueries included.
+//! Visits every operator and call of a plan, those of subqueries included.
 
 use super::{Call, Expr, Grouping, JoinCriteria, Order, Plan, Window};
 
-type Visit<'a, 'v> = &'v mut dyn FnMut(&'a Plan);
+#[derive(Clone, Copy)]
+pub(crate) enum Node<'a> {
+    Plan(&'a Plan),
+    Call(&'a Call),
+}
+
+type Visit<'a, 'v> = &'v mut dyn FnMut(Node<'a>);
 
 impl Plan {
-    /// Does not enter views, whose names mean something else. Expressions that must be constant are skipped.
+    /// Does not enter views, whose names mean something else.
     #[recursive::recursive]
     pub(crate) fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
-        visit(self);
+        visit(Node::Plan(self));
         match self {
             Self::OneRow | Self::Table(_) | Self::Files(_) | Self::Upload(_) | Self::Local(_) | Self::View(_) => {}
             Self::Values { rows, .. } => walk_all(rows.iter().flatten(), visit),
             Self::Function(call) => call.walk(visit),
-            Self::Alias { input, .. } | Self::Limit { input, .. } => input.walk(visit),
+            Self::Alias { input, .. } | Self::Lateral(input) => input.walk(visit),
+            Self::Limit { input, offset, count } => {
+                input.walk(visit);
+                walk_all(offset.iter().chain(count), visit);
+            }
             Self::Filter { input, condition } => {
                 input.walk(visit);
                 condition.walk(visit);
@@ -58,7 +68,7 @@ fn walk_all<'a>(exprs: impl IntoIterator<Item = &'a Expr>, visit: Visit<'a, '_>)
 
 impl Expr {
     #[recursive::recursive]
-    fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
+    pub(crate) fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
         match self {
             Self::Literal(_) | Self::Interval(..) | Self::TypedText(..) | Self::Column(_) | Self::Star { .. } => {}
             Self::Alias(input, _) | Self::Cast { input, .. } | Self::Field(input, _) => input.walk(visit),
@@ -76,7 +86,8 @@ impl Expr {
 
 impl Call {
     fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
-        walk_all(self.args.iter().chain(&self.filter), visit);
+        visit(Node::Call(self));
+        walk_all(self.args.iter().chain(self.named.iter().map(|(_, value)| value)).chain(&self.filter), visit);
         self.over.iter().for_each(|window| window.walk(visit));
     }
 }

@@ -69,7 +69,7 @@ impl SessionBuilder {
         self.settings.iter().try_for_each(|(key, value)| conf.set_at_start(key, value))?;
         let warehouse = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
         conf.set_at_start(conf::WAREHOUSE_DIR.key, &warehouse.to_string())?;
-        let state = Arc::new(StateCell::new(SessionState::new(conf.clone())));
+        let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default())));
         Ok(SparkSession { shared: SharedState::open(conf).await?, stopped: Arc::default(), state })
     }
 }

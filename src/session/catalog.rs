@@ -2,7 +2,7 @@
 
 use super::SparkSession;
 use crate::analyzer::database_name;
-use crate::catalog::TableName;
+use crate::catalog::{Database, TableName};
 use crate::error::Result;
 use crate::plan::Command;
 use crate::sql::parse_name;
@@ -26,7 +26,7 @@ pub struct DatabaseInfo {
     pub location_uri: String,
 }
 
-/// A table or temporary view.
+/// A table or view.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TableInfo {
@@ -36,7 +36,7 @@ pub struct TableInfo {
     pub database: Option<String>,
     /// Its comment.
     pub description: Option<String>,
-    /// `MANAGED`, `EXTERNAL` or `TEMPORARY`.
+    /// `MANAGED`, `EXTERNAL`, `VIEW` or `TEMPORARY`.
     pub table_type: String,
     /// Whether it is a temporary view.
     pub is_temporary: bool,
@@ -55,20 +55,16 @@ impl Catalog {
 
     /// Sorted by name.
     pub async fn list_databases(&self) -> Result<Vec<DatabaseInfo>> {
-        let catalog = &self.session.executor()?.warehouse.catalog;
-        let mut databases = Vec::new();
-        for name in catalog.list_databases().await? {
-            let found = catalog.find_database(&name).await?;
-            databases.extend(found.map(|database| DatabaseInfo {
-                name,
-                description: database.description,
-                location_uri: database.location,
-            }));
-        }
-        Ok(databases)
+        let databases = self.session.executor()?.warehouse.catalog.all_databases().await?;
+        let info = |found: Database| DatabaseInfo {
+            name: found.name,
+            description: found.description,
+            location_uri: found.location,
+        };
+        Ok(databases.into_iter().map(info).collect())
     }
 
-    /// The tables of a database, by default the current one, and then the temporary views.
+    /// The tables and views of a database, by default the current one, and then the temporary views.
     pub async fn list_tables(&self, database: Option<&str>) -> Result<Vec<TableInfo>> {
         let executor = self.session.executor()?;
         let (database, names) = executor.table_names(database.map(parse_name).transpose()?.as_deref()).await?;
@@ -96,7 +92,7 @@ impl Catalog {
         Ok(tables)
     }
 
-    /// The columns of a table or temporary view; partition columns come last.
+    /// The columns of a table or view; partition columns come last.
     pub async fn list_columns(&self, table: &str) -> Result<Vec<StructField>> {
         Ok(self.session.executor()?.columns_of(&parse_name(table)?).await?.0)
     }
@@ -113,10 +109,10 @@ impl Catalog {
             .is_some())
     }
 
-    /// Whether there is such a table or temporary view.
+    /// Whether there is such a table or view.
     pub async fn table_exists(&self, name: &str) -> Result<bool> {
         let (executor, name) = (self.session.executor()?, parse_name(name)?);
-        Ok(executor.state.temp_view(&name).is_some()
+        Ok(executor.state.is_temporary(&name)
             || executor.warehouse.catalog.find_table(&executor.state.table_name(&name)?).await?.is_some())
     }
 

@@ -4,9 +4,10 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::{DataFrameWriter, Row, SparkSession, show};
-use crate::error::{Result, bail};
-use crate::plan::{Command, CreateTempView, Expr, Plan};
+use crate::error::Result;
+use crate::plan::{Command, CreateView, Expr, IfExists, Plan};
 use crate::sql::parse_name;
+use crate::types::tree::schema_tree;
 use crate::types::{StructField, Value};
 
 /// Rows with named columns. Each action runs its query anew, on the tables as they are then.
@@ -34,7 +35,7 @@ impl DataFrame {
 
     /// Prints the columns as Spark's tree.
     pub async fn print_schema(&self) -> Result<()> {
-        print(&show::schema_tree(&self.schema().await?));
+        print(&schema_tree(&self.schema().await?));
         Ok(())
     }
 
@@ -72,17 +73,8 @@ impl DataFrame {
 
     /// Names this query for the session's SQL.
     pub async fn create_or_replace_temp_view(&self, name: &str) -> Result<()> {
-        let Ok([name]) = <[String; 1]>::try_from(parse_name(name)?) else {
-            bail!(INVALID_TEMP_OBJ_QUALIFIER, "A temporary view belongs to no database: give it a plain name.");
-        };
-        self.session
-            .command(Command::CreateTempView(CreateTempView {
-                name,
-                replace: true,
-                columns: Vec::new(),
-                plan: Plan::clone(&self.plan),
-            }))
-            .await
+        let create = CreateView::temporary(parse_name(name)?, Plan::clone(&self.plan), IfExists::Replace);
+        self.session.command(Command::CreateView(create)).await
     }
 
     /// Saves the rows.

@@ -8,6 +8,7 @@ mod reader;
 mod results;
 mod row;
 pub(crate) mod show;
+mod upload;
 mod writer;
 
 use std::sync::Arc;
@@ -99,7 +100,7 @@ impl SparkSession {
 
     /// A session on the same catalog, with the settings given at start, in `default` and without temporary views.
     pub fn new_session(&self) -> Self {
-        self.with_state(SessionState::new(self.shared.initial_conf.clone()))
+        self.with_state(SessionState::new(self.shared.initial_conf.clone(), self.state.get().global_views.clone()))
     }
 
     /// A session on the same catalog that starts as a copy of this one.
@@ -155,9 +156,7 @@ impl SparkSession {
         if let Plan::Local(rows) = plan {
             return Ok(Results::of_rows(rows.clone(), zone));
         }
-        let lease = executor.warehouse.read_lease();
-        let analyzed = executor.analyze(plan).await?;
-        let prepared = self.shared.prepare(&analyzed.plan).await?;
-        Ok(Results::of_query(analyzed.columns, zone, self.shared.run(&prepared, lease)?, prepared.physical))
+        let started = executor.start_query(plan).await?;
+        Ok(Results::of_query(started.extra, zone, started.stream, started.prepared.physical))
     }
 }

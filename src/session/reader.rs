@@ -23,7 +23,7 @@ impl DataFrameReader {
         Self { session: session.clone(), schema: None, options: Options::default() }
     }
 
-    /// Sets an option of the format, such as `header`. One that skep cannot honour fails the read.
+    /// Sets an option of the format, such as `header`. One of Spark's that skep cannot honour fails the read.
     pub fn option(mut self, key: impl Into<String>, value: impl ToString) -> Self {
         self.options.set(key, value.to_string());
         self

@@ -1,6 +1,5 @@
 //! The rows of a running statement.
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
@@ -9,7 +8,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use crate::error::{Result, err};
+use crate::error::Result;
 use crate::execution::bytes_scanned;
 use crate::plan::LocalRows;
 use crate::types::arrow::{conform_batch, to_schema};
@@ -41,10 +40,7 @@ impl Results {
         batches: SendableRecordBatchStream,
         plan: Arc<dyn ExecutionPlan>,
     ) -> Self {
-        let batches = AssertUnwindSafe(batches)
-            .catch_unwind()
-            .map(|batch| Ok(batch.map_err(|_| err!(INTERNAL_ERROR, "The query panicked."))??));
-        Self { plan: Some(plan), ..Self::new(columns, zone, batches.boxed()) }
+        Self { plan: Some(plan), ..Self::new(columns, zone, batches.err_into().boxed()) }
     }
 
     pub(crate) async fn next(&mut self) -> Result<Option<RecordBatch>> {

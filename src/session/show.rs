@@ -1,4 +1,4 @@
-//! Spark's text forms of a result and of a schema.
+//! Spark's text form of a result.
 
 use std::fmt::Write;
 
@@ -6,9 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Results;
 use crate::error::Result;
-use crate::types::json::type_name;
-use crate::types::text::{Style, TextFormat};
-use crate::types::{DataType, StructField};
+use crate::types::text::{Style, TextFormat, without_controls};
 
 const MIN_WIDTH: usize = 3;
 
@@ -49,40 +47,12 @@ pub(crate) async fn table(mut results: Results, limit: usize, truncate: usize) -
     Ok(text)
 }
 
-/// Control characters are spelt out, so that no value can break the table or drive the terminal.
 fn cell(text: &str, truncate: usize) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control() { shown.extend(character.escape_default()) } else { shown.push(character) }
-    }
+    let shown = without_controls(text);
     match truncate {
         0 => shown,
         _ if shown.chars().count() <= truncate => shown,
         1..4 => shown.chars().take(truncate).collect(),
         _ => shown.chars().take(truncate - 3).chain("...".chars()).collect(),
-    }
-}
-
-pub(super) fn schema_tree(columns: &[StructField]) -> String {
-    let mut tree = "root\n".to_owned();
-    write_children(&mut tree, " |", &DataType::Struct(columns.to_vec()));
-    tree
-}
-
-fn write_children(tree: &mut String, prefix: &str, parent: &DataType) {
-    let children: Vec<(&str, &DataType, String)> = match parent {
-        DataType::Array(element, nullable) => vec![("element", element, format!(" (containsNull = {nullable})"))],
-        DataType::Map(key, value, nullable) => {
-            vec![("key", key, String::new()), ("value", value, format!(" (valueContainsNull = {nullable})"))]
-        }
-        other => other
-            .fields()
-            .iter()
-            .map(|field| (field.name(), &field.data_type, format!(" (nullable = {})", field.nullable)))
-            .collect(),
-    };
-    for (name, data_type, nullability) in children {
-        let _ = writeln!(tree, "{prefix}-- {}: {}{nullability}", cell(name, 0), type_name(data_type));
-        write_children(tree, &format!("{prefix}    |"), data_type);
     }
 }

@@ -60,7 +60,7 @@ impl DataFrameWriter {
         Self { mode, ..self }
     }
 
-    /// The format of the table's files. Only `parquet`, the default, can be written.
+    /// The format of the table's files: `parquet`, which is the default, `orc`, `avro`, `csv`, `json`, `text` or `hive`.
     pub fn format(self, format: impl Into<String>) -> Self {
         Self { format: Some(format.into()), ..self }
     }
@@ -70,7 +70,7 @@ impl DataFrameWriter {
         Self { partition_by: columns.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// Sets an option: `path` makes the table external, and `compression` picks the codec.
+    /// Sets an option: `path` makes the table external, and the others are the format's, such as `compression`.
     pub fn option(mut self, key: impl Into<String>, value: impl ToString) -> Self {
         self.options.set(key, value.to_string());
         self

@@ -3,19 +3,22 @@
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
-use crate::types::{DataType, IntervalUnit, StructField, decimal, interval};
-
-/// A cast treats `CHAR(n)` and `VARCHAR(n)` as `STRING`, but a column must enforce them.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum TypeUse {
-    Cast,
-    Column,
-}
+use crate::functions::length::MAX_CHAR_LENGTH;
+use crate::types::{DataType, IntervalUnit, Length, StructField, decimal, interval};
 
 impl Parser<'_> {
-    pub(super) fn data_type(&mut self, usage: TypeUse) -> Result<DataType> {
-        let token = self.peek();
-        let inner = |parser: &mut Self| parser.nested(|parser| parser.data_type(usage));
+    /// A cast takes `CHAR(n)` and `VARCHAR(n)` for `STRING`.
+    pub(super) fn data_type(&mut self) -> Result<DataType> {
+        self.declared_type().map(|(data_type, _)| data_type)
+    }
+
+    fn declared_type(&mut self) -> Result<(DataType, Length)> {
+        let (token, mut own, mut lengths) = (self.peek(), None, Vec::new());
+        let mut inner = |parser: &mut Self| {
+            let (data_type, length) = parser.nested(Self::declared_type)?;
+            lengths.push(length);
+            Ok(data_type)
+        };
         if !self.sees_identifier() {
             return Err(self.expected("a type"));
         }
@@ -37,14 +40,11 @@ impl Parser<'_> {
             "timestamp_ntz" => DataType::TimestampNtz,
             "decimal" | "dec" | "numeric" => self.decimal_type()?,
             "interval" => self.interval_type()?,
-            "char" | "character" | "varchar" if usage == TypeUse::Cast => self.length().map(|_| DataType::String)?,
             "char" | "character" | "varchar" => {
-                return Err(self.at_token(
-                    token,
-                    crate::error::unsupported("CHAR columns, or VARCHAR inside another type; use STRING"),
-                ));
+                own = Some(self.length(token.is("varchar"))?);
+                DataType::String
             }
-            "array" => DataType::array(self.angled(inner)?, true),
+            "array" => DataType::array(self.angled(&mut inner)?, true),
             "map" => self.angled(|parser| {
                 let key = inner(parser)?;
                 parser.expect(",")?;
@@ -56,7 +56,7 @@ impl Parser<'_> {
                     let name = parser.identifier()?;
                     parser.eat(":");
                     let field = StructField::new(name, inner(parser)?, true);
-                    parser.field_options(field)
+                    parser.field_options(field, false)
                 })
             })?),
             _ => {
@@ -66,8 +66,10 @@ impl Parser<'_> {
                 ));
             }
         };
+        // It is the default, and `SHOW CREATE TABLE` spells it out.
+        let _ = data_type == DataType::String && self.eat("collate utf8_binary");
         self.refuse(&["collate"])?;
-        Ok(data_type)
+        Ok((data_type, own.unwrap_or_else(|| Length::nested(lengths))))
     }
 
     fn angled<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -77,7 +79,7 @@ impl Parser<'_> {
         Ok(inside)
     }
 
-    fn type_parameter(&mut self) -> Result<u32> {
+    pub(super) fn whole_number(&mut self) -> Result<u32> {
         let token = self.peek();
         let number = token
             .text
@@ -89,11 +91,15 @@ impl Parser<'_> {
         Ok(number)
     }
 
-    fn length(&mut self) -> Result<u32> {
+    fn length(&mut self, is_varying: bool) -> Result<Length> {
         if !self.sees("(") {
             return Err(self.here(err!(DATATYPE_MISSING_SIZE, "This type needs a length, as in VARCHAR(10).")));
         }
-        self.parenthesized(Self::type_parameter)
+        match self.parenthesized(Self::whole_number)? {
+            length if is_varying => Ok(Length::Varchar(length)),
+            length @ ..=MAX_CHAR_LENGTH => Ok(Length::Char(length)),
+            _ => Err(self.unsupported(format_args!("CHAR longer than {MAX_CHAR_LENGTH}"))),
+        }
     }
 
     fn decimal_type(&mut self) -> Result<DataType> {
@@ -102,7 +108,7 @@ impl Parser<'_> {
             return Ok(DataType::Decimal(10, 0));
         }
         let (precision, scale) =
-            self.parenthesized(|parser| Ok((parser.type_parameter()?, parser.after(",", Self::type_parameter)?)))?;
+            self.parenthesized(|parser| Ok((parser.whole_number()?, parser.after(",", Self::whole_number)?)))?;
         decimal::checked_type(precision, scale.unwrap_or(0)).map_err(|error| self.at_token(token, error))
     }
 
@@ -125,29 +131,25 @@ impl Parser<'_> {
         let name = self.identifier()?;
         self.eat(":");
         let column = self.column_of_type(name)?;
-        self.field_options(column)
+        self.field_options(column, true)
+    }
+
+    pub(super) fn optional_columns(&mut self) -> Result<Vec<StructField>> {
+        if self.sees_identifier() { self.list(Self::column_definition) } else { Ok(Vec::new()) }
     }
 
     pub(super) fn column_of_type(&mut self, name: String) -> Result<StructField> {
-        let max_length = self.after("varchar", Self::length)?;
-        let data_type = if max_length.is_some() { DataType::String } else { self.data_type(TypeUse::Column)? };
-        Ok(StructField { max_length, ..StructField::new(name, data_type, true) })
+        let (data_type, length) = self.declared_type()?;
+        Ok(StructField { length, ..StructField::new(name, data_type, true) })
     }
 
-    fn field_options(&mut self, mut field: StructField) -> Result<StructField> {
+    fn field_options(&mut self, mut field: StructField, is_column: bool) -> Result<StructField> {
         loop {
-            self.refuse(&[
-                "default",
-                "generated",
-                "primary key",
-                "references",
-                "unique",
-                "check",
-                "constraint",
-                "collate",
-            ])?;
+            self.refuse(&["generated", "primary key", "references", "unique", "check", "constraint", "collate"])?;
             if self.eat("not null") {
                 field.nullable = false;
+            } else if is_column && self.eat("default") {
+                field.default = Some(self.text_of(Self::expression)?.1);
             } else if self.eat("comment") {
                 field.comment = Some(self.string()?);
             } else {

@@ -1,37 +1,43 @@
-//! `CREATE` statements.
+//! `CREATE` and `DROP`, and the clauses that many definitions share.
 
-use std::sync::Arc;
-
-use super::data_type::TypeUse;
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
-use crate::plan::{
-    Command, CreateDatabase, CreateTable, CreateTempView, FileRead, IfExists, Plan, Properties, TableFormat,
-};
-use crate::storage::Options;
-use crate::types::StructField;
+use crate::plan::{Command, CreateDatabase, Lifetime, Properties};
+
+pub(super) const DATABASE: &str = "database schema namespace";
 
 impl Parser<'_> {
     /// What follows the keyword `CREATE`.
     pub(super) fn create(&mut self) -> Result<Command> {
         let replace = self.eat("or replace");
-        if self.eat("temporary view") || self.eat("temp view") {
-            return self.create_temp_view(replace).map(Command::CreateTempView);
-        }
-        if self.peek().is_any("view global") {
-            return Err(self.unsupported("persistent or global views; use CREATE TEMPORARY VIEW"));
-        }
-        if self.peek().is_any("function temporary temp index materialized") || (replace && self.sees("table")) {
-            let object = if self.peek().is_any("temporary temp") { self.ahead(1) } else { self.peek() };
-            return Err(self.unsupported(format_args!("this form of CREATE {}", object.text.to_uppercase())));
-        }
-        if !replace && self.eat_any("database schema namespace") {
+        let global = self.eat("global");
+        let lifetime = match (global, self.eat_any("temporary temp")) {
+            (true, false) => return Err(self.expected("TEMPORARY")),
+            (true, true) => Lifetime::Process,
+            (false, true) => Lifetime::Session,
+            (false, false) => Lifetime::Persistent,
+        };
+        let is_plain = !replace && lifetime == Lifetime::Persistent;
+        if self.eat("view") {
+            self.create_view(replace, lifetime).map(Command::CreateView)
+        } else if !global && self.eat("function") {
+            self.create_function(replace, lifetime == Lifetime::Session).map(Command::CreateFunction)
+        } else if is_plain && self.eat_any(DATABASE) {
             self.create_database().map(Command::CreateDatabase)
-        } else if !replace && (self.sees("table") || self.sees("external table")) {
-            self.create_table().map(Command::CreateTable)
+        } else if is_plain && (self.sees("table") || self.sees("external table")) {
+            self.create_table().map(Box::new).map(Command::CreateTable)
+        } else if self.peek().is_any("table index materialized procedure streaming macro role") {
+            let form = if replace {
+                "OR REPLACE "
+            } else if is_plain {
+                ""
+            } else {
+                "TEMPORARY "
+            };
+            Err(self.unsupported(format_args!("CREATE {form}{}", self.peek().text.to_uppercase())))
         } else {
-            Err(self.expected("TABLE, DATABASE or TEMPORARY VIEW"))
+            Err(self.expected("TABLE, VIEW, FUNCTION or DATABASE"))
         }
     }
 
@@ -51,116 +57,38 @@ impl Parser<'_> {
         Ok(create)
     }
 
-    fn create_table(&mut self) -> Result<CreateTable> {
-        let first = self.peek();
-        let external = self.eat("external");
-        self.expect("table")?;
-        let if_exists = if self.eat("if not exists") { IfExists::Ignore } else { IfExists::Fail };
-        let mut create = CreateTable { if_exists, name: self.name()?, ..Default::default() };
-        if self.sees("(") && !self.sees_subquery() {
-            create.columns = self.parenthesized(|parser| parser.list(Self::column_definition))?;
+    /// What follows the keyword `DROP`.
+    pub(super) fn drop_object(&mut self) -> Result<Command> {
+        let (temporary, object) = (self.sees("temporary function") && self.eat("temporary"), self.peek());
+        if object.is_any("temporary index variable") {
+            return Err(self.unsupported(format_args!("DROP {}", object.text.to_uppercase())));
         }
-        create.format = self.after("using", Self::name)?.map(|name| TableFormat::Using(name.join(".")));
-        self.table_clauses(&mut create)?;
-        if self.eat("as") || self.sees_query() {
-            if !create.columns.is_empty() {
-                return Err(self.here(err!(
-                    INVALID_STATEMENT_OR_CLAUSE,
-                    "A table made from a query takes its column types from the query."
-                )));
-            }
-            create.query = Some(self.query()?);
+        if !self.eat_any(DATABASE) && !self.eat_any("table view function") {
+            return Err(self.expected("TABLE, VIEW, FUNCTION or DATABASE"));
         }
-        if external && create.location.is_none() && create.options.get("path").is_none() {
-            return Err(self
-                .at_token(first, err!(CREATE_EXTERNAL_TABLE_WITHOUT_LOCATION, "An external table needs a LOCATION.")));
-        }
-        Ok(create)
+        let (if_exists, name) = (self.eat("if exists"), self.name()?);
+        Ok(if object.is("table") {
+            self.eat("purge");
+            Command::DropTable { name, if_exists }
+        } else if object.is("view") {
+            Command::DropView { name, if_exists }
+        } else if object.is("function") {
+            Command::DropFunction { name, if_exists, temporary }
+        } else {
+            Command::DropDatabase { name, if_exists, cascade: !self.eat("restrict") && self.eat("cascade") }
+        })
     }
 
-    fn table_clauses(&mut self, create: &mut CreateTable) -> Result<()> {
-        let mut seen = Vec::new();
-        while let Some(clause) =
-            self.clause(&["options", "partitioned by", "location", "comment", "tblproperties", "stored as"], &mut seen)?
-        {
-            match clause {
-                "options" => create.options = self.properties()?.into_iter().collect(),
-                "partitioned by" => {
-                    let columns = self
-                        .parenthesized(|parser| parser.list(|parser| parser.partition_column(&mut create.columns)))?;
-                    create.partition_by = columns;
-                }
-                "location" => create.location = Some(self.string()?),
-                "comment" => create.comment = Some(self.string()?),
-                "tblproperties" => create.properties = self.properties()?,
-                _ if create.format.is_some() => {
-                    return Err(self.here(err!(INVALID_STATEMENT_OR_CLAUSE, "Give USING or STORED AS, not both.")));
-                }
-                _ => {
-                    self.refuse(&["inputformat"])?;
-                    create.format = Some(TableFormat::StoredAs(self.identifier()?));
-                }
-            }
-        }
-        self.refuse(&[
-            "like",
-            "clustered by",
-            "cluster by",
-            "skewed by",
-            "row format",
-            "stored by",
-            "default collation",
-        ])
-    }
-
-    /// A column's name or, in Hive's form, a new column with its type.
-    fn partition_column(&mut self, columns: &mut Vec<StructField>) -> Result<String> {
-        if self.ahead(1).is("(") {
-            return Err(self.unsupported("partition transforms"));
-        }
-        if self.ahead(1).is_any(", )") {
-            return self.identifier();
-        }
-        let column = self.column_definition()?;
-        columns.push(column.clone());
-        Ok(column.name)
-    }
-
-    fn create_temp_view(&mut self, replace: bool) -> Result<CreateTempView> {
-        self.refuse(&["if not exists"])?;
-        let (token, name) = (self.peek(), self.identifier()?);
-        if self.sees(".") {
-            return Err(self.at_token(
-                token,
-                err!(INVALID_TEMP_OBJ_QUALIFIER, "A temporary view belongs to no database: give it a plain name."),
-            ));
-        }
-        let typed = self.sees("(") && !self.ahead(2).is_any(", ) comment");
-        if typed || self.sees("using") {
-            return Ok(CreateTempView { name, replace, columns: Vec::new(), plan: self.files_of_view()? });
-        }
-        let columns = self.optional_names()?;
-        self.after("comment", Self::string)?;
-        self.expect("as")?;
-        Ok(CreateTempView { name, replace, columns, plan: self.query()? })
-    }
-
-    /// `[(columns)] USING format OPTIONS (path '…')`.
-    fn files_of_view(&mut self) -> Result<Plan> {
-        let column =
-            |parser: &mut Self| Ok(StructField::new(parser.identifier()?, parser.data_type(TypeUse::Cast)?, true));
-        let schema = self.sees("(").then(|| self.parenthesized(|parser| parser.list(column))).transpose()?;
-        self.expect("using")?;
-        let format = self.name()?.join(".");
-        let mut options: Options = self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect();
-        let path = options
-            .remove("path")
-            .ok_or_else(|| self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")))?;
-        Ok(Plan::Files(Arc::new(FileRead { format, path, schema, options })))
+    pub(super) fn property_key(&mut self) -> Result<String> {
+        Ok(if self.sees_string() { self.single_string() } else { self.name()?.join(".") })
     }
 
     /// Reads the start of one of `clauses`, which come in any order but only once each.
-    fn clause(&mut self, clauses: &[&'static str], seen: &mut Vec<&'static str>) -> Result<Option<&'static str>> {
+    pub(super) fn clause(
+        &mut self,
+        clauses: &[&'static str],
+        seen: &mut Vec<&'static str>,
+    ) -> Result<Option<&'static str>> {
         let token = self.peek();
         let clause = clauses.iter().copied().find(|clause| self.eat(clause));
         if let Some(clause) = clause.filter(|clause| seen.contains(clause)) {
@@ -172,12 +100,12 @@ impl Parser<'_> {
         Ok(clause)
     }
 
-    fn properties(&mut self) -> Result<Properties> {
+    pub(super) fn properties(&mut self) -> Result<Properties> {
         let mut properties = Properties::new();
         self.parenthesized(|parser| {
             parser.list(|parser| {
                 let token = parser.peek();
-                let key = if parser.sees_string() { parser.single_string() } else { parser.name()?.join(".") };
+                let key = parser.property_key()?;
                 parser.eat("=");
                 let value = match parser.peek().kind == Kind::Number || parser.peek().is_any("true false") {
                     true => parser.advance().text.to_lowercase(),

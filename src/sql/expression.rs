@@ -1,6 +1,5 @@
 //! Operators and predicates, from the loosest binding to the tightest.
 
-use super::data_type::TypeUse;
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::Result;
@@ -193,11 +192,9 @@ impl Parser<'_> {
             } else if self.eat(".") {
                 Expr::Field(Box::new(expr), self.identifier()?)
             } else if self.eat("::") {
-                Expr::Cast { input: Box::new(expr), to: self.data_type(TypeUse::Cast)?, is_try: false }
+                Expr::Cast { input: Box::new(expr), to: self.data_type()?, is_try: false }
             } else if self.sees("->") {
                 return Err(self.unsupported("lambda functions"));
-            } else if self.sees("=>") {
-                return Err(self.unsupported("named arguments"));
             } else {
                 return Ok(expr);
             };

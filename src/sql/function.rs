@@ -1,7 +1,7 @@
 //! Function calls, their special argument forms, and windows.
 
 use super::parser::Parser;
-use crate::error::Result;
+use crate::error::{Result, err};
 use crate::plan::{Bound, Call, Expr, Frame, Window, WindowSpec};
 
 impl Parser<'_> {
@@ -46,7 +46,7 @@ impl Parser<'_> {
         call.args = match call.name.as_str() {
             "struct" => self.list(Self::named_expression)?,
             "position" => self.list(Self::value)?,
-            _ => self.list(Self::expression)?,
+            _ => self.list(|parser| parser.argument(&mut call.named))?.into_iter().flatten().collect(),
         };
         match call.name.as_str() {
             "trim" if call.args.len() == 1 && self.sees("from") => {
@@ -65,6 +65,21 @@ impl Parser<'_> {
             _ => call.ignore_nulls = self.null_treatment(),
         }
         Ok(())
+    }
+
+    /// `None` for a named one, which goes to `named`.
+    fn argument(&mut self, named: &mut Vec<(String, Expr)>) -> Result<Option<Expr>> {
+        if self.sees_identifier() && self.ahead(1).is("=>") {
+            let (name, _) = (self.identifier()?, self.advance());
+            named.push((name, self.expression()?));
+            return Ok(None);
+        }
+        if !named.is_empty() {
+            return Err(
+                self.here(err!(UNEXPECTED_POSITIONAL_ARGUMENT, "An argument after a named one needs a name too."))
+            );
+        }
+        self.expression().map(Some)
     }
 
     fn trim_from(&mut self, call: &mut Call, side: &str, characters: Option<Expr>) -> Result<()> {

@@ -102,6 +102,14 @@ impl<'a> Parser<'a> {
         Ok(inside)
     }
 
+    /// Also gives the text that the rule read.
+    pub(super) fn text_of<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, String)> {
+        let first = self.at;
+        let (parsed, start) = (rule(self)?, self.tokens[first].start);
+        let end = self.tokens[first..self.at].last().map_or(start, |last| last.start + last.text.len());
+        Ok((parsed, self.text[start..end].to_owned()))
+    }
+
     /// Runs a rule that may contain itself. Bounding the tree's depth here bounds every later recursion over it.
     #[recursive::recursive]
     pub(super) fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

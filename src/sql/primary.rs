@@ -1,6 +1,5 @@
 //! The expressions that operators join: literals, names, `CASE`, `CAST` and subqueries.
 
-use super::data_type::TypeUse;
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::Result;
@@ -48,7 +47,7 @@ impl Parser<'_> {
             "cast" | "try_cast" if next.is("(") => self.parenthesized(|parser| {
                 let input = Box::new(parser.expression()?);
                 parser.expect("as")?;
-                Ok(Expr::Cast { input, to: parser.data_type(TypeUse::Cast)?, is_try: word == "try_cast" })
+                Ok(Expr::Cast { input, to: parser.data_type()?, is_try: word == "try_cast" })
             }),
             "exists" if self.sees_subquery() => {
                 self.parenthesized(Self::query).map(|plan| Expr::Exists(Box::new(plan)))

@@ -106,14 +106,14 @@ impl Parser<'_> {
             self.select(None)
         } else if self.eat("from") {
             let from = self.relations()?;
-            self.refuse(&["insert"])?;
+
             if self.sees("select") { self.select(Some(from)) } else { Ok(from) }
         } else {
             Err(self.expected("a query"))
         }
     }
 
-    fn select(&mut self, from: Option<Plan>) -> Result<Plan> {
+    pub(super) fn select(&mut self, from: Option<Plan>) -> Result<Plan> {
         self.expect("select")?;
         let distinct = self.eat("distinct");
         if !self.ahead(1).is_any(", . from") {
@@ -121,7 +121,13 @@ impl Parser<'_> {
         }
         let items = self.list(Self::named_expression)?;
         let from = match from {
-            Some(from) => from,
+            Some(mut from) => {
+                while self.eat("lateral view") {
+                    self.deepen()?;
+                    from = self.lateral_view(from)?;
+                }
+                from
+            }
             None => self.after("from", Self::relations)?.unwrap_or(Plan::OneRow),
         };
         let input = match self.after("where", Self::expression)? {
@@ -140,7 +146,7 @@ impl Parser<'_> {
         Ok(Plan::Select(Box::new(Select { input, distinct, items, grouping, having, windows, qualify })))
     }
 
-    fn ordered_and_limited(&mut self, mut plan: Plan) -> Result<Plan> {
+    pub(super) fn ordered_and_limited(&mut self, mut plan: Plan) -> Result<Plan> {
         if self.eat("order by") {
             let order = match !self.ahead(1).is_any(", . (") && self.eat("all") {
                 true => Order::All(self.direction()),

@@ -54,7 +54,7 @@ impl Parser<'_> {
         Ok(Plan::Join(Box::new(Join { left, right, kind, criteria })))
     }
 
-    fn lateral_view(&mut self, input: Plan) -> Result<Plan> {
+    pub(super) fn lateral_view(&mut self, input: Plan) -> Result<Plan> {
         let outer = self.eat("outer");
         let function = self.identifier()?;
         let generator = self.call(function)?;
@@ -67,8 +67,8 @@ impl Parser<'_> {
     }
 
     fn relation(&mut self) -> Result<Plan> {
-        if self.sees("lateral") {
-            return Err(self.unsupported("LATERAL subqueries and functions; LATERAL VIEW works"));
+        if self.eat("lateral") {
+            return self.nested(Self::relation).map(|plan| Plan::Lateral(Box::new(plan)));
         }
         let plan = if self.sees("values") {
             return self.inline_table();
@@ -82,11 +82,9 @@ impl Parser<'_> {
             return Ok(Plan::Alias { input: Box::new(subquery), name, columns });
         } else if self.sees("(") {
             self.parenthesized(Self::relations)?
-        } else if self.ahead(1).is("(") {
-            let function = self.identifier()?;
-            Plan::Function(Box::new(self.call(function)?))
         } else {
-            Plan::Table(self.name()?)
+            let name = self.name()?;
+            if self.sees("(") { Plan::Function(Box::new(self.call(name.join("."))?)) } else { Plan::Table(name) }
         };
         self.refuse(&["tablesample", "version as of", "timestamp as of", "for version", "for timestamp", "with ("])?;
         Ok(match self.optional_alias()? {

@@ -1,25 +1,25 @@
-//! Tells statements apart, and parses those that define nothing.
+//! Tells statements apart, and parses the short ones.
 
+use super::ddl::DATABASE;
 use super::lexer::Kind;
 use super::parser::Parser;
 use super::query::with;
+use crate::catalog::CATALOG_NAME;
 use crate::conf::TIME_ZONE;
 use crate::error::{Error, Result, err};
-use crate::plan::{ColumnMatching, Command, Cte, Insert, PartitionSpec, Statement};
-use crate::types::same_name;
-
-const DATABASE: &str = "database schema namespace";
+use crate::plan::{Analyze, Cache, Command, Statement};
+use crate::storage::Repair;
 
 /// How Spark's other statements start.
-const OTHER_STATEMENTS: &str = "alter analyze truncate cache uncache clear refresh load update delete merge \
-    declare execute add list comment replace call begin grant revoke optimize";
+const OTHER_STATEMENTS: &str = "update delete merge declare execute add list replace call begin grant revoke";
 
 impl<'a> Parser<'a> {
     pub(super) fn statement(&mut self) -> Result<Statement> {
         let start = self.at;
         let ctes = self.ctes()?;
-        let command = if self.sees("insert") {
-            self.insert(ctes)?
+        let inserts = self.inserts(&ctes)?;
+        let command = if !inserts.is_empty() {
+            Command::Insert(inserts)
         } else if !ctes.is_empty() || self.sees_query() || self.sees("(") {
             return Ok(Statement::Query(with(ctes, self.query()?)));
         } else if self.peek().kind == Kind::End || self.sees(";") {
@@ -31,44 +31,47 @@ impl<'a> Parser<'a> {
     }
 
     fn command(&mut self, start: usize) -> Result<Command> {
-        if self.eat("create") {
-            self.create()
-        } else if self.eat("drop") {
-            self.drop_object()
-        } else if self.eat("show") {
-            self.show()
-        } else if self.eat_any("describe desc") {
-            self.describe()
-        } else if self.eat("use") {
-            if matches!(self.ahead(1).kind, Kind::Word | Kind::QuotedWord) {
-                self.eat_any(DATABASE);
+        let keyword = self.advance();
+        match keyword.text.to_lowercase().as_str() {
+            "create" => self.create(),
+            "drop" => self.drop_object(),
+            "alter" => self.alter(),
+            "comment" => self.expect("on").and_then(|()| self.comment_on()),
+            "show" => self.show().map(Command::Show),
+            "describe" | "desc" => self.describe().map(Command::Describe),
+            "load" => self.expect("data").and_then(|()| self.load()).map(Command::Load),
+            "truncate" => {
+                self.expect("table").and_then(|()| Ok(Command::Truncate(self.name()?, self.partition_spec()?)))
             }
-            self.name().map(Command::Use)
-        } else if self.eat("set") {
-            self.set()
-        } else if self.eat("reset") {
-            Ok(Command::Reset(Some(unquoted(self.rest())).filter(|key| !key.is_empty())))
-        } else if self.eat("explain") {
-            self.refuse(&["codegen", "cost"])?;
-            let extended = self.eat("extended");
-            self.eat("formatted");
-            Ok(Command::Explain { statement: self.nested(Self::statement)?, extended })
-        } else if self.eat("msck repair table") || self.eat("repair table") {
-            let table = self.name()?;
-            self.refuse(&["drop partitions", "sync partitions"])?;
-            self.eat("add partitions");
-            Ok(Command::RecoverPartitions(table))
-        } else if self.eat("alter table") {
-            let table = self.name()?;
-            if self.eat("recover partitions") {
-                Ok(Command::RecoverPartitions(table))
-            } else {
-                Err(self.other_statement(start))
+            "optimize" => self.optimize(),
+            "msck" => self.expect("repair").and_then(|()| self.repair()),
+            "repair" => self.repair(),
+            "analyze" => self.analyze().map(Command::Analyze),
+            "cache" => self.cache().map(Command::Cache),
+            "uncache" => self.expect("table").and_then(|()| {
+                Ok(Command::Cache(Cache::Forget { if_exists: self.eat("if exists"), name: self.name()? }))
+            }),
+            "clear" => self.expect("cache").map(|()| Command::Cache(Cache::Clear)),
+            "refresh" => self.refresh().map(Command::Cache),
+            "use" => {
+                if matches!(self.ahead(1).kind, Kind::Word | Kind::QuotedWord) {
+                    self.eat_any(DATABASE);
+                }
+                self.name().map(Command::Use)
             }
-        } else if self.peek().is_any(OTHER_STATEMENTS) {
-            Err(self.other_statement(start))
-        } else {
-            Err(self.expected("a statement"))
+            "set" => self.set(),
+            "reset" => Ok(Command::Reset(Some(unquoted(self.rest())).filter(|key| !key.is_empty()))),
+            "explain" => {
+                self.refuse(&["codegen", "cost"])?;
+                let extended = self.eat("extended");
+                self.eat("formatted");
+                Ok(Command::Explain { statement: self.nested(Self::statement)?, extended })
+            }
+            _ if keyword.is_any(OTHER_STATEMENTS) => Err(self.other_statement(start)),
+            _ => {
+                self.at = start;
+                Err(self.expected("a statement"))
+            }
         }
     }
 
@@ -83,113 +86,57 @@ impl<'a> Parser<'a> {
         self.at_token(self.tokens[start], crate::error::unsupported(words.join(" ")))
     }
 
-    fn insert(&mut self, ctes: Vec<Cte>) -> Result<Command> {
-        self.refuse(&["insert overwrite directory", "insert overwrite local directory"])?;
-        self.expect("insert")?;
-        let overwrite = self.eat("overwrite");
-        if !overwrite {
-            self.expect("into")?;
-        }
-        self.eat("table");
+    fn optimize(&mut self) -> Result<Command> {
+        let command = Command::Optimize(self.name()?, self.after("where", Self::expression)?);
+        self.refuse(&["zorder by"]).map(|()| command)
+    }
+
+    fn repair(&mut self) -> Result<Command> {
+        self.expect("table")?;
         let table = self.name()?;
-        let partition = self.partition_spec()?;
-        self.refuse(&["if not exists", "replace where", "replace using", "replace on"])?;
-        let matching = if self.eat("by name") {
-            ColumnMatching::ByName
-        } else if self.sees("(") && !self.sees_subquery() {
-            ColumnMatching::Listed(self.optional_names()?)
-        } else {
-            ColumnMatching::ByPosition
-        };
-        Ok(Command::Insert(Insert { table, overwrite, partition, matching, query: with(ctes, self.query()?) }))
+        let choices =
+            [("add partitions", Repair::Add), ("drop partitions", Repair::Drop), ("sync partitions", Repair::Sync)];
+        Ok(Command::Repair(
+            table,
+            choices.into_iter().find(|(words, _)| self.eat(words)).map_or(Repair::Add, |(_, repair)| repair),
+        ))
     }
 
-    fn partition_spec(&mut self) -> Result<PartitionSpec> {
-        let mut spec = PartitionSpec::new();
-        if self.eat("partition") {
-            self.parenthesized(|parser| {
-                parser.list(|parser| {
-                    let (token, column) = (parser.peek(), parser.identifier()?);
-                    if spec.iter().any(|(other, _)| same_name(other, &column)) {
-                        return Err(parser
-                            .at_token(token, err!(DUPLICATE_KEY, "The partition column `{column}` is named twice.")));
-                    }
-                    spec.push((column, parser.after("=", Self::primary)?));
-                    Ok(())
-                })
-            })?;
+    fn analyze(&mut self) -> Result<Analyze> {
+        if self.eat("tables") {
+            let database = self.in_database()?;
+            self.expect("compute statistics")?;
+            return Ok(Analyze::Tables { database, scan: !self.eat("noscan") });
         }
-        Ok(spec)
-    }
-
-    fn drop_object(&mut self) -> Result<Command> {
-        let object = self.peek();
-        if object.is_any("function temporary index variable") {
-            return Err(self.unsupported(format_args!("DROP {}", object.text.to_uppercase())));
-        }
-        if !self.eat_any(DATABASE) && !self.eat_any("table view") {
-            return Err(self.expected("TABLE, VIEW or DATABASE"));
-        }
-        let (if_exists, name) = (self.eat("if exists"), self.name()?);
-        Ok(if object.is("table") {
-            self.eat("purge");
-            Command::DropTable { name, if_exists }
-        } else if object.is("view") {
-            Command::DropView { name, if_exists }
-        } else {
-            Command::DropDatabase { name, if_exists, cascade: !self.eat("restrict") && self.eat("cascade") }
+        self.expect("table")?;
+        let (name, partition) = (self.name()?, self.partition_spec()?);
+        self.expect("compute statistics")?;
+        // Columns have statistics for the whole table only, so Spark takes no notice of a PARTITION beside them.
+        Ok(match self.after("for columns", |parser| parser.list(Self::identifier))? {
+            Some(columns) => Analyze::Columns { name, columns },
+            None if self.eat("for all columns") => Analyze::Columns { name, columns: Vec::new() },
+            None => Analyze::Table { name, partition, scan: !self.eat("noscan") },
         })
     }
 
-    fn show(&mut self) -> Result<Command> {
-        if self.eat_any("databases schemas namespaces") {
-            if self.eat_any("from in") {
-                self.expect(crate::catalog::CATALOG_NAME)?;
-            }
-            Ok(Command::ShowDatabases { pattern: self.pattern()? })
-        } else if self.eat("tables") {
-            let database = self.eat_any("from in").then(|| self.name()).transpose()?;
-            Ok(Command::ShowTables { database, pattern: self.pattern()? })
-        } else if self.eat("partitions") {
-            Ok(Command::ShowPartitions { table: self.name()?, spec: self.partition_spec()? })
-        } else if self
-            .peek()
-            .is_any("views columns create functions user system all tblproperties table catalogs current procedures")
-        {
-            Err(self.unsupported(format_args!("SHOW {}", self.peek().text.to_uppercase())))
+    fn cache(&mut self) -> Result<Cache> {
+        let lazy = self.eat("lazy");
+        self.expect("table")?;
+        let name = self.name()?;
+        self.after("options", Self::properties)?;
+        Ok(Cache::Table { name, lazy, query: (self.eat("as") || self.sees_query()).then(|| self.query()).transpose()? })
+    }
+
+    fn refresh(&mut self) -> Result<Cache> {
+        if self.eat("table") {
+            Ok(Cache::Forget { name: self.name()?, if_exists: false })
+        } else if self.eat("function") {
+            self.name().map(Cache::RefreshFunction)
+        } else if self.rest().is_empty() {
+            Err(self.expected("TABLE, FUNCTION or a path"))
         } else {
-            Err(self.expected("DATABASES, TABLES or PARTITIONS"))
+            Ok(Cache::Clear)
         }
-    }
-
-    fn pattern(&mut self) -> Result<Option<String>> {
-        (self.eat("like") || self.sees_string()).then(|| self.string()).transpose()
-    }
-
-    fn describe(&mut self) -> Result<Command> {
-        // A table may be called `schema` or `query`: these are keywords only if more follows.
-        let keyword = |parser: &mut Self, words| {
-            !parser.ahead(1).is_any(". ;") && parser.ahead(1).kind != Kind::End && parser.eat_any(words)
-        };
-        if keyword(self, DATABASE) {
-            return Ok(Command::DescribeDatabase { extended: keyword(self, "extended"), name: self.name()? });
-        }
-        if keyword(self, "function") {
-            return Err(self.unsupported("DESCRIBE FUNCTION"));
-        }
-        if keyword(self, "query") || (self.sees_query() && !self.sees("table")) {
-            return self.query().map(Command::DescribeQuery);
-        }
-        keyword(self, "table");
-        let (extended, name) = (keyword(self, "extended formatted"), self.name()?);
-        self.refuse(&["partition (", "as json"])?;
-        if !self.sees_identifier() {
-            return Ok(Command::DescribeTable { name, extended });
-        }
-        if extended {
-            return Err(self.unsupported("DESCRIBE EXTENDED of a column"));
-        }
-        Ok(Command::DescribeColumn { table: name, column: self.identifier()? })
     }
 
     fn set(&mut self) -> Result<Command> {
@@ -198,7 +145,14 @@ impl<'a> Parser<'a> {
             let value = if self.eat("local") { crate::conf::system_zone_name() } else { self.string()? };
             return Ok(Command::Set { key: TIME_ZONE.key.into(), value });
         }
-        if (self.peek().is_any("var variable catalog role") && !self.ahead(1).is_any("= .")) || self.sees("- v") {
+        if self.sees("catalog") && !self.ahead(1).is_any("= .") {
+            self.advance();
+            return match self.property_key()? {
+                name if name.eq_ignore_ascii_case(CATALOG_NAME) => Ok(Command::Use(vec![name])),
+                name => Err(err!(CATALOG_NOT_FOUND, "There is no catalog `{name}`, only {CATALOG_NAME}.")),
+            };
+        }
+        if (self.peek().is_any("var variable role") && !self.ahead(1).is_any("= .")) || self.sees("- v") {
             return Err(self.unsupported("this form of SET"));
         }
         let (first, rest) = (self.peek(), self.rest());
@@ -213,7 +167,7 @@ impl<'a> Parser<'a> {
     }
 
     /// The text that is left, without closing semicolons. Settings are not made of tokens.
-    fn rest(&mut self) -> &'a str {
+    pub(super) fn rest(&mut self) -> &'a str {
         let start = self.peek().start;
         self.at = self.tokens.len() - 1;
         self.text[start..].trim_end_matches(|c: char| c == ';' || c.is_whitespace())

@@ -5,14 +5,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use object_store::local::LocalFileSystem;
+use object_store::buffered::BufWriter;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use tokio::io::AsyncWriteExt;
 
 use super::Location;
+use super::stores::Stores;
+use crate::conf::Conf;
 use crate::error::{Error, Result, err};
 
 /// How many file operations of one statement run at once.
 const CONCURRENCY: usize = 16;
+const UPLOAD_PART_BYTES: usize = 8 << 20;
 
 #[derive(Debug, Clone)]
 pub(super) struct Files {
@@ -30,6 +34,9 @@ pub(super) fn failed<E: std::error::Error + Send + Sync + 'static>(
     location: &Location,
 ) -> impl FnOnce(E) -> Error {
     move |error| {
+        if let Some(ours) = Error::find_in(&error) {
+            return ours;
+        }
         let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
         let root = causes.last().map(ToString::to_string).unwrap_or_default();
         err!(FAILED_FILE_OPERATION, "Cannot {action} {location}: {root}").caused_by(error)
@@ -52,9 +59,12 @@ fn unless_missing<T>(result: object_store::Result<T>) -> object_store::Result<Op
 }
 
 /// Repeats an operation that creates folders, since another commit may remove one, still empty, between its steps.
-async fn persistently<T, E, F: Future<Output = Result<T, E>>>(operation: impl Fn() -> F) -> Result<T, E> {
+async fn persistently<T, E, F: Future<Output = Result<T, E>>>(
+    place: &Location,
+    operation: impl Fn() -> F,
+) -> Result<T, E> {
     const ATTEMPTS: usize = 5;
-    for _ in 1..ATTEMPTS {
+    for _ in (1..ATTEMPTS).filter(|_| place.bucket().is_none()) {
         if let done @ Ok(_) = operation().await {
             return done;
         }
@@ -62,9 +72,9 @@ async fn persistently<T, E, F: Future<Output = Result<T, E>>>(operation: impl Fn
     operation().await
 }
 
-/// Runs a local operation for which it is as well if its target is gone.
+/// Runs a local operation for which it is as well if its target is gone. S3 needs none of them.
 async fn locally(action: &str, location: &Location, operation: fn(PathBuf) -> io::Result<()>) -> Result<()> {
-    let path = location.local();
+    let Some(path) = location.local() else { return Ok(()) };
     match tokio::task::spawn_blocking(move || operation(path)).await? {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(failed(action, location)(error)),
         _ => Ok(()),
@@ -72,8 +82,8 @@ async fn locally(action: &str, location: &Location, operation: fn(PathBuf) -> io
 }
 
 impl Files {
-    pub(super) fn local() -> Self {
-        Self { store: Arc::new(LocalFileSystem::new()) }
+    pub(super) fn new(conf: &Conf) -> Self {
+        Self { store: Arc::new(Stores::new(conf)) }
     }
 
     /// One level, sorted. A missing folder is empty.
@@ -85,18 +95,52 @@ impl Files {
     }
 
     pub(super) async fn find(&self, file: &Location) -> Result<Option<ObjectMeta>> {
+        if file.parent().is_none() {
+            return Ok(None);
+        }
         unless_missing(self.store.head(file.path()).await).map_err(failed("read", file))
     }
 
-    /// Does nothing if `from` is gone, which is what lets a commit's moves be repeated.
+    pub(super) async fn exists(&self, location: &Location) -> Result<bool> {
+        Ok(self.is_folder(location).await? || self.find(location).await?.is_some())
+    }
+
+    /// The file appears, whole, when the sink is shut down.
+    pub(super) fn sink(&self, file: &Location) -> BufWriter {
+        BufWriter::with_capacity(self.store.clone(), file.path().clone(), UPLOAD_PART_BYTES).with_max_concurrency(2)
+    }
+
+    /// Within one disk or bucket. Does nothing if `from` is gone, which is what lets a commit's moves be repeated.
     pub(super) async fn rename(&self, from: &Location, to: &Location) -> Result<()> {
-        persistently(|| async { unless_missing(self.store.rename(from.path(), to.path()).await) })
+        persistently(to, || async { unless_missing(self.store.rename(from.path(), to.path()).await) })
             .await
             .map(drop)
             .map_err(failed("move a file to", to))
     }
 
-    /// Whether there was such a file.
+    /// Gives a file a second name: by a link or the store's own copy if it can, and else by [`Self::copy`].
+    /// Tells whether that was a single step, which no other process can overtake.
+    pub(super) async fn duplicate(&self, from: &Location, to: &Location) -> Result<bool> {
+        match persistently(to, || async { unless_missing(self.store.copy(from.path(), to.path()).await) }).await {
+            Ok(_) => Ok(to.bucket().is_none()),
+            Err(_) => self.copy(from, to).await.map(|()| false),
+        }
+    }
+
+    /// Reads a file and writes it anew, anywhere. Does nothing if `from` is gone.
+    pub(super) async fn copy(&self, from: &Location, to: &Location) -> Result<()> {
+        let Some(content) = unless_missing(self.store.get(from.path()).await).map_err(failed("read", from))? else {
+            return Ok(());
+        };
+        let (mut chunks, mut sink) = (content.into_stream(), self.sink(to));
+        while let Some(chunk) = chunks.try_next().await.map_err(failed("read", from))? {
+            sink.put(chunk).await.map_err(failed("write", to))?;
+        }
+        sink.shutdown().await.map_err(failed("write", to))?;
+        self.sync(to).await
+    }
+
+    /// Whether there was such a file, which S3 always says.
     pub(super) async fn delete(&self, file: &Location) -> Result<bool> {
         unless_missing(self.store.delete(file.path()).await)
             .map(|deleted| deleted.is_some())
@@ -108,37 +152,54 @@ impl Files {
         locally("sync", location, |path| std::fs::File::open(path)?.sync_all()).await
     }
 
-    pub(super) async fn is_folder(&self, location: &Location) -> bool {
-        tokio::fs::metadata(location.local()).await.is_ok_and(|metadata| metadata.is_dir())
+    /// On S3 a folder is there while anything is under it.
+    pub(super) async fn is_folder(&self, location: &Location) -> Result<bool> {
+        Ok(match location.local() {
+            Some(path) => tokio::fs::metadata(path).await.is_ok_and(|metadata| metadata.is_dir()),
+            None => {
+                self.store.list(Some(location.path())).try_next().await.map_err(failed("list", location))?.is_some()
+            }
+        })
     }
 
     pub(super) async fn is_link(&self, location: &Location) -> bool {
-        tokio::fs::symlink_metadata(location.local()).await.is_ok_and(|metadata| metadata.is_symlink())
+        let Some(path) = location.local() else { return false };
+        tokio::fs::symlink_metadata(path).await.is_ok_and(|metadata| metadata.is_symlink())
     }
 
     /// The folders that creating `folder` would create, deepest first.
-    pub(super) async fn missing_folders(&self, folder: &Location) -> Vec<Location> {
+    pub(super) async fn missing_folders(&self, folder: &Location) -> Result<Vec<Location>> {
         let mut missing = Vec::new();
         for ancestor in std::iter::successors(Some(folder.clone()), Location::parent) {
-            if self.is_folder(&ancestor).await {
+            if ancestor.bucket().is_some() || self.is_folder(&ancestor).await? {
                 break;
             }
             missing.push(ancestor);
         }
-        missing
+        Ok(missing)
     }
 
     pub(super) async fn create_folder(&self, folder: &Location) -> Result<()> {
-        persistently(|| tokio::fs::create_dir_all(folder.local())).await.map_err(failed("create the folder", folder))
+        let Some(path) = folder.local() else { return Ok(()) };
+        persistently(folder, || tokio::fs::create_dir_all(&path)).await.map_err(failed("create the folder", folder))
     }
 
     /// Leaves a folder that holds anything.
     pub(super) async fn remove_empty_folder(&self, folder: &Location) {
-        let _ = tokio::fs::remove_dir(folder.local()).await;
+        let _ = locally("remove", folder, std::fs::remove_dir).await;
     }
 
     pub(super) async fn remove_tree(&self, folder: &Location) -> Result<()> {
-        if !self.is_folder(folder).await {
+        if folder.bucket().is_some() {
+            let files = self.store.list(Some(folder.path())).map_ok(|file| file.location).boxed();
+            return self
+                .store
+                .delete_stream(files)
+                .try_for_each(async |_| Ok(()))
+                .await
+                .map_err(failed("remove", folder));
+        }
+        if !self.is_folder(folder).await? {
             return Ok(());
         }
         locally("remove", folder, std::fs::remove_dir_all).await

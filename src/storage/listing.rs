@@ -1,9 +1,13 @@
 //! Which files of a folder are data, and which partitions its subfolders spell.
 
+use std::sync::Arc;
+
 use object_store::ObjectMeta;
 
 use super::files::{Files, Folder, concurrently};
+use super::lookup::{Lookup, glob, has_wildcards};
 use super::{Location, partition};
+use crate::catalog::StorageDescriptor;
 use crate::error::{Result, bail, unsupported};
 use crate::types::same_name;
 
@@ -12,15 +16,19 @@ pub(super) struct DataFile {
     pub meta: ObjectMeta,
     /// Stored partition values.
     pub partition: Vec<String>,
+    /// The partition's, if it has a format of its own.
+    pub storage: Option<Arc<StorageDescriptor>>,
 }
 
-/// A folder that holds data files, with the `column=value` folders above it.
+/// A folder and its data files, with the `column=value` folders above it.
 pub(super) struct Leaf {
     pub location: Location,
     pub columns: Vec<String>,
     pub values: Vec<String>,
     pub files: Vec<ObjectMeta>,
 }
+
+const MAX_LEVELS: usize = 64;
 
 pub(super) fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_'])
@@ -46,52 +54,90 @@ impl Files {
         if folder.files.is_empty() && folder.folders.is_empty() {
             folder.files.extend(self.find(location).await?);
         }
-        // These formats' folders also hold deleted rows.
-        let is_log = |name: &str| ["_delta_log", "_spark_metadata", ".hoodie"].contains(&name);
-        if let Some(log) = folder.folders.iter().find(|folder| is_log(folder.name())) {
-            return Err(unsupported(format_args!("folders that a transaction log governs, as {log} does")));
-        }
+        self.require_plain(&folder).await?;
         folder.files.retain(is_data);
         Ok(folder)
     }
 
-    pub(super) async fn data_files(&self, location: &Location) -> Result<Vec<ObjectMeta>> {
-        Ok(self.entries(location).await?.files)
+    /// The folders of these formats also hold deleted and uncommitted rows.
+    pub(super) async fn require_plain(&self, folder: &Folder) -> Result<()> {
+        for child in &folder.folders {
+            let numbered = |prefix| {
+                child
+                    .name()
+                    .strip_prefix(prefix)
+                    .is_some_and(|rest: &str| rest.len() >= 7 && rest.as_bytes()[..7].iter().all(u8::is_ascii_digit))
+            };
+            let is_snapshot = |file: &ObjectMeta| file_name(file).ends_with(".metadata.json");
+            let format = match child.name() {
+                "_delta_log" => "Delta",
+                ".hoodie" => "Hudi",
+                "_spark_metadata" => "streaming sink",
+                "metadata" if self.list(child).await?.files.iter().any(is_snapshot) => "Iceberg",
+                _ if ["base_", "delta_", "delete_delta_"].into_iter().any(numbered) => "Hive ACID",
+                _ => continue,
+            };
+            return Err(unsupported(format_args!("{format} tables, which {child} belongs to")));
+        }
+        Ok(())
     }
 
-    /// Follows `column=value` folders down from `root`.
-    pub(super) async fn leaves(&self, root: &Location) -> Result<Vec<Leaf>> {
-        const MAX_LEVELS: usize = 64;
-        let mut leaves = Vec::new();
-        let mut level =
-            vec![Leaf { location: root.clone(), columns: Vec::new(), values: Vec::new(), files: Vec::new() }];
-        for _ in 0..MAX_LEVELS {
+    pub(super) async fn data_files(&self, location: &Location, recursive: bool) -> Result<Vec<ObjectMeta>> {
+        let (mut files, mut level) = (Vec::new(), vec![location.clone()]);
+        for _ in 0..if recursive { MAX_LEVELS } else { 1 } {
+            let listed = concurrently(level.iter().map(|folder| self.entries(folder))).await?;
+            level.clear();
+            for folder in listed {
+                files.extend(folder.files);
+                level.extend(
+                    folder
+                        .folders
+                        .into_iter()
+                        .filter(|folder| !is_hidden(folder.name()) || folder.name().contains('=')),
+                );
+            }
+        }
+        Ok(files)
+    }
+
+    /// Follows `column=value` folders down from `root`, at most `depth` of them. Gives the folders above that depth
+    /// that hold data, and then all that are at it.
+    pub(super) async fn descend(&self, root: Leaf, depth: usize) -> Result<[Vec<Leaf>; 2]> {
+        let (mut leaves, mut level) = (Vec::new(), vec![root]);
+        for _ in 0..depth {
             let listed = concurrently(level.iter().map(|leaf| self.entries(&leaf.location))).await?;
             for (leaf, folder) in std::mem::take(&mut level).into_iter().zip(listed) {
-                for location in folder.folders.into_iter().filter(|folder| !folder.name().starts_with('.')) {
-                    if let Some((column, value)) = partition::parse_folder(location.name()) {
-                        let (columns, values) =
-                            ([&leaf.columns[..], &[column]].concat(), [&leaf.values[..], &[value]].concat());
-                        level.push(Leaf { location, columns, values, files: Vec::new() });
-                    }
-                }
+                let visible = folder.folders.into_iter().filter(|folder| !folder.name().starts_with('.'));
+                level.extend(visible.filter_map(|folder| leaf.child(folder)));
                 if !folder.files.is_empty() {
                     leaves.push(Leaf { files: folder.files, ..leaf });
                 }
             }
         }
+        Ok([leaves, level])
+    }
+
+    pub(super) async fn leaves(&self, root: Leaf) -> Result<Vec<Leaf>> {
+        let [leaves, _] = self.descend(root, MAX_LEVELS).await?;
         Ok(leaves)
     }
 
-    /// The data under a path that a user gave, whose last part may hold `*` and `?`.
-    pub(super) async fn discover(&self, path: &Location) -> Result<Vec<Leaf>> {
-        let exists = self.is_folder(path).await || self.find(path).await?.is_some();
-        let roots = if exists { vec![path.clone()] } else { self.matching(path).await? };
+    /// The data under a path that a user gave.
+    pub(super) async fn discover(&self, path: &Location, lookup: &Lookup) -> Result<Vec<Leaf>> {
+        let roots = self.expand(path).await?;
         if roots.is_empty() {
             bail!(PATH_NOT_FOUND, "The path {path} does not exist.");
         }
-        let leaves: Vec<Leaf> =
-            concurrently(roots.iter().map(|root| self.leaves(root))).await?.into_iter().flatten().collect();
+        let found = concurrently(roots.iter().map(|root| async move {
+            match (&lookup.base, lookup.recursive) {
+                (_, true) => Ok(vec![Leaf { files: self.data_files(root, true).await?, ..Leaf::root(root) }]),
+                (Some(base), _) => self.leaves(Leaf::under(base, root)?).await,
+                (None, _) => self.leaves(Leaf::root(root)).await,
+            }
+        }));
+        let mut leaves: Vec<Leaf> = found.await?.into_iter().flatten().collect();
+        leaves.iter_mut().for_each(|leaf| leaf.files.retain(|file| lookup.admits(file)));
+        leaves.retain(|leaf| !leaf.files.is_empty());
         if let Some([a, b]) =
             leaves.windows(2).find(|pair| !pair[0].has_columns(pair[1].columns.iter().map(String::as_str)))
         {
@@ -105,17 +151,26 @@ impl Files {
         Ok(leaves)
     }
 
-    async fn matching(&self, pattern: &Location) -> Result<Vec<Location>> {
-        let expression = regex::escape(pattern.name()).replace(r"\*", ".*").replace(r"\?", ".");
-        let (Some(parent), Ok(expression)) = (pattern.parent(), regex::Regex::new(&format!("^{expression}$"))) else {
+    /// The path if it exists, and else what it matches as a pattern.
+    pub(super) async fn expand(&self, path: &Location) -> Result<Vec<Location>> {
+        if self.exists(path).await? {
+            return Ok(vec![path.clone()]);
+        }
+        let ancestors: Vec<Location> = std::iter::successors(Some(path.clone()), Location::parent).collect();
+        let Some(first) = ancestors.iter().rposition(|ancestor| has_wildcards(ancestor.name())) else {
             return Ok(Vec::new());
         };
-        if parent.to_string().contains(['*', '?']) || pattern.name().contains(['{', '[']) {
-            return Err(unsupported("this pattern: only the last part of a path may hold wildcards, and only * and ?"));
+        let mut level = Vec::from_iter(ancestors[first].parent());
+        for (below, part) in ancestors[..=first].iter().enumerate().rev() {
+            let (pattern, literal) = (glob(part.name())?, part.name());
+            let listed = concurrently(level.iter().map(|folder| self.list(folder))).await?;
+            let entries = listed.into_iter().flat_map(|folder| {
+                folder.files.into_iter().filter(|_| below == 0).map(|file| file.location.into()).chain(folder.folders)
+            });
+            let matches = |name: &str| name == literal || (!is_hidden(name) && pattern.is_match(name));
+            level = entries.filter(|entry: &Location| matches(entry.name())).collect();
         }
-        let folder = self.list(&parent).await?;
-        let entries = folder.files.into_iter().map(|file| file.location.into()).chain(folder.folders);
-        Ok(entries.filter(|entry: &Location| !is_hidden(entry.name()) && expression.is_match(entry.name())).collect())
+        Ok(level)
     }
 
     /// Everything under `root` but our own hidden files. Folders come deepest first, and links are not followed.
@@ -140,6 +195,25 @@ impl Files {
 }
 
 impl Leaf {
+    pub(super) fn root(location: &Location) -> Self {
+        Self { location: location.clone(), columns: Vec::new(), values: Vec::new(), files: Vec::new() }
+    }
+
+    /// With the partitions that the folders between `base` and `location` spell.
+    fn under(base: &Location, location: &Location) -> Result<Self> {
+        let Some(way) = base.path_to(location) else {
+            bail!(INVALID_OPTIONS, "The path {location} is not under the `basePath` {base}.");
+        };
+        let (columns, values) = way.split('/').filter_map(partition::parse_folder).unzip();
+        Ok(Self { columns, values, ..Self::root(location) })
+    }
+
+    fn child(&self, location: Location) -> Option<Self> {
+        let (column, value) = partition::parse_folder(location.name())?;
+        let (columns, values) = ([&self.columns[..], &[column]].concat(), [&self.values[..], &[value]].concat());
+        Some(Self { location, columns, values, files: Vec::new() })
+    }
+
     pub(super) fn has_columns<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> bool {
         let mut names = names.into_iter();
         self.columns.iter().all(|column| names.next().is_some_and(|name| same_name(column, name)))

@@ -1,25 +1,31 @@
 //! Tables as folders of files: where they are, how they are read, and how writes commit.
 
 mod commit;
+mod damage;
+mod file_table;
 mod files;
 mod format;
 mod listing;
 mod location;
+mod lookup;
 mod options;
 pub(crate) mod partition;
+mod pruning;
 mod retired;
+mod s3;
 mod scan;
 mod snapshot;
+mod stores;
 mod upload;
 mod warehouse;
 mod write;
 
-pub(crate) use commit::{Overwrite, ReadLease, retry_on_conflict};
+pub(crate) use commit::{Destination, Overwrite, ReadLease, Repair, retry_on_conflict};
+pub(crate) use file_table::{FileTable, METADATA_COLUMN};
 pub(crate) use format::Format;
 pub(crate) use format::parquet::{Codec, writer_options as parquet_writer_options};
 pub(crate) use location::Location;
 pub(crate) use options::Options;
-pub(crate) use scan::FileTable;
-pub(crate) use upload::{Content, SchemaHint, Upload};
+pub(crate) use upload::{Content, Detected, SchemaHint, Upload};
 pub(crate) use warehouse::Warehouse;
 pub(crate) use write::Rows;

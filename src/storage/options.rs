@@ -1,6 +1,8 @@
 //! The options of a reader, a writer or a table, whose keys ignore case.
 
+use crate::conf::{Conf, redact};
 use crate::error::{Error, Result, err, unsupported};
+use crate::types::Zone;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Options(Vec<(String, String)>);
@@ -27,16 +29,54 @@ impl Options {
         Some(self.0.remove(at).1)
     }
 
+    pub(crate) fn only(&self, keys: &[&str]) -> Self {
+        keys.iter().filter_map(|key| Some((*key, self.get(key)?))).collect()
+    }
+
+    fn take_parsed<T: std::str::FromStr>(&mut self, key: &str, wanted: &str) -> Result<Option<T>> {
+        let parse = |value: String| value.trim().to_lowercase().parse().map_err(|_| invalid(key, &value, wanted));
+        self.remove(key).map(parse).transpose()
+    }
+
+    pub(crate) fn take_choice(&mut self, key: &str) -> Result<Option<bool>> {
+        self.take_parsed(key, "true or false")
+    }
+
     pub(crate) fn take_flag(&mut self, key: &str) -> Result<bool> {
-        match self.remove(key) {
-            Some(value) => value.to_lowercase().parse().map_err(|_| invalid(key, &value, "true or false")),
-            None => Ok(false),
+        Ok(self.take_choice(key)?.unwrap_or(false))
+    }
+
+    pub(crate) fn take_count(&mut self, key: &str) -> Result<Option<usize>> {
+        self.take_parsed(key, "a whole number")
+    }
+
+    pub(super) fn take_zone(&mut self, conf: &Conf) -> Result<Zone> {
+        let Some(name) = self.remove("timeZone") else { return Ok(conf.zone()) };
+        Zone::parse(&name).ok_or_else(|| invalid("timeZone", &name, "a time zone"))
+    }
+
+    /// Whether the mode is `LEGACY`.
+    pub(super) fn take_rebase_mode(&mut self, key: &str, default: &str) -> Result<bool> {
+        match self.remove(key).as_deref().unwrap_or(default).to_uppercase().as_str() {
+            "LEGACY" => Ok(true),
+            "CORRECTED" => Ok(false),
+            other => Err(invalid(key, other, "CORRECTED or LEGACY")),
         }
     }
 
-    /// Refuses the options that nobody took, since any of them might change the result.
-    pub(crate) fn finish(self, format: &str) -> Result<()> {
-        self.0.first().map_or(Ok(()), |(key, _)| Err(unsupported(format_args!("the {format} option `{key}`"))))
+    /// For an option of Spark's or Hive's whose other values skep lacks.
+    pub(super) fn require_default(&mut self, key: &str, default: &str) -> Result<()> {
+        match self.remove(key).filter(|value| !value.eq_ignore_ascii_case(default)) {
+            Some(value) => {
+                Err(unsupported(format_args!("the option `{key}` with the value '{}'", redact(key, &value))))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses an upload's options that nobody took, which are likely misspelt.
+    pub(super) fn finish(&self) -> Result<()> {
+        self.0.first().map_or(Ok(()), |(key, _)| Err(unsupported(format_args!("the upload option `{key}`"))))
     }
 
     pub(crate) fn into_pairs(self) -> impl Iterator<Item = (String, String)> {

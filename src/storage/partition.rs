@@ -6,12 +6,12 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, StringViewArray};
 use percent_encoding::percent_decode_str;
 
-use crate::error::{Result, err};
+use crate::catalog::DEFAULT_PARTITION;
+use crate::error::{Result, bail, err, excerpt};
 use crate::types::cast::{Cast, Mode};
 use crate::types::{DataType, StructField, Zone};
 
-/// Stands for NULL and for the empty string.
-const DEFAULT_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+const MAX_NAME_BYTES: usize = 255;
 
 pub(crate) fn stored_value(text: Option<&str>) -> &str {
     text.filter(|text| !text.is_empty()).unwrap_or(DEFAULT_PARTITION)
@@ -54,7 +54,7 @@ pub(crate) fn parse_folder(folder: &str) -> Option<(String, String)> {
 }
 
 /// Stored values as an array of the column's type.
-pub(super) fn typed<'a>(values: impl Iterator<Item = &'a str>, column: &StructField, zone: Zone) -> Result<ArrayRef> {
+fn typed<'a>(values: impl Iterator<Item = &'a str>, column: &StructField, zone: Zone) -> Result<ArrayRef> {
     let texts: ArrayRef = Arc::new(values.map(text_of).collect::<StringViewArray>());
     let cast = Cast { from: &DataType::String, to: &column.data_type, mode: Mode::Ansi, zone };
     cast.apply(&texts).map_err(|error| {
@@ -62,7 +62,27 @@ pub(super) fn typed<'a>(values: impl Iterator<Item = &'a str>, column: &StructFi
     })
 }
 
-/// Whether `values` agree with every value that `spec` gives.
-pub(crate) fn matches(spec: &[Option<String>], values: &[String]) -> bool {
-    spec.iter().zip(values).all(|(wanted, value)| wanted.as_ref().is_none_or(|wanted| wanted == value))
+/// An array for each column, with a row for each list of stored values.
+pub(crate) fn typed_columns(columns: &[StructField], partitions: &[&[String]], zone: Zone) -> Result<Vec<ArrayRef>> {
+    let column =
+        |(at, column)| typed(partitions.iter().map(|values| values.get(at).map_or("", String::as_str)), column, zone);
+    columns.iter().enumerate().map(column).collect()
+}
+
+/// Whether `values` agree with every value that `spec` gives. Another engine may have spelt the hour 7 as `07`.
+pub(super) fn matches(columns: &[StructField], spec: &[Option<String>], values: &[String]) -> bool {
+    columns.iter().zip(spec).zip(values).all(|((column, wanted), value)| {
+        let as_value = |text: &str| typed([text].into_iter(), column, Zone::UTC).ok();
+        wanted.as_ref().is_none_or(|wanted| {
+            wanted == value || as_value(wanted).is_some_and(|wanted| Some(wanted) == as_value(value))
+        })
+    })
+}
+
+/// Checked before a commit, since a folder that cannot be created would stop it halfway.
+pub(super) fn require_short(columns: &[StructField], values: &[String]) -> Result<()> {
+    if let Some(folder) = name(columns, values).split('/').find(|folder| folder.len() > MAX_NAME_BYTES) {
+        bail!(INVALID_PARTITION_VALUE, "The partition {} is too long for a folder's name.", excerpt(folder));
+    }
+    Ok(())
 }

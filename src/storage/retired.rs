@@ -24,18 +24,26 @@ pub(super) struct RetiredFiles {
     pub folder: Location,
 }
 
+/// S3 copies no larger object by itself.
+const MAX_COPIED_BYTES: u64 = 5 << 30;
+
 impl RetiredFiles {
-    /// In the warehouse's hidden folder or, for a file on another disk, hidden beside where it was.
+    /// In the warehouse's hidden folder or, for a file on another disk or bucket, hidden beside where it was.
     fn places(&self, file: &Location) -> Result<[Location; 2]> {
         let digest = Sha256::digest(file.to_string());
         let key: String = digest[..16].iter().map(|byte| format!("{byte:02x}")).collect();
         let beside = file.parent().unwrap_or_else(|| file.clone());
-        Ok([self.folder.join(&key)?, beside.join(&format!(".skep-retired-{key}"))?])
+        let beside = beside.join(&format!(".skep-retired-{key}"))?;
+        Ok([if file.bucket() == self.folder.bucket() { self.folder.join(&key)? } else { beside.clone() }, beside])
     }
 
-    pub(super) async fn retire(&self, file: &Location) -> Result<()> {
+    pub(super) async fn retire(&self, file: &Location, size: u64) -> Result<()> {
         let [central, beside] = self.places(file)?;
+        if file.bucket().is_some() && size > MAX_COPIED_BYTES {
+            return self.files.delete(file).await.map(drop);
+        }
         match self.files.rename(file, &central).await {
+            Err(error) if file.bucket().is_some() => Err(error),
             Err(_) => self.files.rename(file, &beside).await,
             moved => moved,
         }
@@ -44,7 +52,8 @@ impl RetiredFiles {
     /// Deletes a retired file, and tells whether it had kept its old folder from being removed.
     pub(super) async fn purge(&self, file: &Location) -> Result<bool> {
         let [central, beside] = self.places(file)?;
-        Ok(!self.files.delete(&central).await? && self.files.delete(&beside).await?)
+        let was_central = central != beside && self.files.delete(&central).await?;
+        Ok(!was_central && self.files.delete(&beside).await?)
     }
 
     async fn wherever<T, F: Future<Output = object_store::Result<T>>>(

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, AsArray, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::TreeNode;
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::common::{DFSchema, ScalarValue, Statistics};
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
+use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder, FileSource};
+use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result as EngineResult;
 use datafusion::execution::object_store::ObjectStoreUrl;
@@ -17,130 +19,136 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
+use datafusion::physical_plan::union::UnionExec;
 
-use super::format::infer;
-use super::listing::DataFile;
-use super::{Format, Location, Warehouse, partition};
-use crate::catalog::TableDefinition;
+use super::file_table::FileSet;
+use super::format::source::BlockingSource;
+use super::format::{Kind, Reading, parquet};
+use super::listing::{DataFile, file_name};
+use super::pruning::partition_filter;
+use super::snapshot::Wanted;
+use super::{FileTable, Format, Location, Options, partition};
+use crate::catalog::StorageDescriptor;
 use crate::error::Result;
 use crate::types::arrow::{batch_of, to_schema};
-use crate::types::{StructField, Zone, names_of, position_of, require_distinct};
+use crate::types::build::array_of;
+use crate::types::{StructField, Value, names_of};
 
-#[derive(Debug)]
-pub(crate) struct FileTable {
-    warehouse: Arc<Warehouse>,
-    format: Format,
-    /// The partition columns come last.
-    columns: Vec<StructField>,
-    data_width: usize,
-    zone: Zone,
-    files: FileSet,
-}
-
-#[derive(Debug)]
-enum FileSet {
-    /// Listed when the filters are known.
-    Table(Box<TableDefinition>),
-    Listed(Vec<DataFile>),
-}
+/// The files of one scan that have one format.
+type Group = (Option<Arc<StorageDescriptor>>, Vec<PartitionedFile>);
 
 impl FileTable {
-    /// Every scan of it sees the version that `table` was read at.
-    pub(crate) fn of_table(warehouse: &Arc<Warehouse>, table: TableDefinition, zone: Zone) -> Result<Self> {
-        let format = Format::named(table.format(), table.options().collect(), zone)?;
-        let (columns, data_width) = (table.columns.clone(), table.data_columns().len());
-        Ok(Self {
-            warehouse: warehouse.clone(),
-            format,
-            columns,
-            data_width,
-            zone,
-            files: FileSet::Table(Box::new(table)),
-        })
-    }
-
-    /// Finds the files and partitions under `path`, and infers what `schema` does not say.
-    pub(crate) async fn of_path(
-        warehouse: &Arc<Warehouse>,
-        format: Format,
-        path: &Location,
-        schema: Option<&[StructField]>,
-        zone: Zone,
-    ) -> Result<Self> {
-        let leaves = warehouse.files.discover(path).await?;
-        let mut partition_columns = Vec::new();
-        for (at, name) in leaves.first().iter().flat_map(|leaf| &leaf.columns).enumerate() {
-            let declared = schema.and_then(|schema| schema.get(position_of(schema, name)?)).cloned();
-            let inferred = || infer::partition_type(leaves.iter().map(|leaf| leaf.values[at].as_str()));
-            partition_columns.push(declared.unwrap_or_else(|| StructField::new(name, inferred(), true)));
-        }
-        let files = leaves.iter().flat_map(|leaf| {
-            leaf.files.iter().map(|meta| DataFile { meta: meta.clone(), partition: leaf.values.clone() })
-        });
-        let files: Vec<DataFile> = files.collect();
-        let mut columns = match schema {
-            Some(schema) => schema.to_vec(),
-            None => format.infer_schema(warehouse, path, &files).await?,
-        };
-        columns.retain(|column| position_of(&partition_columns, &column.name).is_none());
-        let data_width = columns.len();
-        let columns: Vec<StructField> =
-            columns.iter().chain(&partition_columns).map(StructField::to_nullable).collect();
-        require_distinct(names_of(&columns))?;
-        Ok(Self { warehouse: warehouse.clone(), format, columns, data_width, zone, files: FileSet::Listed(files) })
-    }
-
-    pub(crate) fn columns(&self) -> &[StructField] {
-        &self.columns
-    }
-
-    pub(crate) fn partition_columns(&self) -> &[StructField] {
-        &self.columns[self.data_width..]
-    }
-
     /// One row for each list of stored values.
     fn partition_batch(&self, partitions: &[&[String]]) -> Result<RecordBatch> {
-        let column = |(at, column)| {
-            partition::typed(
-                partitions.iter().map(|values| values.get(at).map_or("", String::as_str)),
-                column,
-                self.zone,
-            )
-        };
-        let columns = self.partition_columns().iter().enumerate().map(column).collect::<Result<_>>()?;
-        batch_of(to_schema(self.partition_columns()), columns, partitions.len())
+        let columns = partition::typed_columns(&self.partition_columns, partitions, self.conf.zone())?;
+        batch_of(to_schema(&self.partition_columns), columns, partitions.len())
     }
 
-    async fn wanted_files(&self, filter: Option<Arc<dyn PhysicalExpr>>) -> Result<Vec<PartitionedFile>> {
+    async fn wanted_files(&self, filters: &[Expr], exact: Option<Arc<dyn PhysicalExpr>>) -> Result<Vec<DataFile>> {
         let prune = |partitions: &[&[String]]| -> Result<Vec<bool>> {
-            let Some(filter) = &filter else { return Ok(vec![true; partitions.len()]) };
+            let Some(filter) = &exact else { return Ok(vec![true; partitions.len()]) };
             let verdicts = filter.evaluate(&self.partition_batch(partitions)?)?.into_array(partitions.len())?;
             Ok((0..partitions.len())
                 .map(|row| verdicts.as_boolean_opt().is_some_and(|all| all.is_valid(row) && all.value(row)))
                 .collect())
         };
         let files = match &self.files {
-            FileSet::Table(table) => self.warehouse.snapshot(table, &prune).await?,
+            FileSet::Table(table) => {
+                let wanted =
+                    Wanted { filter: partition_filter(table, filters), prune: &prune, lookup: &self.format.lookup };
+                self.warehouse.snapshot(table, &wanted).await?
+            }
             FileSet::Listed(files) => files.clone(),
         };
-        let partitions: Vec<&[String]> = files.iter().map(|file| file.partition.as_slice()).collect();
-        let (wanted, values) = (prune(&partitions)?, self.partition_batch(&partitions)?);
-        let partitioned = |row: usize| {
-            let values = values
-                .columns()
-                .iter()
-                .map(|column| ScalarValue::try_from_array(column, row))
-                .collect::<EngineResult<_>>()?;
-            Ok(PartitionedFile::new_from_meta(files[row].meta.clone()).with_partition_values(values))
-        };
-        (0..files.len()).filter(|row| wanted[*row]).map(partitioned).collect()
+        let verdicts = prune(&files.iter().map(|file| file.partition.as_slice()).collect::<Vec<_>>())?;
+        Ok(files.into_iter().zip(verdicts).filter_map(|(file, is_wanted)| is_wanted.then_some(file)).collect())
     }
+
+    /// Gives each file the values that all of its rows share.
+    fn grouped(&self, files: Vec<DataFile>, metadata: Option<&StructField>) -> Result<Vec<Group>> {
+        let partitions: Vec<&[String]> = files.iter().map(|file| file.partition.as_slice()).collect();
+        let mut constants = self.partition_batch(&partitions)?.columns().to_vec();
+        constants.extend(metadata.map(|column| metadata_of(&files, column)).transpose()?);
+        let mut groups: Vec<Group> = Vec::new();
+        for (row, file) in files.into_iter().enumerate() {
+            let values = constants.iter().map(|column| ScalarValue::try_from_array(column, row));
+            let scanned =
+                PartitionedFile::new_from_meta(file.meta).with_partition_values(values.collect::<EngineResult<_>>()?);
+            match groups.iter_mut().find(|(storage, _)| *storage == file.storage) {
+                Some((_, files)) => files.push(scanned),
+                None => groups.push((file.storage, vec![scanned])),
+            }
+        }
+        Ok(groups)
+    }
+
+    fn format_of(&self, own: Option<&StorageDescriptor>) -> Result<Format> {
+        match (&self.files, own) {
+            (_, None) => Ok(self.format.clone()),
+            (FileSet::Table(table), own) => Format::of_table(table, own, &Options::default(), &self.conf),
+            (FileSet::Listed(_), Some(own)) => {
+                Format::of_serde(own, &Default::default(), &Options::default(), &self.conf)
+            }
+        }
+    }
+
+    async fn plans(
+        &self,
+        state: &dyn Session,
+        files: Vec<DataFile>,
+        projection: &[usize],
+        limit: Option<usize>,
+    ) -> Result<Vec<Arc<dyn ExecutionPlan>>> {
+        let (data_width, mut constants) = (self.reading.columns.len(), self.partition_columns.clone());
+        let metadata = self.metadata_column().filter(|_| projection.contains(&(data_width + constants.len())));
+        constants.extend(metadata.clone());
+        let schema = TableSchema::builder(to_schema(&self.reading.columns))
+            .with_table_partition_cols(to_schema(&constants).fields().clone())
+            .build();
+        let read = projection.iter().copied().filter(|at| *at < data_width).collect();
+        let reading = Reading { projection: read, ..self.reading.clone() };
+        let config = |source: Arc<dyn FileSource>, files: Vec<PartitionedFile>, num_rows| {
+            FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), source)
+                .with_file_groups(FileGroup::new(files).split_files(state.config().target_partitions()))
+                .with_statistics(Statistics { num_rows, ..Statistics::new_unknown(schema.table_schema()) })
+                .with_limit(limit)
+                .with_projection_indices(Some(projection.to_vec()))
+        };
+        let mut plans = Vec::new();
+        for (storage, mut files) in self.grouped(files, metadata.as_ref())? {
+            let format = self.format_of(storage.as_deref())?;
+            if let Kind::Parquet(format) = &format.kind {
+                let found = format.inspect(&self.warehouse, files, &reading).await?;
+                if !found.native.is_empty() {
+                    let config =
+                        config(parquet::source(schema.clone()), found.native, Precision::Exact(found.native_rows));
+                    plans.push(parquet::plan(state, config?, &reading).await?);
+                }
+                files = found.converted;
+            }
+            if !files.is_empty() {
+                let source = Arc::new(BlockingSource::new(&format, schema.clone(), &reading));
+                plans.push(DataSourceExec::from_data_source(config(source, files, Precision::Absent)?.build()));
+            }
+        }
+        Ok(plans)
+    }
+}
+
+fn metadata_of(files: &[DataFile], column: &StructField) -> Result<ArrayRef> {
+    let facts = |DataFile { meta, .. }: &DataFile| {
+        let (path, size) = (Location::from(meta.location.clone()).to_string(), Value::Long(meta.size as i64));
+        let modified = Value::Timestamp(meta.last_modified.timestamp_millis() * 1000);
+        let facts = [path.into(), file_name(meta).into(), size.clone(), Value::Long(0), size, modified];
+        Value::Struct(facts.map(|fact| (String::new(), fact)).into())
+    };
+    array_of(&files.iter().map(facts).collect::<Vec<_>>().iter().collect::<Vec<_>>(), &column.data_type)
 }
 
 #[async_trait]
 impl TableProvider for FileTable {
     fn schema(&self) -> SchemaRef {
-        to_schema(&self.columns)
+        to_schema(&self.columns().into_iter().chain(self.metadata_column()).collect::<Vec<_>>())
     }
 
     fn table_type(&self) -> TableType {
@@ -180,23 +188,13 @@ impl TableProvider for FileTable {
         let filter = filter
             .map(|filter| state.create_physical_expr(filter, &DFSchema::try_from(partition_schema.clone())?))
             .transpose()?;
-        let files = self.wanted_files(filter).await?;
-        let projection = projection.cloned().unwrap_or_else(|| (0..self.columns.len()).collect());
-        if files.is_empty() {
-            return Ok(Arc::new(EmptyExec::new(Arc::new(self.schema().project(&projection)?))));
+        let files = self.wanted_files(filters, filter).await?;
+        let schema = self.schema();
+        let projection = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
+        let plans = self.plans(state, files, &projection, limit).await?;
+        if plans.is_empty() {
+            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
         }
-        let data_columns = &self.columns[..self.data_width];
-        let schema = TableSchema::builder(to_schema(data_columns))
-            .with_table_partition_cols(partition_schema.fields().clone())
-            .build();
-        let read: Vec<&StructField> = projection.iter().filter_map(|at| data_columns.get(*at)).collect();
-        let statistics = self.format.inspect(&self.warehouse, &files, &read, schema.table_schema()).await?;
-        let config =
-            FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), self.format.source(schema, data_columns))
-                .with_file_groups(FileGroup::new(files).split_files(state.config().target_partitions()))
-                .with_statistics(statistics)
-                .with_limit(limit)
-                .with_projection_indices(Some(projection))?;
-        self.format.plan(state, config).await
+        UnionExec::try_new(plans)
     }
 }

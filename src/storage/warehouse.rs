@@ -1,5 +1,6 @@
 //! The catalog and the file store together.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::execution::cache::cache_manager::FileMetadataCache;
@@ -30,6 +31,8 @@ pub(crate) struct Warehouse {
     /// Commits and clean-ups, which go on when their caller goes away.
     pub(super) tasks: TaskTracker,
     pub(super) closing: CancellationToken,
+    /// A folder has no version to commit against, so overwrites of folders take turns.
+    pub(super) folder_writes: tokio::sync::Mutex<()>,
     durable: bool,
 }
 
@@ -42,14 +45,24 @@ impl std::fmt::Debug for Warehouse {
 impl Warehouse {
     pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv) -> Result<Arc<Self>> {
         let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
-        let (files, hidden) = (Files::local(), root.join(HIDDEN_FOLDER)?);
+        let (files, hidden) = (Files::new(conf), root.join(HIDDEN_FOLDER)?);
+        if root.bucket().is_some() {
+            files.list(&hidden).await?;
+        }
         let durable = conf.is(&conf::CATALOG, "hive");
         let catalog: Box<dyn ExternalCatalog> = match (durable, conf.get(conf::METASTORE_URL.key)) {
             (true, Some(url)) => Box::new(HiveCatalog::open(url).await?),
-            (true, None) => {
-                scratch_file(&root).await?;
-                Box::new(HiveCatalog::open_sqlite(&hidden.local().join("metastore.db"), Some(root.to_string())).await?)
-            }
+            (true, None) => match hidden.local() {
+                Some(folder) => {
+                    scratch_file(&root).await?;
+                    Box::new(HiveCatalog::open_sqlite(&folder.join("metastore.db"), Some(root.to_string())).await?)
+                }
+                // SQLite needs a disk, so it goes where Spark keeps its own metastore: in the working directory.
+                None => {
+                    let file = Path::new(HIDDEN_FOLDER).join(root.key().replace("://", "/")).join("metastore.db");
+                    Box::new(HiveCatalog::open_sqlite(&file, None).await?)
+                }
+            },
             (false, None) => Box::new(MemoryCatalog::default()),
             (false, Some(_)) => bail!(INVALID_CONF_VALUE, "A metastore URL needs {}=hive.", conf::CATALOG.key),
         };
@@ -59,6 +72,7 @@ impl Warehouse {
             leases: Leases::new(conf.lease()),
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),
+            folder_writes: Default::default(),
             root,
             catalog,
             files,
@@ -87,13 +101,17 @@ impl Warehouse {
         }
     }
 
-    /// Where a user asks a database or table to be. A relative path starts at `base`.
-    pub(crate) fn user_location(&self, text: &str, base: &Location) -> Result<Location> {
-        let location = Location::resolve(text, Some(base))?;
+    /// Where a user asks a database or table to be. A relative path starts at `base`, or in the working directory.
+    pub(crate) fn user_location(&self, text: &str, base: Option<&Location>) -> Result<Location> {
+        let location = Location::resolve(text, base)?;
         if self.root.join(HIDDEN_FOLDER)?.contains(&location) {
             bail!(INVALID_LOCATION, "{location} is the warehouse's own folder.");
         }
         Ok(location)
+    }
+
+    pub(crate) async fn database_folder(&self, database: &str) -> Result<Location> {
+        Location::parse(&self.catalog.database(database).await?.location)
     }
 
     /// The store that scans must read through.
@@ -101,7 +119,7 @@ impl Warehouse {
         self.retired.clone()
     }
 
-    /// A file without a name on the warehouse's disk, which not even a killed process leaves behind.
+    /// A file without a name on the warehouse's disk, or else the machine's. Not even a killed process leaves it behind.
     pub(crate) async fn scratch_file(&self) -> Result<std::fs::File> {
         scratch_file(&self.root).await
     }
@@ -110,7 +128,7 @@ impl Warehouse {
         self.catalog.find_table(name).await?.map(TableDefinition::read).transpose()
     }
 
-    /// If there is no such table, the error suggests its database's tables and `other_names`.
+    /// A table or view. If there is none, the error suggests its database's tables and `other_names`.
     pub(crate) async fn table(&self, name: &TableName, other_names: Vec<String>) -> Result<TableDefinition> {
         if let Some(table) = self.find_table(name).await? {
             return Ok(table);
@@ -138,7 +156,7 @@ impl Warehouse {
 }
 
 async fn scratch_file(root: &Location) -> Result<std::fs::File> {
-    let folder = root.local().join(HIDDEN_FOLDER);
+    let folder = root.local().map_or_else(std::env::temp_dir, |root| root.join(HIDDEN_FOLDER));
     let create = move || std::fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder));
     tokio::task::spawn_blocking(create).await?.map_err(failed("write to the warehouse", root))
 }

@@ -134,6 +134,16 @@ pub(crate) fn can_store(from: &DataType, to: &DataType) -> bool {
     leafwise(from, to, &|from, to| (*to == String && !from.is_nested()) || same_family(from, to))
 }
 
+/// Whether Spark holds that every value fits the other type.
+pub(crate) fn can_up_cast(from: &DataType, to: &DataType) -> bool {
+    leafwise(from, to, &|from, to| match (from, to) {
+        (Date, Timestamp | TimestampNtz) | (Timestamp, TimestampNtz | Long) | (TimestampNtz | Long, Timestamp) => true,
+        (_, String) => !from.is_nested(),
+        (_, Float) => from.is_integral(),
+        _ => is_widening(from, to) || (from.is_interval() && same_family(from, to)),
+    })
+}
+
 /// Whether every value converts without an error or a loss that Spark would notice.
 pub(crate) fn is_widening(from: &DataType, to: &DataType) -> bool {
     match (shape_of(from), shape_of(to)) {

@@ -180,3 +180,9 @@ pub(crate) fn write_as_java(out: &mut String, unscaled: i128, scale: u8) {
         None => write(out, unscaled, scale),
     }
 }
+
+/// Two's complement, big-endian, as Java's `BigInteger` gives it.
+pub(crate) fn shortest_bytes(number: i128) -> Vec<u8> {
+    let spare_bits = if number < 0 { number.leading_ones() } else { number.leading_zeros() } - 1;
+    number.to_be_bytes()[spare_bits as usize / 8..].to_vec()
+}

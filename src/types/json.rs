@@ -2,9 +2,12 @@
 
 use serde_json::{Map, Value as Json, json};
 
-use super::{DataType, IntervalUnit, StructField, decimal, interval};
+use super::{DataType, IntervalUnit, Length, StructField, decimal, declared, interval};
 
 const VARCHAR_KEY: &str = "__CHAR_VARCHAR_TYPE_STRING";
+const DEFAULT_KEY: &str = "CURRENT_DEFAULT";
+const BACKFILL_KEY: &str = "EXISTS_DEFAULT";
+const COLLATIONS_KEY: &str = "__COLLATIONS";
 
 const PLAIN_TYPES: [DataType; 13] = [
     DataType::Null,
@@ -48,10 +51,11 @@ pub(crate) fn read_schema(text: &str) -> Option<Vec<StructField>> {
 fn struct_json(fields: &[StructField]) -> Json {
     let field_json = |field: &StructField| {
         let mut metadata = Map::new();
-        if let Some(comment) = &field.comment {
-            metadata.insert("comment".into(), json!(comment));
+        for (key, text) in [("comment", &field.comment), (BACKFILL_KEY, &field.backfill), (DEFAULT_KEY, &field.default)]
+        {
+            metadata.extend(text.as_ref().map(|text| (key.to_owned(), json!(text))));
         }
-        if field.max_length.is_some() {
+        if field.length != Length::Any {
             metadata.insert(VARCHAR_KEY.into(), json!(field.declared_type()));
         }
         let data_type = type_json(&field.data_type);
@@ -77,10 +81,16 @@ fn type_json(data_type: &DataType) -> Json {
 fn read_fields(json: &Json) -> Option<Vec<StructField>> {
     let read_field = |field: &Json| {
         let metadata = &field["metadata"];
-        let varchar = metadata[VARCHAR_KEY].as_str().and_then(|text| parameters(text, "varchar"));
+        let text = |key: &str| metadata[key].as_str().map(str::to_owned);
+        let declared = metadata[VARCHAR_KEY].as_str().and_then(declared::parse_simple_string);
+        if metadata.get(COLLATIONS_KEY).is_some() {
+            return None;
+        }
         Some(StructField {
-            comment: metadata["comment"].as_str().map(str::to_owned),
-            max_length: varchar.and_then(|length| length.parse().ok()),
+            comment: text("comment"),
+            length: declared.map(|(_, length)| length).unwrap_or_default(),
+            default: text(DEFAULT_KEY),
+            backfill: text(BACKFILL_KEY),
             ..StructField::new(field["name"].as_str()?, read_type(&field["type"])?, field["nullable"].as_bool()?)
         })
     };
@@ -103,7 +113,7 @@ fn read_type(json: &Json) -> Option<DataType> {
     })
 }
 
-fn read_named_type(name: &str) -> Option<DataType> {
+pub(super) fn read_named_type(name: &str) -> Option<DataType> {
     if let Some((precision, scale)) = parameters(name, "decimal").and_then(|both| both.split_once(',')) {
         return decimal::checked_type(precision.trim().parse().ok()?, scale.trim().parse().ok()?).ok();
     }
@@ -114,6 +124,6 @@ fn read_named_type(name: &str) -> Option<DataType> {
     PLAIN_TYPES.into_iter().find(|data_type| type_name(data_type) == name)
 }
 
-fn parameters<'a>(text: &'a str, type_name: &str) -> Option<&'a str> {
+pub(super) fn parameters<'a>(text: &'a str, type_name: &str) -> Option<&'a str> {
     text.strip_prefix(type_name)?.strip_prefix('(')?.strip_suffix(')')
 }

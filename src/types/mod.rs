@@ -1,18 +1,24 @@
 //! Spark's data types: their names, their Arrow layout, their text forms and the casts between them.
 
 pub(crate) mod arrow;
+pub(crate) mod build;
+pub(crate) mod calendar;
 pub(crate) mod cast;
 pub(crate) mod coercion;
 pub(crate) mod datetime;
 pub(crate) mod decimal;
+pub(crate) mod declared;
 pub(crate) mod interval;
 pub(crate) mod json;
+pub(crate) mod pattern;
 pub(crate) mod text;
+pub(crate) mod tree;
 mod value;
 mod zone;
 
 use std::fmt;
 
+pub(crate) use declared::Length;
 pub use interval::IntervalUnit;
 pub use value::Value;
 pub(crate) use value::span;
@@ -71,13 +77,24 @@ pub struct StructField {
     pub(crate) data_type: DataType,
     pub(crate) nullable: bool,
     pub(crate) comment: Option<String>,
-    /// The `n` of a `VARCHAR(n)` column, which queries see as a string.
-    pub(crate) max_length: Option<u32>,
+    pub(crate) length: Length,
+    /// The SQL of the value that an insert gives the column when it has none.
+    pub(crate) default: Option<String>,
+    /// The SQL of its value in files that were written before it was added.
+    pub(crate) backfill: Option<String>,
 }
 
 impl StructField {
     pub(crate) fn new(name: impl Into<String>, data_type: DataType, nullable: bool) -> Self {
-        Self { name: name.into(), data_type, nullable, comment: None, max_length: None }
+        Self {
+            name: name.into(),
+            data_type,
+            nullable,
+            comment: None,
+            length: Length::Any,
+            default: None,
+            backfill: None,
+        }
     }
 
     /// The name, in the case it was written in.
@@ -102,10 +119,7 @@ impl StructField {
 
     /// The type as `CREATE TABLE` declared it.
     pub(crate) fn declared_type(&self) -> String {
-        match self.max_length {
-            Some(length) => format!("varchar({length})"),
-            None => self.data_type.to_string(),
-        }
+        declared::simple_string(&self.data_type, &self.length)
     }
 
     /// This field with NULL allowed at every level, as in any table of files.
@@ -154,12 +168,17 @@ impl DataType {
 
     /// Whether values can be compared and sorted, which those holding a map cannot.
     pub(crate) fn is_orderable(&self) -> bool {
-        match self {
-            Self::Map(..) => false,
-            Self::Array(element, _) => element.is_orderable(),
-            Self::Struct(fields) => fields.iter().all(|field| field.data_type.is_orderable()),
-            _ => true,
-        }
+        !self.holds(&|part| matches!(part, Self::Map(..)))
+    }
+
+    /// Whether this type, or one inside it, is `wanted`.
+    pub(crate) fn holds(&self, wanted: &dyn Fn(&Self) -> bool) -> bool {
+        wanted(self)
+            || match self {
+                Self::Array(element, _) => element.holds(wanted),
+                Self::Map(key, value, _) => key.holds(wanted) || value.holds(wanted),
+                other => other.fields().iter().any(|field| field.data_type.holds(wanted)),
+            }
     }
 
     pub(crate) fn to_nullable(&self) -> Self {
@@ -218,6 +237,10 @@ impl fmt::Display for DataType {
 /// Whether two names are one name to Spark, which ignores case.
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
     if a.is_ascii() && b.is_ascii() { a.eq_ignore_ascii_case(b) } else { a.to_lowercase() == b.to_lowercase() }
+}
+
+pub(crate) fn names_match(a: &str, b: &str, case_sensitive: bool) -> bool {
+    if case_sensitive { a == b } else { same_name(a, b) }
 }
 
 pub(crate) fn position_of(fields: &[StructField], name: &str) -> Option<usize> {

@@ -92,6 +92,24 @@ impl TextFormat {
     }
 }
 
+/// Escapes the characters that would break a line of output, or steer a terminal.
+pub(crate) fn without_controls(text: &str) -> String {
+    let mut shown = String::new();
+    for character in text.chars() {
+        if character.is_control() { shown.extend(character.escape_default()) } else { shown.push(character) }
+    }
+    shown
+}
+
+/// Appends a JSON string.
+pub(crate) fn write_json_string(out: &mut String, text: &str) {
+    if text.bytes().any(|byte| byte < b' ' || byte == b'"' || byte == b'\\') {
+        let _ = write!(out, "{}", serde_json::Value::from(text));
+    } else {
+        out.extend(["\"", text, "\""]);
+    }
+}
+
 pub(crate) fn write_list<T>(
     out: &mut String,
     [open, separator, close]: [&str; 3],

@@ -92,6 +92,15 @@ impl Value {
         }
     }
 
+    /// The count that stands for an integer, date, time or interval.
+    pub(crate) fn stored_integer(&self) -> Option<i64> {
+        match *self {
+            Self::Date(count) | Self::YearMonthInterval(count) => Some(count.into()),
+            Self::Timestamp(count) | Self::TimestampNtz(count) | Self::DayTimeInterval(count) => Some(count),
+            _ => self.as_integer(),
+        }
+    }
+
     pub(crate) fn as_integer(&self) -> Option<i64> {
         match *self {
             Self::Byte(number) => Some(number.into()),

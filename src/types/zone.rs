@@ -1,7 +1,7 @@
 //! Time zones, named as Java names them.
 
 use chrono::{DateTime, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
-use chrono_tz::Tz;
+use chrono_tz::{OffsetComponents, Tz};
 
 use super::datetime::MICROS_PER_SECOND;
 
@@ -32,6 +32,17 @@ impl Zone {
         match self {
             Self::Fixed(seconds) => seconds,
             Self::Region(region) => region.offset_from_utc_datetime(&clamped(instant)).fix().local_minus_utc(),
+        }
+    }
+
+    /// Seconds east of UTC under today's rules, without daylight saving time.
+    pub(crate) fn standard_offset(self) -> i32 {
+        const YEAR_2036: i64 = 2_082_758_400 * MICROS_PER_SECOND;
+        match self {
+            Self::Fixed(seconds) => seconds,
+            Self::Region(region) => {
+                region.offset_from_utc_datetime(&clamped(YEAR_2036)).base_utc_offset().num_seconds() as i32
+            }
         }
     }
 

@@ -43,12 +43,11 @@ fn what_is_not_supported_is_refused_by_name() {
         ("SELECT 'x' AS k, count(*) FROM range(3) GROUP BY ROLLUP (k)", "ROLLUP"),
         ("WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE"),
         ("SELECT transform(array(1), x -> x)", "lambda"),
-        ("CREATE TABLE t (a INT DEFAULT 1)", "DEFAULT"),
-        ("CREATE TABLE t (a CHAR(3))", "CHAR"),
-        ("CREATE TABLE t (a INT) CLUSTERED BY (a) INTO 2 BUCKETS", "CLUSTERED BY"),
+        ("CREATE TABLE t (a INT) CLUSTER BY (a)", "CLUSTER BY"),
         ("CREATE TABLE t (a INT) USING delta", "delta"),
-        ("CREATE TABLE t USING csv AS SELECT 1 AS a", "csv"),
-        ("ALTER TABLE t RENAME TO u", "ALTER TABLE"),
+        ("CREATE TABLE t (a INT) STORED AS RCFILE", "RCFILE"),
+        ("CREATE TABLE t (a INT) ROW FORMAT SERDE 'com.example.Odd'", "com.example.Odd"),
+        ("CREATE FUNCTION f AS 'com.example.F'", "Java"),
         ("SELECT '${env:HOME}'", "env:HOME"),
     ] {
         assert!(server.sql(sql).expect_error(400, "UNSUPPORTED_FEATURE").contains(name), "{sql}");

@@ -6,8 +6,8 @@ use sqlx::query::Query;
 use sqlx::{Any, AnyConnection, AssertSqlSafe, query, query_scalar};
 
 use super::codec::Codec;
-use super::{CHUNK, placeholders};
-use crate::catalog::{Change, Database, Intent, Partition, StoredTable};
+use super::{CHUNK, INTENTS_AFTER, placeholders};
+use crate::catalog::{Change, Database, Intent, StoredTable, TableName, function_exists, require_only};
 use crate::catalog::{
     concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists,
 };
@@ -20,6 +20,14 @@ fn violates(error: &sqlx::Error, constraint: ErrorKind) -> bool {
 /// Turns the violation of a constraint into the error that it stands for.
 fn on_violation(constraint: ErrorKind, meaning: impl FnOnce() -> Error) -> impl FnOnce(sqlx::Error) -> Error {
     move |error| if violates(&error, constraint) { meaning() } else { error.into() }
+}
+
+/// The errors of giving an object a name.
+fn taken_or_orphaned(name: &TableName, taken: fn(&TableName) -> Error) -> impl FnOnce(sqlx::Error) -> Error {
+    move |error| match error {
+        _ if violates(&error, ErrorKind::ForeignKeyViolation) => no_database(&name.database),
+        _ => on_violation(ErrorKind::UniqueViolation, || taken(name))(error),
+    }
 }
 
 pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change: &Change) -> Result<()> {
@@ -41,23 +49,12 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
             }
         }
         Change::CreateTable(stored) => create_table(connection, codec, stored).await?,
-        Change::AlterTable(StoredTable { id, version, table }) => {
-            let update = query(
-                "UPDATE skep_tables SET version = $2 + 1, table_type = $3, definition = $4
-                 WHERE id = $1 AND version = $2",
-            );
-            let update = update.bind(id).bind(version).bind(&table.table_type).bind(codec.encode(table)?);
-            if update.execute(connection).await?.rows_affected() == 0 {
-                return Err(concurrent_change(&table.name));
-            }
-        }
+        Change::AlterTable(stored) => alter_table(connection, codec, stored).await?,
         Change::DropTable { table_id } => {
             query("DELETE FROM skep_tables WHERE id = $1").bind(table_id).execute(connection).await?;
         }
         Change::AddPartitions { table_id, partitions } => {
-            for partitions in partitions.chunks(CHUNK) {
-                add_partitions(connection, codec, table_id, partitions).await?;
-            }
+            super::partitions::add(connection, codec, table_id, partitions).await?
         }
         Change::DropPartitions { table_id, names } => {
             for names in names.chunks(CHUNK) {
@@ -74,6 +71,29 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
         }
         Change::MoveFiles { intent, expected_version } => {
             move_files(connection, codec, intent, *expected_version).await?
+        }
+        Change::RequireOnly { table_id, since, tolerates } => {
+            let select = query_scalar("SELECT version FROM skep_tables WHERE id = $1").bind(table_id);
+            let version: i64 = select.fetch_one(&mut *connection).await?;
+            if version != since + 1 {
+                let later: Vec<String> =
+                    query_scalar(INTENTS_AFTER).bind(table_id).bind(since).fetch_all(connection).await?;
+                let later: Vec<Intent> = later.iter().map(|json| codec.decode(json)).collect::<Result<_>>()?;
+                require_only(&later, version - since, *tolerates)?;
+            }
+        }
+        Change::MoveLooseFiles(intent) => commit_intent(connection, codec, intent, 0).await?,
+        Change::CreateFunction(function) => {
+            let insert = query("INSERT INTO skep_functions (database_name, name, definition) VALUES ($1, $2, $3)");
+            let insert = insert.bind(&function.name.database).bind(&function.name.table).bind(codec.encode(function)?);
+            insert
+                .execute(connection)
+                .await
+                .map_err(taken_or_orphaned(&function.name, |name| function_exists(name)))?;
+        }
+        Change::DropFunction(name) => {
+            let delete = query("DELETE FROM skep_functions WHERE database_name = $1 AND name = $2");
+            delete.bind(&name.database).bind(&name.table).execute(connection).await?;
         }
     }
     Ok(())
@@ -95,42 +115,42 @@ async fn alter_database(connection: &mut AnyConnection, codec: &Codec, old: &Dat
 }
 
 async fn create_table(connection: &mut AnyConnection, codec: &Codec, stored: &StoredTable) -> Result<()> {
-    let name = &stored.table.name;
     let insert = query(
-        "INSERT INTO skep_tables (id, database_name, name, table_type, version, definition)
-         VALUES ($1, $2, $3, $4, $5, $6)",
+        "INSERT INTO skep_tables (id, database_name, name, table_type, version, definition, location)
+         VALUES ($1, $2, $3, $4, $5, $6, $7)",
     );
-    let insert = insert
+    write_table(connection, codec, insert, stored).await.map(drop)
+}
+
+async fn alter_table(connection: &mut AnyConnection, codec: &Codec, stored: &StoredTable) -> Result<()> {
+    let update = query(
+        "UPDATE skep_tables
+         SET database_name = $2, name = $3, table_type = $4, version = $5 + 1, definition = $6, location = $7
+         WHERE id = $1 AND version = $5",
+    );
+    match write_table(connection, codec, update, stored).await? {
+        0 => Err(concurrent_change(&stored.table.name)),
+        _ => Ok(()),
+    }
+}
+
+/// Binds a table's row to a statement, and gives the number of rows that it changed.
+async fn write_table(
+    connection: &mut AnyConnection,
+    codec: &Codec,
+    statement: Query<'static, Any, AnyArguments>,
+    stored: &StoredTable,
+) -> Result<u64> {
+    let name = &stored.table.name;
+    let statement = statement
         .bind(&stored.id)
         .bind(&name.database)
         .bind(&name.table)
         .bind(&stored.table.table_type)
         .bind(stored.version)
-        .bind(codec.encode(&stored.table)?);
-    match insert.execute(connection).await {
-        Err(error) if violates(&error, ErrorKind::ForeignKeyViolation) => Err(no_database(&name.database)),
-        inserted => inserted.map(drop).map_err(on_violation(ErrorKind::UniqueViolation, || table_exists(name))),
-    }
-}
-
-async fn add_partitions(
-    connection: &mut AnyConnection,
-    codec: &Codec,
-    table_id: &str,
-    partitions: &[Partition],
-) -> Result<()> {
-    let rows: Vec<String> =
-        (0..partitions.len()).map(|row| format!("($1, {})", placeholders(2 + 2 * row, 2))).collect();
-    let sql = format!(
-        "INSERT INTO skep_partitions (table_id, name, definition) VALUES {} ON CONFLICT DO NOTHING",
-        rows.join(", ")
-    );
-    let mut insert = query(AssertSqlSafe(sql)).bind(table_id);
-    for partition in partitions {
-        insert = insert.bind(&partition.name).bind(codec.encode(partition)?);
-    }
-    let inserted = insert.execute(connection).await;
-    inserted.map(drop).map_err(on_violation(ErrorKind::ForeignKeyViolation, || concurrent_change("the table")))
+        .bind(codec.encode(&stored.table)?)
+        .bind(codec.table_key(&stored.table));
+    Ok(statement.execute(connection).await.map_err(taken_or_orphaned(name, table_exists))?.rows_affected())
 }
 
 async fn move_files(
@@ -142,7 +162,10 @@ async fn move_files(
     let next = query_scalar("UPDATE skep_tables SET version = version + 1 WHERE id = $1 RETURNING version");
     let version: Option<i64> = next.bind(&intent.table_id).fetch_optional(&mut *connection).await?;
     let version = version.filter(|version| expected_version.is_none_or(|expected| expected + 1 == *version));
-    let version = version.ok_or_else(|| concurrent_change(&intent.table))?;
+    commit_intent(connection, codec, intent, version.ok_or_else(|| concurrent_change(&intent.table))?).await
+}
+
+async fn commit_intent(connection: &mut AnyConnection, codec: &Codec, intent: &Intent, version: i64) -> Result<()> {
     if intent.staging.is_some() {
         let delete = query("DELETE FROM skep_intents WHERE id = $1 AND state = 'staged'").bind(&intent.id);
         if delete.execute(&mut *connection).await?.rows_affected() == 0 {

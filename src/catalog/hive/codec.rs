@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::catalog::{Database, Intent, Partition, Table};
+use crate::catalog::{Database, Function, Intent, Partition, Table, location_key};
 use crate::error::{Result, err};
 
 const WAREHOUSE_SCHEME: &str = "warehouse:";
@@ -36,13 +36,37 @@ impl Codec {
         }
         Ok(object)
     }
+
+    /// What a `location` column holds.
+    pub(super) fn key(&self, location: &str) -> String {
+        let mut location = location.to_owned();
+        self.warehouse.iter().for_each(|warehouse| rebase_one(&mut location, warehouse, WAREHOUSE_SCHEME));
+        location_key(&location)
+    }
+
+    pub(super) fn table_key(&self, table: &Table) -> String {
+        table.storage.location.as_deref().map(|location| self.key(location)).unwrap_or_default()
+    }
+
+    pub(super) fn in_full(&self, mut key: String) -> String {
+        self.warehouse.iter().for_each(|warehouse| rebase_one(&mut key, WAREHOUSE_SCHEME, warehouse));
+        key
+    }
 }
 
 fn rebase(object: &mut impl Stored, from: &str, to: &str) {
-    for location in object.locations() {
-        if location.strip_prefix(from).is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
-            location.replace_range(..from.len(), to);
-        }
+    object.locations().for_each(|location| rebase_one(location, from, to));
+}
+
+fn rebase_one(location: &mut String, from: &str, to: &str) {
+    if location.strip_prefix(from).is_some_and(|rest| rest.is_empty() || rest.starts_with('/')) {
+        location.replace_range(..from.len(), to);
+    }
+}
+
+impl Stored for Function {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        std::iter::empty()
     }
 }
 
@@ -67,7 +91,8 @@ impl Stored for Partition {
 impl Stored for Intent {
     fn locations(&mut self) -> impl Iterator<Item = &mut String> {
         let published = self.publish.iter_mut().flat_map(|file| [&mut file.from, &mut file.to]);
-        let retired = self.retire.iter_mut().map(|retired| &mut retired.file);
+        let retired =
+            self.retire.iter_mut().flat_map(|retired| retired.successor.iter_mut().chain([&mut retired.file]));
         self.staging
             .iter_mut()
             .chain(&mut self.create_folders)

@@ -26,7 +26,7 @@ macro_rules! migration {
 }
 
 /// In order. A released migration never changes: its checksum is in every metastore.
-const MIGRATIONS: [[&str; 2]; 1] = [migration!("0001_catalog")];
+const MIGRATIONS: [[&str; 2]; 2] = [migration!("0001_catalog"), migration!("0002_lookups")];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Backend {
@@ -85,11 +85,9 @@ impl HiveCatalog {
         }
         let pool = pool.connect_with(options).await?;
         connection.close().await?;
-        Ok(Self {
-            pool,
-            codec: Codec { warehouse },
-            sqlite_writer: (backend == Backend::Sqlite).then(Default::default),
-        })
+        let sqlite_writer = (backend == Backend::Sqlite).then(Default::default);
+        let catalog = Self { pool, codec: Codec { warehouse }, sqlite_writer };
+        catalog.index_old_tables().await.map(|()| catalog)
     }
 }
 

@@ -3,6 +3,7 @@
 mod changes;
 mod codec;
 mod connect;
+mod partitions;
 
 use async_trait::async_trait;
 use sqlx::any::AnyArguments;
@@ -10,12 +11,14 @@ use sqlx::query::{Query, QueryScalar};
 use sqlx::{Any, AnyPool, AssertSqlSafe, Transaction, query, query_as, query_scalar};
 use tokio::sync::{Mutex, MutexGuard};
 
-use super::{Change, Database, ExternalCatalog, Intent, Partition, StoredTable, TableName};
+use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, TableName};
 use crate::error::{Error, Result, err};
 use codec::{Codec, Stored};
 
 /// How many names or partitions one statement binds.
 const CHUNK: usize = 500;
+
+const INTENTS_AFTER: &str = "SELECT definition FROM skep_intents WHERE table_id = $1 AND version > $2 ORDER BY version";
 
 pub(crate) struct HiveCatalog {
     pool: AnyPool,
@@ -70,8 +73,8 @@ impl HiveCatalog {
 
 #[async_trait]
 impl ExternalCatalog for HiveCatalog {
-    async fn list_databases(&self) -> Result<Vec<String>> {
-        Ok(query_scalar("SELECT name FROM skep_databases ORDER BY name").fetch_all(&self.pool).await?)
+    async fn all_databases(&self) -> Result<Vec<Database>> {
+        self.definitions(query_scalar("SELECT definition FROM skep_databases ORDER BY name")).await
     }
 
     async fn find_database(&self, name: &str) -> Result<Option<Database>> {
@@ -93,11 +96,49 @@ impl ExternalCatalog for HiveCatalog {
         row.map(|(id, version, json)| Ok(StoredTable { id, version, table: self.codec.decode(&json)? })).transpose()
     }
 
-    async fn list_partitions(&self, table_id: &str) -> Result<Vec<Partition>> {
-        self.definitions(
-            query_scalar("SELECT definition FROM skep_partitions WHERE table_id = $1 ORDER BY name").bind(table_id),
-        )
-        .await
+    async fn list_views(&self, database: &str) -> Result<Vec<String>> {
+        let select =
+            query_scalar("SELECT name FROM skep_tables WHERE database_name = $1 AND table_type = $2 ORDER BY name");
+        Ok(select.bind(database).bind(super::spark_table::VIEW).fetch_all(&self.pool).await?)
+    }
+
+    async fn list_partitions(&self, table_id: &str, filter: &PartitionFilter) -> Result<Vec<Partition>> {
+        let mut keys = Vec::new();
+        // An ORDER BY would tempt the planner away from the keys' indexes.
+        let sql = format!("SELECT definition FROM skep_partitions WHERE {}", partitions::condition(filter, &mut keys));
+        let select = keys.into_iter().fold(query_scalar(AssertSqlSafe(sql)).bind(table_id), QueryScalar::bind);
+        let mut found: Vec<Partition> = self.definitions(select).await?;
+        found.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(found)
+    }
+
+    async fn page_partitions(&self, table_id: &str, after: &str, count: usize) -> Result<Vec<Partition>> {
+        let select = query_scalar(
+            "SELECT definition FROM skep_partitions WHERE table_id = $1 AND name > $2 ORDER BY name LIMIT $3",
+        );
+        self.definitions(select.bind(table_id).bind(after).bind(i64::try_from(count).unwrap_or(i64::MAX))).await
+    }
+
+    async fn occupants(&self, folder: &str) -> Result<Vec<(String, String)>> {
+        let select = query_as(
+            "SELECT id, location FROM skep_tables WHERE location >= $1 AND location < $2
+             UNION ALL SELECT table_id, location FROM skep_partitions WHERE location >= $1 AND location < $2",
+        );
+        let first = self.codec.key(folder);
+        // `0` is the character after `/`.
+        let end = format!("{}0", &first[..first.len() - 1]);
+        let found: Vec<(String, String)> = select.bind(&first).bind(end).fetch_all(&self.pool).await?;
+        Ok(found.into_iter().map(|(id, key)| (id, self.codec.in_full(key))).collect())
+    }
+
+    async fn list_functions(&self, database: &str) -> Result<Vec<String>> {
+        let select = query_scalar("SELECT name FROM skep_functions WHERE database_name = $1 ORDER BY name");
+        Ok(select.bind(database).fetch_all(&self.pool).await?)
+    }
+
+    async fn find_function(&self, name: &TableName) -> Result<Option<Function>> {
+        let select = query_scalar("SELECT definition FROM skep_functions WHERE database_name = $1 AND name = $2");
+        Ok(self.definitions(select.bind(&name.database).bind(&name.table)).await?.pop())
     }
 
     async fn find_partitions(&self, table_id: &str, names: &[String]) -> Result<Vec<Partition>> {
@@ -145,9 +186,7 @@ impl ExternalCatalog for HiveCatalog {
     }
 
     async fn intents_after(&self, table_id: &str, version: i64) -> Result<Vec<Intent>> {
-        let select =
-            query_scalar("SELECT definition FROM skep_intents WHERE table_id = $1 AND version > $2 ORDER BY version");
-        self.definitions(select.bind(table_id).bind(version)).await
+        self.definitions(query_scalar(INTENTS_AFTER).bind(table_id).bind(version)).await
     }
 
     async fn mark_applied(&self, id: &str, now: i64, expires_at: i64) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::functions::kernel::{Arguments, Kernel};
 use crate::functions::{Context, Invocation, Typed};
 use crate::types::arrow::{field_of, list_of};
 use crate::types::cast::Mode;
-use crate::types::{DataType, StructField, Value, names_of, same_name, span};
+use crate::types::{DataType, StructField, Value, names_match, names_of, span};
 
 const FIELD: Kernel = Kernel::total("field", run_field);
 const MAP_VALUE: Kernel = Kernel::total("map_value", run_map_value);
@@ -50,7 +50,7 @@ pub(crate) fn field(input: Typed, name: &str, context: &Context) -> Result<Typed
         }
         _ => return Err(not_nested(&input)),
     };
-    let mut matches = (0..fields.len()).filter(|at| same_name(&fields[*at].name, name));
+    let mut matches = (0..fields.len()).filter(|at| names_match(&fields[*at].name, name, context.case_sensitive));
     let at = matches.next().ok_or_else(|| {
         err!(FIELD_NOT_FOUND, "\"{}\" has no field `{name}`.{}", input.sql, suggest(name, names_of(fields)))
     })?;

@@ -3,6 +3,7 @@
 pub(crate) mod access;
 pub(crate) mod construct;
 pub(super) mod generator;
+mod sequence;
 
 use std::sync::Arc;
 
@@ -28,6 +29,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("try_element_at", 2..=2, |call| access::element_at(call, Mode::Try)),
     scalar("size,cardinality", 1..=1, size),
     scalar("array_contains", 2..=2, array_contains),
+    scalar("sequence", 2..=3, sequence::sequence),
     scalar("sort_array", 1..=2, sort_array),
     scalar("map_keys", 1..=1, |call| map_part(call, 0)),
     scalar("map_values", 1..=1, |call| map_part(call, 1)),

@@ -7,16 +7,16 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::extract::{Body, PatchRequest, Path, Query, Texts};
-use super::{App, Reply, items, redacted};
+use super::paging::Page;
+use super::{App, Reply, redacted};
+use crate::DatabaseInfo;
 use crate::catalog::fold_name;
 use crate::error::Result;
 use crate::plan::{Command, CreateDatabase};
 
-pub(super) async fn list(State(server): App) -> Reply {
-    let databases = server.root.catalog().list_databases().await?;
-    items(databases.into_iter().map(
-        |database| json!({"name": database.name, "comment": database.description, "location": database.location_uri}),
-    ))
+pub(super) async fn list(State(server): App, Query(page): Query<Page>) -> Reply {
+    let describe = |database: &DatabaseInfo| json!({"name": database.name, "comment": database.description, "location": database.location_uri});
+    page.reply(server.root.catalog().list_databases().await?, |database| &database.name, describe)
 }
 
 pub(super) async fn get(State(server): App, Path(name): Path<String>) -> Reply {

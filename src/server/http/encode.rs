@@ -9,10 +9,11 @@ use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
 use serde_json::{Value as Json, json};
 
-use super::json::{JsonCells, write_string};
+use super::json::JsonCells;
 use crate::error::{Error, Result, unsupported};
 use crate::storage::{Codec, parquet_writer_options};
 use crate::types::arrow::{conform_batch, portable_schema, to_schema};
+use crate::types::text::write_json_string;
 use crate::types::{DataType, StructField, Zone};
 
 pub(crate) const ARROW_STREAM: &str = "application/vnd.apache.arrow.stream";
@@ -160,7 +161,7 @@ impl TextEncoder {
                 self.out.push(',');
             }
             if self.format == Format::JsonLines {
-                write_string(&mut self.out, &column.name);
+                write_json_string(&mut self.out, &column.name);
                 self.out.push(':');
             }
             if self.format != Format::Csv {

@@ -28,10 +28,16 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
             _ => err!(INVALID_REQUEST, "{}", rejection.body_text()),
         })?;
         let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
-        serde_json::from_slice(if json.is_empty() { b"{}" } else { json })
-            .map(Self)
-            .map_err(|error| err!(INVALID_REQUEST, "The request's JSON is wrong: {error}."))
+        serde_json::from_slice(if json.is_empty() { b"{}" } else { json }).map(Self).map_err(wrong_json)
     }
+}
+
+fn wrong_json(error: serde_json::Error) -> Error {
+    err!(INVALID_REQUEST, "The request's JSON is wrong: {error}.")
+}
+
+pub(super) fn from_json<T: DeserializeOwned>(json: Value) -> Result<T> {
+    serde_json::from_value(json).map_err(wrong_json)
 }
 
 macro_rules! extractor {
@@ -103,6 +109,7 @@ pub(super) struct PatchRequest {
     comment: Option<Option<String>>,
     #[serde(default)]
     properties: Texts,
+    location: Option<String>,
 }
 
 fn even_if_null<'de, D: Deserializer<'de>>(member: D) -> Result<Option<Option<String>>, D::Error> {
@@ -111,7 +118,7 @@ fn even_if_null<'de, D: Deserializer<'de>>(member: D) -> Result<Option<Option<St
 
 impl From<PatchRequest> for Patch {
     fn from(request: PatchRequest) -> Self {
-        Self { comment: request.comment, properties: request.properties.0 }
+        Self { comment: request.comment, properties: request.properties.0, location: request.location }
     }
 }
 

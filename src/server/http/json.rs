@@ -6,31 +6,23 @@ use arrow::array::{Array, AsArray};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
-use crate::types::text::{TextFormat, write_list};
+use crate::types::text::{TextFormat, write_json_string, write_list};
 use crate::types::{DataType, Value, Zone, datetime, span};
 
 pub(super) struct JsonCells {
     pub zone: Zone,
 }
 
-pub(super) fn write_string(out: &mut String, text: &str) {
-    if text.bytes().any(|byte| byte < b' ' || byte == b'"' || byte == b'\\') {
-        let _ = write!(out, "{}", serde_json::Value::from(text));
-    } else {
-        out.extend(["\"", text, "\""]);
-    }
-}
-
 impl JsonCells {
     pub(super) fn write(&self, out: &mut String, array: &dyn Array, row: usize, data_type: &DataType) {
         let member = |out: &mut String, name: &str, array: &dyn Array, row, data_type| {
-            write_string(out, name);
+            write_json_string(out, name);
             out.push(':');
             self.write(out, array, row, data_type);
         };
         match data_type {
             _ if array.is_null(row) || *data_type == DataType::Null => out.push_str("null"),
-            DataType::String => write_string(out, array.as_string_view().value(row)),
+            DataType::String => write_json_string(out, array.as_string_view().value(row)),
             DataType::Array(element, _) => {
                 let list = array.as_list::<i32>();
                 write_list(out, ["[", ",", "]"], span(list.value_offsets(), row), |out, at| {

@@ -4,7 +4,9 @@ mod databases;
 mod encode;
 mod error;
 mod extract;
+mod functions;
 mod json;
+mod paging;
 mod partitions;
 mod respond;
 mod rows;
@@ -15,7 +17,7 @@ mod tables;
 use std::sync::Arc;
 
 use axum::extract::{DefaultBodyLimit, State};
-use axum::routing::{delete, get, post};
+use axum::routing::{get, post};
 use axum::serve::ListenerExt;
 use axum::{Json, Router};
 use serde_json::{Value as JsonValue, json};
@@ -23,10 +25,12 @@ use tokio::net::TcpListener;
 use tower_http::catch_panic::CatchPanicLayer;
 
 pub(crate) use encode::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY};
+pub(crate) use rows::media_type;
 
-use crate::catalog::DEFAULT_DATABASE;
+use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE};
 use crate::conf;
 use crate::error::{Result, err};
+use crate::plan::Command;
 use crate::session::SparkSession;
 
 /// The largest JSON request. Uploads have no limit.
@@ -36,6 +40,14 @@ struct Server {
     /// Never changed: catalog calls use it, and new sessions come from it.
     root: SparkSession,
     sessions: sessions::Sessions,
+}
+
+impl Server {
+    /// For SQL in a request's body, whose unqualified names are in the route's database.
+    async fn session_in(&self, database: &str) -> Result<SparkSession> {
+        let session = self.root.new_session();
+        session.command(Command::Use(vec![CATALOG_NAME.into(), database.into()])).await.map(|()| session)
+    }
 }
 
 type App = State<Arc<Server>>;
@@ -69,7 +81,12 @@ fn router(root: SparkSession) -> Router {
             &format!("{TABLE}/partitions"),
             get(partitions::list).post(partitions::add).delete(partitions::delete_matching),
         )
-        .route(&format!("{TABLE}/partitions/{{*name}}"), delete(partitions::delete))
+        .route(
+            &format!("{TABLE}/partitions/{{*name}}"),
+            get(partitions::get).patch(partitions::patch).delete(partitions::delete),
+        )
+        .route("/v1/databases/{database}/functions", get(functions::list).post(functions::create))
+        .route("/v1/databases/{database}/functions/{name}", get(functions::get).delete(functions::delete))
         .fallback(async || err!(ROUTE_NOT_FOUND, "There is no such route."))
         .method_not_allowed_fallback(async || err!(METHOD_NOT_ALLOWED, "This route does not take this method."))
         .layer(DefaultBodyLimit::max(MAX_REQUEST_BYTES))
@@ -98,8 +115,4 @@ async fn info(State(server): App) -> Reply {
 
 fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> JsonValue {
     pairs.into_iter().map(|(key, value)| (key.clone(), conf::redact(key, value))).collect()
-}
-
-fn items(items: impl IntoIterator<Item = JsonValue>) -> Reply {
-    Ok(Json(json!({"items": items.into_iter().collect::<Vec<_>>()})))
 }

@@ -9,12 +9,13 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::extract::{Body, Path, Query, TablePath, Texts, at_most_one, table_name};
-use super::{App, Reply, items};
+use super::paging::{Page, PageRequest};
+use super::{App, Reply};
 use crate::catalog::{Partition, TableDefinition};
 use crate::error::{Result, bail, err};
-use crate::plan::{Expr, PartitionSpec};
+use crate::plan::{Alteration, Command, Expr, Object, PartitionSpec};
 use crate::storage::partition;
-use crate::types::names_of;
+use crate::types::{names_of, position_of};
 
 fn describe(table: &TableDefinition, partition: &Partition) -> Value {
     let values: Value = names_of(table.partition_columns())
@@ -37,10 +38,51 @@ fn spec_of_name(name: &str) -> Result<PartitionSpec> {
 pub(super) async fn list(
     State(server): App,
     Path(path): Path<TablePath>,
-    Query(values): Query<BTreeMap<String, String>>,
+    Query(mut values): Query<BTreeMap<String, String>>,
 ) -> Reply {
-    let (table, partitions) = server.root.executor()?.partitions(&path.name(), &spec(values)).await?;
-    items(partitions.iter().map(|partition| describe(&table, partition)))
+    let executor = server.root.executor()?;
+    let table = executor.table(&path.name()).await?;
+    let mut take = |key: &str| position_of(table.partition_columns(), key).is_none().then(|| values.remove(key))?;
+    let page = Page::of(PageRequest { page_size: take("pageSize").or(take("limit")), page_token: take("pageToken") })?;
+    let wanted = executor.wanted_values(&table, &spec(values))?;
+    let partitions = match wanted.iter().all(Option::is_none) {
+        true => {
+            executor.warehouse.catalog.page_partitions(table.id(), &page.after, page.size.saturating_add(1)).await?
+        }
+        false => executor.warehouse.partitions_with(&table, &wanted).await?,
+    };
+    page.reply(partitions, |partition| &partition.name, |partition| describe(&table, partition))
+}
+
+type PartitionPath = Path<(String, String, String)>;
+
+pub(super) async fn get(State(server): App, Path((database, table, name)): PartitionPath) -> Reply {
+    let executor = server.root.executor()?;
+    let table = executor.table(&table_name(database, table)).await?;
+    Ok(Json(describe(&table, &executor.one_partition(&table, &spec_of_name(&name)?).await?)))
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) enum PatchRequest {
+    Name(String),
+    Location(String),
+}
+
+pub(super) async fn patch(
+    server: App,
+    Path((database, table, name)): PartitionPath,
+    Body(request): Body<PatchRequest>,
+) -> Reply {
+    let (qualified, from) = (table_name(database.clone(), table.clone()), spec_of_name(&name)?);
+    let (command, name) = match request {
+        PatchRequest::Name(new) => (Command::RenamePartition { table: qualified, from, to: spec_of_name(&new)? }, new),
+        PatchRequest::Location(path) => {
+            (Command::Alter(qualified, Object::Table, Alteration::PartitionLocation(from, path)), name)
+        }
+    };
+    server.root.command(command).await?;
+    get(server, Path((database, table, name))).await
 }
 
 #[derive(Deserialize)]
@@ -48,6 +90,7 @@ pub(super) async fn list(
 pub(super) struct AddRequest {
     name: Option<String>,
     values: Option<Texts>,
+    location: Option<String>,
 }
 
 pub(super) async fn add(
@@ -58,15 +101,13 @@ pub(super) async fn add(
     at_most_one([("name", request.name.is_some()), ("values", request.values.is_some())])?;
     let spec =
         request.name.map_or_else(|| Ok(spec(request.values.unwrap_or_default().0)), |name| spec_of_name(&name))?;
-    let (table, partition) = server.root.executor()?.add_partition(&path.name(), &spec).await?;
-    Ok((StatusCode::CREATED, Json(describe(&table, &partition))))
+    let (table, added) =
+        server.root.executor()?.add_partitions(&path.name(), &[(spec, request.location)], false).await?;
+    Ok((StatusCode::CREATED, Json(added.first().map(|partition| describe(&table, partition)).into())))
 }
 
-pub(super) async fn delete(
-    State(server): App,
-    Path((database, table, name)): Path<(String, String, String)>,
-) -> Result<StatusCode> {
-    server.root.executor()?.drop_partitions(&table_name(database, table), &spec_of_name(&name)?).await?;
+pub(super) async fn delete(State(server): App, Path((database, table, name)): PartitionPath) -> Result<StatusCode> {
+    server.root.executor()?.drop_partitions(&table_name(database, table), &[spec_of_name(&name)?], false).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -78,6 +119,6 @@ pub(super) async fn delete_matching(
     if values.is_empty() {
         bail!(INVALID_REQUEST, "Say which partitions to drop, as in ?day=2024-05-01.");
     }
-    server.root.executor()?.drop_partitions(&path.name(), &spec(values)).await?;
+    server.root.executor()?.drop_partitions(&path.name(), &[spec(values)], false).await?;
     Ok(StatusCode::NO_CONTENT)
 }

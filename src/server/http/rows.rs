@@ -16,9 +16,7 @@ use super::respond::{Accepted, respond};
 use super::{App, tables};
 use crate::error::{Result, bail, err};
 use crate::plan::{Expr, Plan};
-use crate::session::{DataFrame, SaveMode};
-use crate::sql::parse_schema;
-use crate::storage::{Content, Options, SchemaHint, Upload, Warehouse};
+use crate::storage::{Content, Warehouse};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
@@ -49,39 +47,39 @@ pub(super) async fn save(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(StatusCode, Json<Value>)> {
-    let (executor, name) = (server.root.executor()?, path.name());
+    let name = path.name();
     // The body comes first: many clients do not read an answer until they have sent all of it.
-    let file = spool(executor.warehouse, body).await?;
-    let partition_by = parameters
-        .iter()
-        .filter(|(key, _)| key.eq_ignore_ascii_case("partitionBy"))
-        .flat_map(|(_, names)| names.split(','));
-    let partition_by: Vec<String> =
-        partition_by.map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect();
-    let mut options: Options = parameters.into_iter().collect();
-    options.remove("partitionBy");
-    let mode = options.remove("mode").map_or(Ok(SaveMode::default()), |mode| mode.parse())?;
-    let (format, writer_options) =
-        (options.remove("format"), ["path", "compression"].map(|key| Some((key, options.remove(key)?))));
-    let hint =
-        match (options.remove("schema"), executor.warehouse.find_table(&executor.state.table_name(&name)?).await?) {
-            (Some(schema), _) => SchemaHint::Declared(parse_schema(&schema)?),
-            (None, Some(table)) if mode == SaveMode::Append => SchemaHint::Table(table.columns),
-            (None, _) => SchemaHint::None,
-        };
-    let upload = Upload::inspect(file, content_of(&headers)?, options, hint, executor.state.conf.zone()).await?;
-
-    let mut writer = DataFrame::new(&server.root, Plan::Upload(upload)).write().mode(mode).partition_by(partition_by);
-    writer = format.into_iter().fold(writer, |writer, format| writer.format(format));
-    writer = writer_options.into_iter().flatten().fold(writer, |writer, (key, value)| writer.option(key, value));
-    let status = if writer.save(name.clone()).await? { StatusCode::CREATED } else { StatusCode::OK };
-    Ok((status, tables::describe(&server, &name).await?))
+    let file = spool(server.root.executor()?.warehouse, body).await?;
+    let content_type =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default().to_lowercase();
+    let (media_type, details) = content_type.split_once(';').unwrap_or((&content_type, ""));
+    let content = content_of(media_type.trim())?;
+    // Many clients say UTF-8 of whatever they send.
+    let charset =
+        details.split(';').find_map(|detail| detail.trim().strip_prefix("charset=")).map(|name| name.trim_matches('"'));
+    let charset = charset.filter(|name| {
+        !name.starts_with("utf") && *name != "us-ascii" && !matches!(content, Content::Parquet | Content::Arrow)
+    });
+    let parameters = charset.map(|name| ("charset".into(), name.into())).into_iter().chain(parameters).collect();
+    let saved = server.root.save_upload(file, content, name.clone(), parameters).await?;
+    let mut table = tables::describe(&server, &name).await?;
+    table["detected"] = saved.detected.into();
+    Ok((if saved.created { StatusCode::CREATED } else { StatusCode::OK }, table))
 }
 
-fn content_of(headers: &HeaderMap) -> Result<Content> {
-    let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    Ok(match content_type.split(';').next().unwrap_or_default().trim().to_lowercase().as_str() {
-        "text/csv" | "application/csv" => Content::Csv,
+pub(crate) fn media_type(content: Content) -> &'static str {
+    match content {
+        Content::Csv => "text/csv",
+        Content::Json => "application/json",
+        Content::JsonLines => "application/x-ndjson",
+        Content::Parquet => PARQUET,
+        Content::Arrow => ARROW_STREAM,
+    }
+}
+
+fn content_of(media_type: &str) -> Result<Content> {
+    Ok(match media_type {
+        "text/csv" | "application/csv" | "text/tab-separated-values" => Content::Csv,
         "application/json" => Content::Json,
         "application/x-ndjson" | "application/ndjson" | "application/jsonl" => Content::JsonLines,
         PARQUET | "application/parquet" | "application/x-parquet" => Content::Parquet,

@@ -9,8 +9,9 @@ use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::extract::{Body, Path, Texts};
-use super::{App, Reply, items, redacted};
+use super::extract::{Body, Path, Query, Texts};
+use super::paging::Page;
+use super::{App, Reply, redacted};
 use crate::error::{Error, Result, err, excerpt};
 use crate::session::SparkSession;
 
@@ -60,8 +61,9 @@ pub(super) async fn create(
     Ok((StatusCode::CREATED, Json(describe(&id, &session))))
 }
 
-pub(super) async fn list(State(server): App) -> Reply {
-    items(server.sessions.lock().iter().map(|(id, session)| describe(id, session)))
+pub(super) async fn list(State(server): App, Query(page): Query<Page>) -> Reply {
+    let sessions = Vec::from_iter(server.sessions.lock().clone());
+    page.reply(sessions, |(id, _)| id, |(id, session)| describe(id, session))
 }
 
 pub(super) async fn get(State(server): App, Path(id): Path<String>) -> Reply {

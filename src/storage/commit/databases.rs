@@ -9,45 +9,34 @@ use crate::storage::{Location, Warehouse};
 
 impl Warehouse {
     pub(crate) async fn create_database(self: &Arc<Self>, database: Database) -> Result<()> {
-        self.commit_with_folder(&Location::parse(&database.location)?, vec![Change::CreateDatabase(database)]).await
+        self.commit_with_folders(&[Location::parse(&database.location)?], vec![Change::CreateDatabase(database)]).await
     }
 
     /// The folder goes too if that leaves it empty. Files that belong to no table are never deleted.
     pub(crate) async fn drop_database(self: &Arc<Self>, name: &str, cascade: bool) -> Result<()> {
-        let folder = Location::parse(&self.catalog.database(name).await?.location)?;
+        let folder = self.database_folder(name).await?;
         retry_on_conflict(|| async {
-            let mut changes = Vec::new();
-            for table in self.catalog.list_tables(name).await? {
-                if !cascade {
-                    return Err(database_not_empty(name));
-                }
-                if let Some(table) = self.find_table(&TableName::new(name, &table)).await? {
-                    changes.extend(self.removal(&table, false).await?);
-                }
+            let (names, functions) = (self.catalog.list_tables(name).await?, self.catalog.list_functions(name).await?);
+            if !cascade && names.len() + functions.len() > 0 {
+                return Err(database_not_empty(name));
+            }
+            let mut tables = Vec::new();
+            for table in names {
+                tables.extend(self.find_table(&TableName::new(name, &table)).await?);
+            }
+            let mut changes: Vec<Change> =
+                functions.iter().map(|function| Change::DropFunction(TableName::new(name, function))).collect();
+            let leaving: Vec<&str> = tables.iter().map(|table| table.id()).collect();
+            for table in &tables {
+                changes.extend(self.removal(table, false, &leaving).await?);
             }
             changes.push(Change::DropDatabase(name.to_owned()));
             self.commit(changes).await
         })
         .await?;
-        if folder != self.root {
+        if self.neighbours(&folder, &[]).await?.is_empty() {
             self.files.remove_empty_folder(&folder).await;
         }
         Ok(())
-    }
-
-    /// Commits an object that starts as an empty folder. The folder comes first, since creating it may fail.
-    pub(super) async fn commit_with_folder(self: &Arc<Self>, folder: &Location, changes: Vec<Change>) -> Result<()> {
-        let created = self.files.missing_folders(folder).await;
-        let committed = async {
-            self.files.create_folder(folder).await?;
-            self.commit(changes).await
-        };
-        let outcome = committed.await;
-        if outcome.is_err() {
-            for folder in &created {
-                self.files.remove_empty_folder(folder).await;
-            }
-        }
-        outcome
     }
 }

@@ -142,7 +142,7 @@ impl Warehouse {
             intent.retire.iter().map(|retired| Location::parse(&retired.file)).collect::<Result<_>>()?;
         let held_folders = concurrently(files.iter().map(|file| self.retired.purge(file))).await?.contains(&true);
         let staged = match &intent.staging {
-            Some(staging) => self.files.is_folder(&Location::parse(staging)?).await,
+            Some(staging) => self.files.is_folder(&Location::parse(staging)?).await?,
             None => false,
         };
         if held_folders || staged { self.remove_folders(intent).await } else { Ok(()) }

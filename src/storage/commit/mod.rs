@@ -2,32 +2,38 @@
 //!
 //! 1. New files are written to a hidden staging folder and synced ([`staging`]).
 //! 2. One catalog transaction commits the change with an intent that lists the files to publish and retire.
-//! 3. The files are moved. That can be repeated, and whoever finds a committed intent finishes it.
+//! 3. The files are moved ([`apply`]). That can be repeated, and whoever finds a committed intent finishes it.
 //!
 //! Retired files and dead writers' staging folders are deleted once their lease ends ([`janitor`]).
 
+mod apply;
+mod compaction;
 mod databases;
+mod directory;
+mod folders;
+mod insert;
 mod janitor;
+mod moves;
 mod partitions;
+mod removal;
 mod staging;
 mod tables;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use object_store::ObjectMeta;
 
+pub(crate) use insert::{Destination, Overwrite};
 pub(super) use janitor::Leases;
 pub(crate) use janitor::ReadLease;
-pub(crate) use tables::Overwrite;
+pub(crate) use partitions::Repair;
 
-use super::files::concurrently;
 use super::listing::is_data;
 use super::{Location, Warehouse};
-use crate::catalog::{Change, Intent, Retire, TableDefinition, TableName, concurrent_change};
+use crate::catalog::{Change, Intent, Partition, Retire, Statistics, StoredTable, TableDefinition, concurrent_change};
 use crate::error::{Result, classes};
 
 impl Warehouse {
@@ -38,7 +44,7 @@ impl Warehouse {
             warehouse.catalog.commit(&changes).await?;
             for change in &changes {
                 // The write has happened: an error here must not make the client repeat it.
-                if let Change::MoveFiles { intent, .. } = change
+                if let Change::MoveFiles { intent, .. } | Change::MoveLooseFiles(intent) = change
                     && let Err(error) = warehouse.apply(intent).await
                 {
                     tracing::warn!(table = %intent.table, %error, "a commit's files are not moved yet");
@@ -49,65 +55,60 @@ impl Warehouse {
         task.await?
     }
 
-    /// Finishes the commits to this name, a dropped table's too, that their writers have not finished.
-    pub(super) async fn finish_pending(&self, table: &TableName) -> Result<()> {
-        for intent in self.catalog.pending_intents(Some(table)).await? {
-            self.apply(&intent).await?;
-        }
-        Ok(())
-    }
-
-    async fn apply(&self, intent: &Intent) -> Result<()> {
-        let mut changed = BTreeSet::new();
-        let mut changing = |location: &str| {
-            let location = Location::parse(location)?;
-            changed.extend(location.parent());
-            Ok(location)
+    /// The table as it is now, with every file of that version in place. Fails if files that were written for
+    /// `table` would no longer be right for it.
+    pub(crate) async fn settled(&self, table: &TableDefinition) -> Result<TableDefinition> {
+        let layout = |table: &TableDefinition| {
+            (table.id().to_owned(), table.location.clone(), table.stored.table.storage.serde.clone())
         };
-        let create: Vec<_> = intent.create_folders.iter().map(|folder| changing(folder)).collect::<Result<_>>()?;
-        let publish: Vec<_> = intent
-            .publish
-            .iter()
-            .map(|file| Ok((Location::parse(&file.from)?, changing(&file.to)?)))
-            .collect::<Result<_>>()?;
-        let retire: Vec<_> =
-            intent.retire.iter().map(|retired| Ok((changing(&retired.file)?, retired))).collect::<Result<_>>()?;
-
-        concurrently(create.iter().map(|folder| self.files.create_folder(folder))).await?;
-        concurrently(publish.iter().map(|(from, to)| self.files.rename(from, to))).await?;
-        concurrently(retire.iter().map(|(file, retired)| self.retire(file, retired))).await?;
-        concurrently(changed.iter().map(|folder| self.files.sync(folder))).await?;
-        self.remove_folders(intent).await?;
-        let now = janitor::now();
-        self.catalog.mark_applied(&intent.id, now, self.leases.expiry(now)).await
+        let current = self.find_table(table.name()).await?.filter(|current| layout(current) == layout(table));
+        let current = current.ok_or_else(|| concurrent_change(table.name()))?;
+        self.finish_pending(Some(table.name())).await?;
+        Ok(current)
     }
+}
 
-    async fn retire(&self, file: &Location, retired: &Retire) -> Result<()> {
-        match self.files.find(file).await? {
-            Some(meta) if (meta.size, modified(&meta)) == (retired.size, retired.modified) => {
-                self.retired.retire(file).await
-            }
-            _ => Ok(()),
-        }
-    }
+fn intent_for(table: &TableDefinition) -> Intent {
+    Intent::new(table.name(), table.id())
+}
 
-    async fn remove_folders(&self, intent: &Intent) -> Result<()> {
-        if let Some(staging) = &intent.staging {
-            self.files.remove_tree(&Location::parse(staging)?).await?;
-        }
-        for folder in &intent.remove_folders {
-            self.files.remove_empty_folder(&Location::parse(folder)?).await;
-        }
-        Ok(())
-    }
+/// Commits an intent against exactly the version of `current`.
+fn exactly_at(current: &TableDefinition, intent: Intent) -> Change {
+    Change::MoveFiles { intent, expected_version: Some(current.stored.version) }
+}
 
-    /// The table's current version, with every file of that version in place.
-    async fn settled_version(&self, table: &TableDefinition) -> Result<i64> {
-        let current = self.catalog.find_table(table.name()).await?.filter(|current| current.id == table.id());
-        let version = current.ok_or_else(|| concurrent_change(table.name()))?.version;
-        self.finish_pending(table.name()).await?;
-        Ok(version)
-    }
+/// Commits an intent against any later version, if the commits in between are all ones that it `tolerates`.
+fn at_or_after(current: &TableDefinition, intent: Intent, tolerates: fn(&Intent) -> bool) -> Vec<Change> {
+    let since = current.stored.version;
+    vec![
+        Change::MoveFiles { intent, expected_version: None },
+        Change::RequireOnly { table_id: current.id().to_owned(), since, tolerates },
+    ]
+}
+
+/// Stores a changed table in the transaction of an intent, which has raised its version.
+fn alter_after_move(table: &TableDefinition) -> Change {
+    Change::AlterTable(StoredTable { version: table.stored.version + 1, ..table.stored.clone() })
+}
+
+/// For a commit that changes the rows.
+fn without_statistics(current: &TableDefinition) -> Option<Change> {
+    let mut table = current.clone();
+    table.stored.table.parameters.forget_statistics().then(|| alter_after_move(&table))
+}
+
+fn add_partitions(table: &TableDefinition, partitions: Vec<Partition>) -> Change {
+    Change::AddPartitions { table_id: table.id().to_owned(), partitions }
+}
+
+fn drop_partitions<'a>(table: &TableDefinition, partitions: impl IntoIterator<Item = &'a Partition>) -> Change {
+    let names = partitions.into_iter().map(|partition| partition.name.clone()).collect();
+    Change::DropPartitions { table_id: table.id().to_owned(), names }
+}
+
+/// Stores partitions over those of the same names.
+fn put_partitions(table: &TableDefinition, partitions: Vec<Partition>) -> [Change; 2] {
+    [drop_partitions(table, &partitions), add_partitions(table, partitions)]
 }
 
 fn modified(meta: &ObjectMeta) -> i64 {
@@ -116,8 +117,8 @@ fn modified(meta: &ObjectMeta) -> i64 {
 
 /// `partition` is given for a file in one of the table's data folders.
 fn retirement(meta: &ObjectMeta, partition: Option<&Vec<String>>) -> Retire {
-    let file = Location::from(meta.location.clone()).to_string();
-    Retire { file, size: meta.size, modified: modified(meta), partition: partition.filter(|_| is_data(meta)).cloned() }
+    let (file, partition) = (Location::from(meta.location.clone()).to_string(), partition.filter(|_| is_data(meta)));
+    Retire { file, size: meta.size, modified: modified(meta), partition: partition.cloned(), successor: None }
 }
 
 /// Repeats a step that reads a version and commits against it, for as long as other commits get in between.

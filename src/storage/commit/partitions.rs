@@ -1,152 +1,209 @@
-//! Adding, dropping and recovering partitions.
+//! Adding, changing, emptying, dropping and recovering partitions.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::staging::add_partitions;
-use super::{retirement, retry_on_conflict};
-use crate::catalog::{Change, Intent, Partition, TableDefinition};
-use crate::error::{Result, bail};
+use super::folders::{folders_up_from, locations_of};
+use super::{add_partitions, alter_after_move, drop_partitions, exactly_at, intent_for, put_partitions};
+use super::{retry_on_conflict, without_statistics};
+use crate::catalog::{Fate, Intent, Partition, PartitionFilter, Statistics, TableDefinition};
+use crate::error::{Error, Result, err};
 use crate::storage::files::concurrently;
-use crate::storage::listing::{file_name, is_ours};
+use crate::storage::listing::Leaf;
 use crate::storage::{Location, Warehouse, partition};
 use crate::types::names_of;
 
+/// What `MSCK REPAIR` does about folders without a partition, and partitions without a folder.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Repair {
+    Add,
+    Drop,
+    Sync,
+}
+
+pub(super) fn partition_exists(table: &TableDefinition, name: &str) -> Error {
+    err!(PARTITIONS_ALREADY_EXIST, "The table {} already has the partition {name}.", table.name())
+}
+
+pub(super) fn new_partition(table: &TableDefinition, values: &[String]) -> Result<Partition> {
+    let name = partition::name(table.partition_columns(), values);
+    let location = Location::parse(&table.location)?.join(&name)?.to_string();
+    let create_time = chrono::Utc::now().timestamp();
+    Ok(Partition { name, values: values.to_vec(), location, create_time, ..Partition::default() })
+}
+
+/// An append that is under way has chosen the usual folder for a new partition, and must choose again.
+fn addition(table: &TableDefinition, added: &[Partition]) -> Intent {
+    let is_usual = |added: &Partition| {
+        added.location.strip_prefix(&table.location).and_then(|rest| rest.strip_prefix('/')) == Some(&added.name)
+    };
+    Intent { fate: if added.iter().all(is_usual) { Fate::Kept } else { Fate::Detached }, ..intent_for(table) }
+}
+
 impl Warehouse {
-    pub(crate) async fn add_partition(
-        self: &Arc<Self>,
+    /// Like [`Self::partitions_with`], but there must be one.
+    pub(crate) async fn existing_partitions(
+        &self,
         table: &TableDefinition,
-        values: &[String],
-    ) -> Result<Partition> {
-        let partition = new_partition(table, values)?;
-        retry_on_conflict(|| async {
-            let version = self.settled_version(table).await?;
-            if !self.catalog.find_partitions(table.id(), std::slice::from_ref(&partition.name)).await?.is_empty() {
-                bail!(
-                    PARTITIONS_ALREADY_EXIST,
-                    "The table {} already has the partition {}.",
-                    table.name(),
-                    partition.name
-                );
-            }
-            let claim =
-                Change::MoveFiles { intent: Intent::new(table.name(), table.id()), expected_version: Some(version) };
-            self.commit_with_folder(
-                &Location::parse(&partition.location)?,
-                vec![claim, add_partitions(table, vec![partition.clone()])],
-            )
-            .await
-        })
-        .await?;
-        Ok(partition)
+        spec: &[Option<String>],
+    ) -> Result<Vec<Partition>> {
+        let found = self.partitions_with(table, spec).await?;
+        if found.is_empty() {
+            let given = names_of(table.partition_columns())
+                .zip(spec)
+                .filter_map(|(name, value)| Some(format!("{name}={}", value.as_ref()?)));
+            let given = given.collect::<Vec<_>>().join(", ");
+            return Err(err!(PARTITIONS_NOT_FOUND, "The table {} has no partition with {given}.", table.name()));
+        }
+        Ok(found)
     }
 
-    /// Drops the partitions that agree with `spec` and, if the table is managed, their files.
+    /// Each with its values and, if it is not the usual one, its folder. Gives those that are new.
+    pub(crate) async fn add_partitions(
+        self: &Arc<Self>,
+        table: &TableDefinition,
+        wanted: &[(Vec<String>, Option<Location>)],
+        if_not_exists: bool,
+    ) -> Result<Vec<Partition>> {
+        retry_on_conflict(|| async {
+            let current = self.settled(table).await?;
+            let mut added: BTreeMap<String, Partition> = BTreeMap::new();
+            for (values, location) in wanted {
+                partition::require_short(table.partition_columns(), values)?;
+                let (usual, spec) =
+                    (new_partition(table, values)?, values.iter().cloned().map(Some).collect::<Vec<_>>());
+                let location = location.as_ref().map_or(usual.location.clone(), Location::to_string);
+                if !added.contains_key(&usual.name) && self.partitions_with(table, &spec).await?.is_empty() {
+                    added.insert(usual.name.clone(), Partition { location, ..usual });
+                } else if !if_not_exists {
+                    return Err(partition_exists(table, &usual.name));
+                }
+            }
+            let added: Vec<Partition> = added.into_values().collect();
+            let mut changes = vec![exactly_at(&current, addition(table, &added)), add_partitions(table, added.clone())];
+            changes.extend(without_statistics(&current));
+            self.commit_with_folders(&locations_of(&added)?, changes).await.map(|()| added)
+        })
+        .await
+    }
+
+    /// Drops the partitions that agree with any of `specs` and, if the table is managed, their files.
     pub(crate) async fn drop_partitions(
         self: &Arc<Self>,
         table: &TableDefinition,
-        spec: &[Option<String>],
+        specs: &[Vec<Option<String>>],
+        if_exists: bool,
     ) -> Result<()> {
         retry_on_conflict(|| async {
-            let version = self.settled_version(table).await?;
-            let mut folders = self.data_folders(table).await?;
-            folders.retain(|(_, values)| partition::matches(spec, values));
-            if folders.is_empty() {
-                bail!(PARTITIONS_NOT_FOUND, "The table {} has no such partition.", table.name());
+            let current = self.settled(table).await?;
+            let mut dropped = BTreeMap::new();
+            for spec in specs {
+                let found = if if_exists {
+                    self.partitions_with(table, spec).await
+                } else {
+                    self.existing_partitions(table, spec).await
+                };
+                dropped.extend(found?.into_iter().map(|partition| (partition.name.clone(), partition)));
             }
-            let mut intent = Intent::new(table.name(), table.id());
+            let (dropped, mut intent) = (Vec::from_iter(dropped.into_values()), intent_for(table));
             if table.is_managed() {
-                self.retire_contents(&folders, &mut intent).await?;
-                intent.remove_folders = folders_up_from(table, folders.iter().map(|(folder, _)| folder))?;
+                let emptied = self.retire_unshared(&dropped, &mut intent).await?;
+                intent.remove_folders = emptied.iter().map(|partition| partition.location.clone()).collect();
+                intent.remove_folders.extend(folders_up_from(table, &emptied)?);
             }
-            let names = folders.iter().map(|(_, values)| partition::name(table.partition_columns(), values)).collect();
-            let drop = Change::DropPartitions { table_id: table.id().to_owned(), names };
-            self.commit(vec![Change::MoveFiles { intent, expected_version: Some(version) }, drop]).await
+            if !table.is_managed() || dropped.iter().any(|partition| partition.storage.is_some()) {
+                intent.fate = Fate::Detached;
+            }
+            let changes = [exactly_at(&current, intent), drop_partitions(table, &dropped)];
+            self.commit(changes.into_iter().chain(without_statistics(&current)).collect()).await
         })
         .await
     }
 
-    /// Registers the partition folders that another engine wrote.
-    pub(crate) async fn recover_partitions(self: &Arc<Self>, table: &TableDefinition) -> Result<()> {
+    /// Deletes the rows of the partitions that agree with `spec`. The partitions stay.
+    pub(crate) async fn truncate(self: &Arc<Self>, table: &TableDefinition, spec: &[Option<String>]) -> Result<()> {
         retry_on_conflict(|| async {
-            let version = self.settled_version(table).await?;
-            let leaves = self.files.leaves(&Location::parse(&table.location)?).await?;
-            let found = leaves.iter().filter(|leaf| leaf.has_columns(names_of(table.partition_columns())));
-            let partitions = found.map(|leaf| {
-                Ok(Partition { location: leaf.location.to_string(), ..new_partition(table, &leaf.values)? })
-            });
-            let add = add_partitions(table, partitions.collect::<Result<_>>()?);
-            self.commit(vec![
-                Change::MoveFiles { intent: Intent::new(table.name(), table.id()), expected_version: Some(version) },
-                add,
-            ])
-            .await
+            let (current, mut intent) = (self.settled(table).await?, intent_for(table));
+            let is_named = spec.iter().all(Option::is_some);
+            let mut emptied = if is_named {
+                self.existing_partitions(table, spec).await?
+            } else {
+                self.partitions_with(table, spec).await?
+            };
+            self.retire_contents(&emptied, &mut intent).await?;
+            emptied.retain_mut(|partition| partition.parameters.forget_statistics());
+            let changes = [exactly_at(&current, intent)].into_iter().chain(put_partitions(table, emptied));
+            self.commit(changes.chain(without_statistics(&current)).collect()).await
         })
         .await
+    }
+
+    /// Stores a table and some of its partitions as they have been changed, unless anything else has changed them.
+    pub(crate) async fn alter(
+        self: &Arc<Self>,
+        table: &TableDefinition,
+        partitions: Vec<Partition>,
+        fate: Fate,
+    ) -> Result<()> {
+        self.finish_pending(Some(table.name())).await?;
+        let changes = [exactly_at(table, Intent { fate, ..intent_for(table) }), alter_after_move(table)];
+        self.commit(changes.into_iter().chain(put_partitions(table, partitions)).collect()).await
+    }
+
+    /// Brings the partitions in line with the folders, which another engine may have added or removed.
+    pub(crate) async fn repair(self: &Arc<Self>, table: &TableDefinition, repair: Repair) -> Result<()> {
+        retry_on_conflict(|| async {
+            let current = self.settled(table).await?;
+            let known = self.data_folders(table, &PartitionFilter::EVERY).await?;
+            let root = Leaf::root(&Location::parse(&table.location)?);
+            let [_, mut found] = self.files.descend(root, table.partition_columns().len()).await?;
+            found.retain(|leaf| leaf.has_columns(names_of(table.partition_columns())));
+            let gone = if repair == Repair::Add { Vec::new() } else { self.without_folders(&known, &found).await? };
+            let mut taken: HashSet<&str> =
+                known.iter().flat_map(|known| [known.name.as_str(), &known.location]).collect();
+            for partition in &gone {
+                taken.remove(partition.name.as_str());
+            }
+            let mut added = Vec::new();
+            for leaf in found.iter().filter(|_| repair != Repair::Drop) {
+                added.push(Partition { location: leaf.location.to_string(), ..new_partition(table, &leaf.values)? });
+            }
+            added.retain(|partition| {
+                !taken.contains(partition.name.as_str()) && !taken.contains(partition.location.as_str())
+            });
+            let changes = [
+                exactly_at(&current, addition(table, &added)),
+                drop_partitions(table, gone),
+                add_partitions(table, added),
+            ];
+            self.commit(changes.into_iter().chain(without_statistics(&current)).collect()).await
+        })
+        .await
+    }
+
+    async fn without_folders<'a>(&self, known: &'a [Partition], found: &[Leaf]) -> Result<Vec<&'a Partition>> {
+        let found: HashSet<String> = found.iter().map(|leaf| leaf.location.to_string()).collect();
+        let doubtful: Vec<&Partition> = known.iter().filter(|partition| !found.contains(&partition.location)).collect();
+        let folders = locations_of(doubtful.iter().copied())?;
+        let verdicts = concurrently(folders.iter().map(|folder| self.files.exists(folder))).await?;
+        Ok(doubtful
+            .into_iter()
+            .zip(verdicts)
+            .filter_map(|(partition, exists)| (!exists).then_some(partition))
+            .collect())
     }
 
     /// By name, the partitions with these values: as they are stored, or new.
     pub(super) async fn locate_partitions(
         &self,
         table: &TableDefinition,
-        values: impl Iterator<Item = &[String]>,
+        values: Vec<&[String]>,
     ) -> Result<BTreeMap<String, Partition>> {
         let by_name = |partition: Partition| (partition.name.clone(), partition);
         let mut partitions: BTreeMap<_, _> =
-            values.map(|values| new_partition(table, values).map(by_name)).collect::<Result<_>>()?;
+            values.into_iter().map(|values| new_partition(table, values).map(by_name)).collect::<Result<_>>()?;
         let names: Vec<String> = partitions.keys().cloned().collect();
         partitions.extend(self.catalog.find_partitions(table.id(), &names).await?.into_iter().map(by_name));
         Ok(partitions)
     }
-
-    /// Retires the files directly in these data folders, checksums and markers included.
-    pub(super) async fn retire_contents(&self, folders: &[(Location, Vec<String>)], intent: &mut Intent) -> Result<()> {
-        let listed = concurrently(folders.iter().map(|(folder, _)| self.files.list(folder))).await?;
-        for (folder, (_, values)) in listed.iter().zip(folders) {
-            intent.retire.extend(
-                folder.files.iter().filter(|file| !is_ours(file_name(file))).map(|file| retirement(file, Some(values))),
-            );
-        }
-        Ok(())
-    }
-}
-
-fn new_partition(table: &TableDefinition, values: &[String]) -> Result<Partition> {
-    let name = partition::name(table.partition_columns(), values);
-    let location = Location::parse(&table.location)?.join(&name)?.to_string();
-    Ok(Partition {
-        name,
-        values: values.to_vec(),
-        location,
-        create_time: chrono::Utc::now().timestamp(),
-        ..Partition::default()
-    })
-}
-
-/// `folder` and its ancestors, up to but without `root`.
-pub(super) fn ancestors_within(root: &Location, folder: &Location) -> impl Iterator<Item = Location> {
-    std::iter::successors(Some(folder.clone()), Location::parent)
-        .take_while(move |folder| folder != root && root.contains(folder))
-}
-
-/// These folders and those between them and the table's, children before parents.
-pub(super) fn folders_up_from<'a>(
-    table: &TableDefinition,
-    folders: impl Iterator<Item = &'a Location>,
-) -> Result<Vec<String>> {
-    let root = Location::parse(&table.location)?;
-    let all: BTreeSet<Location> = folders.flat_map(|folder| ancestors_within(&root, folder)).collect();
-    Ok(all.iter().rev().map(Location::to_string).collect())
-}
-
-pub(super) fn folders_down_to<'a>(
-    table: &TableDefinition,
-    partitions: impl Iterator<Item = &'a Partition>,
-) -> Result<Vec<String>> {
-    let folders: Vec<Location> =
-        partitions.map(|partition| Location::parse(&partition.location)).collect::<Result<_>>()?;
-    let mut all = folders_up_from(table, folders.iter())?;
-    all.push(table.location.clone());
-    all.reverse();
-    Ok(all)
 }

@@ -2,9 +2,15 @@
 
 use std::sync::Arc;
 
-use super::janitor;
-use crate::catalog::{Change, Intent, Partition, Publish, TableDefinition};
+use object_store::ObjectMeta;
+
+use super::folders::{folders_down_to, locations_of};
+use super::moves::marked;
+use super::{intent_for, janitor};
+use crate::catalog::{Intent, Partition, Publish, TableDefinition};
 use crate::error::Result;
+use crate::storage::files::concurrently;
+use crate::storage::listing::file_name;
 use crate::storage::write::{self, Rows, WrittenFile};
 use crate::storage::{Location, Warehouse, partition};
 
@@ -19,30 +25,68 @@ pub(super) struct Staging {
 }
 
 impl Staging {
-    /// The folder is inside the table's, so publishing is a rename on one disk that is known to be writable.
     pub(super) async fn write(warehouse: &Arc<Warehouse>, table: &TableDefinition, rows: Rows) -> Result<Self> {
-        let location = Location::parse(&table.location)?;
-        let mut staged = Intent::new(table.name(), table.id());
+        let staging = Self::begin(warehouse, table).await?;
+        let written = write::write_files(warehouse, &staging.folder, &staging.staged.id, table, rows).await;
+        staging.filled(written).await
+    }
+
+    /// Stages copies of files for one partition, under names that no other file has.
+    pub(super) async fn copy(
+        warehouse: &Arc<Warehouse>,
+        table: &TableDefinition,
+        files: &[ObjectMeta],
+        partition: Vec<String>,
+    ) -> Result<Self> {
+        const MAX_NAME_CHARS: usize = 48;
+        let staging = Self::begin(warehouse, table).await?;
+        let copied = concurrently(files.iter().map(|file| async {
+            let name = file_name(file);
+            let end = name.char_indices().rev().nth(MAX_NAME_CHARS).map_or(name, |(at, _)| &name[at..]);
+            let location =
+                staging.folder.join(&marked(end.trim_start_matches(['.', '_']), &uuid::Uuid::new_v4().to_string()))?;
+            warehouse.files.copy(&file.location.clone().into(), &location).await?;
+            // A copy of a file that has gone is no error where commits repeat it, but it is here.
+            warehouse.files.find(&location).await?.ok_or_else(|| crate::catalog::concurrent_change(name))?;
+            Ok(WrittenFile { location, partition: partition.clone() })
+        }));
+        let copied = copied.await;
+        staging.filled(copied).await
+    }
+
+    /// The folder is inside the table's, so publishing is a rename on one disk that is known to be writable.
+    async fn begin(warehouse: &Arc<Warehouse>, table: &TableDefinition) -> Result<Self> {
+        let (location, mut staged) = (Location::parse(&table.location)?, intent_for(table));
         let folder = location.join(&format!(".skep-staging-{}", staged.id))?;
-        let created = warehouse.files.missing_folders(&location).await;
         staged.staging = Some(folder.to_string());
-        staged.remove_folders = created.iter().map(Location::to_string).collect();
+        staged.remove_folders =
+            warehouse.files.missing_folders(&location).await?.iter().map(Location::to_string).collect();
         warehouse.leases.start_write(&staged.id);
         let mut staging = Self { warehouse: warehouse.clone(), staged, folder, files: Vec::new(), finished: false };
-        let written = async {
+        let begun = async {
             warehouse.catalog.stage_intent(&staging.staged, warehouse.leases.expiry(janitor::now())).await?;
-            warehouse.files.create_folder(&staging.folder).await?;
-            let files = write::write_files(&warehouse.files, &staging.folder, &staging.staged.id, table, rows).await?;
-            for folder in created.iter().filter_map(Location::parent).chain([location]) {
-                warehouse.files.sync(&folder).await?;
+            warehouse.files.create_folder(&staging.folder).await
+        };
+        match begun.await {
+            Ok(()) => Ok(staging),
+            Err(error) => staging.finish(Err(error)).await,
+        }
+    }
+
+    /// Makes the folders that name the files durable.
+    async fn filled(mut self, files: Result<Vec<WrittenFile>>) -> Result<Self> {
+        let synced = async {
+            let (files, levels) = (files?, 2 + self.staged.remove_folders.len());
+            for folder in std::iter::successors(Some(self.folder.clone()), Location::parent).take(levels) {
+                self.warehouse.files.sync(&folder).await?;
             }
             Ok(files)
         };
-        match written.await {
-            Ok(files) => staging.files = files,
-            Err(error) => staging.finish(Err(error)).await?,
+        match synced.await {
+            Ok(files) => self.files = files,
+            Err(error) => self.finish(Err(error)).await?,
         }
-        Ok(staging)
+        Ok(self)
     }
 
     /// The intent that publishes the files, and the partitions that it fills, `also` among them.
@@ -52,9 +96,10 @@ impl Staging {
         also: Option<&[String]>,
     ) -> Result<(Intent, Vec<Partition>)> {
         let mut intent = Intent { remove_folders: Vec::new(), ..self.staged.clone() };
+        also.iter().try_for_each(|values| partition::require_short(table.partition_columns(), values))?;
         let filled =
             self.files.iter().map(|file| file.partition.as_slice()).chain(also).filter(|_| table.is_partitioned());
-        let partitions = self.warehouse.locate_partitions(table, filled).await?;
+        let partitions = self.warehouse.locate_partitions(table, filled.collect()).await?;
         for file in &self.files {
             let name = partition::name(table.partition_columns(), &file.partition);
             let folder = partitions.get(&name).map_or(&table.location, |partition| &partition.location);
@@ -62,14 +107,22 @@ impl Staging {
                 .publish
                 .push(Publish { from: file.location.to_string(), to: format!("{folder}/{}", file.location.name()) });
         }
-        intent.create_folders = super::partitions::folders_down_to(table, partitions.values())?;
-        Ok((intent, partitions.into_values().collect()))
+        let (partitions, root) = (Vec::from_iter(partitions.into_values()), Location::parse(&table.location)?);
+        let elsewhere: Vec<Location> =
+            locations_of(&partitions)?.into_iter().filter(|folder| !root.contains(folder)).collect();
+        concurrently(elsewhere.iter().map(|folder| self.warehouse.require_writable(folder))).await?;
+        intent.create_folders = folders_down_to(table, &partitions)?;
+        Ok((intent, partitions))
+    }
+
+    pub(super) async fn discard(&self) {
+        self.warehouse.abandon(&self.staged).await;
     }
 
     /// Passes on the outcome of the write, having cleaned up if it failed.
-    pub(super) async fn finish(&mut self, outcome: Result<()>) -> Result<()> {
+    pub(super) async fn finish<T>(&mut self, outcome: Result<T>) -> Result<T> {
         if outcome.is_err() {
-            self.warehouse.abandon(&self.staged).await;
+            self.discard().await;
         }
         self.finished = true;
         outcome
@@ -97,8 +150,4 @@ impl Warehouse {
             tracing::warn!(table = %staged.table, %error, "a failed write's files stay until its lease ends");
         }
     }
-}
-
-pub(super) fn add_partitions(table: &TableDefinition, partitions: Vec<Partition>) -> Change {
-    Change::AddPartitions { table_id: table.id().to_owned(), partitions }
 }

@@ -10,9 +10,11 @@ use tempfile::TempDir;
 
 use super::staging::Staging;
 use super::*;
-use crate::catalog::NewTable;
+use crate::catalog::{NewTable, PartitionFilter, TableName};
 use crate::conf::{CATALOG, Conf, WAREHOUSE_DIR};
-use crate::storage::Rows;
+use crate::storage::lookup::Lookup;
+use crate::storage::snapshot::Wanted;
+use crate::storage::{Format, Options, Rows};
 use crate::types::arrow::to_schema;
 use crate::types::{DataType, StructField};
 
@@ -28,7 +30,8 @@ fn columns() -> Vec<StructField> {
 fn one_row() -> Rows {
     let batch = RecordBatch::try_new(to_schema(&columns()), vec![Arc::new(Int64Array::from(vec![1]))]).unwrap();
     let stream = RecordBatchStreamAdapter::new(batch.schema(), futures::stream::iter([Ok(batch)]));
-    Rows::new(Box::pin(stream), "snappy", false).unwrap()
+    let format = Format::named("parquet", Options::default(), &Conf::default()).unwrap();
+    Rows { stream: Box::pin(stream), format, keeps_schema: false }
 }
 
 impl Fixture {
@@ -52,12 +55,9 @@ impl Fixture {
             managed: true,
             provider: Some("parquet".into()),
             data_columns: columns(),
-            partition_columns: Vec::new(),
+
             location: self.warehouse.root.join("t").unwrap().to_string(),
-            options: Default::default(),
-            comment: None,
-            properties: Default::default(),
-            owner: None,
+            ..NewTable::default()
         };
         self.warehouse.create_table_as(&table.define().unwrap(), one_row()).await.unwrap();
     }
@@ -67,11 +67,14 @@ impl Fixture {
     }
 
     async fn insert(&self, overwrite: Overwrite) {
-        self.warehouse.insert(&self.table().await, one_row(), &[], overwrite).await.unwrap();
+        let to = Destination { overwrite, ..Destination::default() };
+        self.warehouse.insert(&self.table().await, one_row(), &to).await.unwrap();
     }
 
     async fn files_of(&self, table: &TableDefinition) -> Vec<Location> {
-        let files = self.warehouse.snapshot(table, &|partitions| Ok(vec![true; partitions.len()])).await.unwrap();
+        let prune = |partitions: &[&[String]]| Ok(vec![true; partitions.len()]);
+        let wanted = Wanted { filter: PartitionFilter::EVERY, prune: &prune, lookup: &Lookup::default() };
+        let files = self.warehouse.snapshot(table, &wanted).await.unwrap();
         files.into_iter().map(|file| file.meta.location.into()).collect()
     }
 
@@ -84,7 +87,8 @@ impl Fixture {
         let table = self.table().await;
         let mut staging = Staging::write(&self.warehouse, &table, one_row()).await.unwrap();
         let (mut intent, _) = staging.publication(&table, None).await.unwrap();
-        self.warehouse.retire_contents(&self.warehouse.data_folders(&table).await.unwrap(), &mut intent).await.unwrap();
+        let folders = self.warehouse.data_folders(&table, &PartitionFilter::EVERY).await.unwrap();
+        self.warehouse.retire_contents(&folders, &mut intent).await.unwrap();
         self.warehouse
             .catalog
             .commit(&[Change::MoveFiles { intent: intent.clone(), expected_version: None }])
@@ -109,7 +113,8 @@ async fn a_reader_finishes_a_dead_writers_commit_from_any_point() {
             fixture.warehouse.files.rename(&from, &published(&intent)[0]).await.unwrap();
         }
         if moves_done > 1 {
-            fixture.warehouse.retired.retire(&Location::parse(&intent.retire[0].file).unwrap()).await.unwrap();
+            let old = &intent.retire[0];
+            fixture.warehouse.retired.retire(&Location::parse(&old.file).unwrap(), old.size).await.unwrap();
         }
         assert_eq!(fixture.files_of(&fixture.table().await).await, published(&intent));
         assert!(fixture.warehouse.catalog.pending_intents(None).await.unwrap().is_empty());
@@ -153,10 +158,10 @@ async fn repeating_an_old_commit_leaves_a_new_file_of_the_same_name() {
     let fixture = Fixture::new().await;
     let intent = fixture.commit_without_moving().await;
     fixture.warehouse.apply(&intent).await.unwrap();
-    let file = Location::parse(&intent.retire[0].file).unwrap();
-    std::fs::write(file.local(), "another engine's").unwrap();
+    let file = Location::parse(&intent.retire[0].file).unwrap().local().unwrap();
+    std::fs::write(&file, "another engine's").unwrap();
     fixture.warehouse.apply(&intent).await.unwrap();
-    assert!(file.local().exists());
+    assert!(file.exists());
 }
 
 #[tokio::test]
@@ -166,6 +171,6 @@ async fn a_commit_that_only_seemed_to_fail_keeps_its_files() {
     let mut staging = Staging::write(&fixture.warehouse, &table, one_row()).await.unwrap();
     let (intent, _) = staging.publication(&table, None).await.unwrap();
     fixture.warehouse.catalog.commit(&[Change::MoveFiles { intent, expected_version: None }]).await.unwrap();
-    staging.finish(Err(crate::error::err!(METASTORE_UNAVAILABLE, "The answer was lost."))).await.unwrap_err();
+    staging.finish::<()>(Err(crate::error::err!(METASTORE_UNAVAILABLE, "The answer was lost."))).await.unwrap_err();
     assert_eq!(fixture.files_of(&fixture.table().await).await.len(), 2);
 }

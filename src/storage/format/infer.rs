@@ -1,19 +1,20 @@
-//! Guesses types from text, by Spark's rules.
+//! Guesses types from text and merges the schemas of files, by Spark's rules.
 
+use crate::error::{Result, bail};
 use crate::storage::partition;
 use crate::types::cast::parse_double;
 use crate::types::coercion::wider;
 use crate::types::decimal::Digits;
-use crate::types::{DataType, StructField, datetime};
+use crate::types::{DataType, StructField, datetime, position_of};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Guess {
+pub(in crate::storage) enum Guess {
     AsSpark,
     /// Codes such as `007`, `+4712` and `1f` stay text.
     Carefully,
 }
 
-pub(super) fn type_of(text: &str, guess: Guess) -> DataType {
+pub(in crate::storage) fn type_of(text: &str, guess: Guess) -> DataType {
     let digits = Digits::parse(text);
     let is_code = match text.trim_start_matches('-').as_bytes() {
         [b'0', b'0'..=b'9', ..] | [b'+', ..] => true,
@@ -45,7 +46,7 @@ pub(super) fn type_of(text: &str, guess: Guess) -> DataType {
 }
 
 /// The type for values of both types; text holds anything.
-pub(super) fn merge(a: &DataType, b: &DataType) -> DataType {
+pub(in crate::storage) fn merge(a: &DataType, b: &DataType) -> DataType {
     wider(a, b, false).unwrap_or(DataType::String)
 }
 
@@ -60,23 +61,52 @@ pub(in crate::storage) fn partition_type<'a>(stored_values: impl Iterator<Item =
         | (DataType::Long | DataType::Decimal(..), DataType::Double) => DataType::String,
         _ => merge(&known, &next),
     };
-    settle(stored_values.filter_map(partition::text_of).map(guess).fold(DataType::Null, merge_exactly))
+    settle(stored_values.filter_map(partition::text_of).map(guess).fold(DataType::Null, merge_exactly), false)
         .unwrap_or(DataType::String)
 }
 
-/// Ends inference: what was only ever NULL is text, and a struct without fields is dropped.
-fn settle(data_type: DataType) -> Option<DataType> {
+/// Ends inference: what was only ever NULL is text or is dropped, and a struct without fields is dropped.
+fn settle(data_type: DataType, drops_nulls: bool) -> Option<DataType> {
     Some(match data_type {
-        DataType::Null => DataType::String,
-        DataType::Array(element, _) => DataType::array(settle(*element)?, true),
-        DataType::Struct(fields) => DataType::Struct(Some(settle_columns(fields)).filter(|fields| !fields.is_empty())?),
+        DataType::Null => (!drops_nulls).then_some(DataType::String)?,
+        DataType::Array(element, _) => DataType::array(settle(*element, drops_nulls)?, true),
+        DataType::Struct(fields) => {
+            DataType::Struct(Some(settle_columns(fields, drops_nulls)).filter(|fields| !fields.is_empty())?)
+        }
         other => other,
     })
 }
 
-pub(in crate::storage) fn settle_columns(columns: Vec<StructField>) -> Vec<StructField> {
+pub(in crate::storage) fn settle_columns(columns: Vec<StructField>, drops_nulls: bool) -> Vec<StructField> {
     columns
         .into_iter()
-        .filter_map(|column| Some(StructField::new(column.name, settle(column.data_type)?, true)))
+        .filter_map(|column| Some(StructField::new(column.name, settle(column.data_type, drops_nulls)?, true)))
         .collect()
+}
+
+/// `mergeSchema`: adds the columns of one more file. Those that both have must agree in their types.
+pub(super) fn unite(known: &mut Vec<StructField>, more: Vec<StructField>) -> Result<()> {
+    let earlier = known.len();
+    for field in more {
+        match position_of(&known[..earlier], &field.name) {
+            Some(at) => unite_types(&mut known[at].data_type, field.data_type, &field.name)?,
+            None => known.push(field),
+        }
+    }
+    Ok(())
+}
+
+fn unite_types(known: &mut DataType, more: DataType, name: &str) -> Result<()> {
+    match (known, more) {
+        (DataType::Struct(known), DataType::Struct(more)) => unite(known, more)?,
+        (DataType::Array(known, _), DataType::Array(more, _)) => unite_types(known, *more, name)?,
+        (DataType::Map(known_key, known, _), DataType::Map(key, more, _)) => {
+            unite_types(known_key, *key, name).and_then(|()| unite_types(known, *more, name))?
+        }
+        (DataType::Decimal(known, scale), DataType::Decimal(more, same)) if *scale == same => *known = more.max(*known),
+        (known @ DataType::Null, more) => *known = more,
+        (known, more) if *known == more || more == DataType::Null => {}
+        (known, more) => bail!(CANNOT_MERGE_SCHEMAS, "its column `{name}` is {more}, but an earlier file's is {known}"),
+    }
+    Ok(())
 }

@@ -4,28 +4,33 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryArray, RecordBatch, StringViewArray};
+use arrow::array::{ArrayRef, BinaryArray, BooleanArray, RecordBatch, StringViewArray};
 use arrow::buffer::NullBuffer;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::value::RawValue;
 
-use super::{Record, elements, members};
+use super::{Json, Record, elements, members};
 use crate::error::Result;
-use crate::storage::format::text::{CORRUPT_RECORD, Common, Records};
+use crate::storage::format::Reading;
+use crate::storage::format::text::Common;
+use crate::storage::format::text::records::Records;
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
-use crate::types::{DataType, StructField, position_of};
+use crate::types::{DataType, StructField, datetime, position_of};
 
 /// A value, or NULL, and the record that it is part of.
 type Cell<'a> = (usize, Option<&'a RawValue>);
 
 struct Builder<'a> {
     common: &'a Common,
+    ignores_case: bool,
     records: Records,
 }
 
-pub(super) fn build(batch: &[Record], columns: &[StructField], common: &Common) -> Result<RecordBatch> {
-    let mut builder = Builder { common, records: Records::default() };
+pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<RecordBatch> {
+    let (columns, common) = (&reading.projected(), &json.common);
+    let mut builder =
+        Builder { common, ignores_case: common.is_strict() || json.is_serde, records: Records::default() };
     let mut objects = Vec::new();
     for record in batch {
         let row = builder.records.push(record.line);
@@ -35,9 +40,15 @@ pub(super) fn build(batch: &[Record], columns: &[StructField], common: &Common) 
         objects.push((row, record.content.as_deref().ok().and_then(members)));
     }
     let mut arrays = builder.fields(&objects, columns, "")?;
-    let corrupt =
-        columns.iter().position(|column| column.name == CORRUPT_RECORD && column.data_type == DataType::String);
-    if let Some(at) = corrupt.filter(|_| !common.is_strict()) {
+    for (array, at) in arrays.iter_mut().zip(&reading.projection).filter(|(_, at)| reading.backfill_of(**at).is_some())
+    {
+        let name = &reading.columns[*at].name;
+        let lacks =
+            |(_, object): &Object| object.as_ref().map(|members| members.iter().all(|(other, _)| other != name));
+        let lacking: BooleanArray = objects.iter().map(lacks).collect();
+        *array = arrow::compute::kernels::zip::zip(&lacking, &reading.missing(*at, batch.len())?, array)?;
+    }
+    if let Some(at) = columns.iter().position(|column| common.keeps_corrupt(column)) {
         let texts = batch
             .iter()
             .map(|record| record.content.as_ref().map_or_else(|(text, _)| text.as_str(), |object| object.get()));
@@ -72,7 +83,11 @@ impl Builder<'_> {
         for (index, (row, object)) in objects.iter().enumerate() {
             for (name, value) in object.iter().flatten() {
                 let strict = self.common.is_strict();
-                match positions.get(name.as_str()).copied().or_else(|| position_of(fields, name).filter(|_| strict)) {
+                match positions
+                    .get(name.as_str())
+                    .copied()
+                    .or_else(|| self.ignores_case.then(|| position_of(fields, name)).flatten())
+                {
                     Some(at) => cells[at][index] = cell(*row, value),
                     None if strict && !["null", "{}"].contains(&value.get()) => {
                         self.records.reject(*row, || format!("there is no column `{prefix}{name}`"));
@@ -131,8 +146,17 @@ impl Builder<'_> {
                 Ok(Arc::new(decoded.into_iter().map(|(_, bytes)| bytes).collect::<BinaryArray>()))
             }
             _ => {
-                let strict = self.common.is_strict();
-                let texts = self.parsed(cells, data_type, name, |value| text_for(value, data_type, strict));
+                let (strict, spelling) = (self.common.is_strict(), self.common.dates.spelling(data_type));
+                let is_spelt = data_type.is_datetime() || (!strict && data_type.is_numeric());
+                let texts = self.parsed(cells, data_type, name, |value| {
+                    let text = text_for(value, data_type, strict)?;
+                    let is_string = value.get().starts_with('"');
+                    if is_spelt && is_string {
+                        Some(spelling.canonical(&text)?.into_owned().into())
+                    } else {
+                        Some(text)
+                    }
+                });
                 self.records
                     .typed(texts.into_iter().map(|(_, text)| text).collect(), name, data_type, zone, |at| cells[at].0)
             }
@@ -152,6 +176,16 @@ fn text_for<'a>(value: &'a RawValue, data_type: &DataType, is_upload: bool) -> O
     let raw = value.get();
     if !raw.starts_with('"') {
         let fits = match data_type {
+            // Spark takes a whole number for the seconds since 1970.
+            DataType::Timestamp if !is_upload => {
+                let mut text = String::new();
+                datetime::write_timestamp(
+                    &mut text,
+                    raw.parse::<i64>().ok()?.checked_mul(datetime::MICROS_PER_SECOND)?,
+                    ' ',
+                );
+                return Some((text + "Z").into());
+            }
             DataType::String => true,
             DataType::Boolean => raw == "true" || raw == "false",
             other => other.is_numeric(),

@@ -1,24 +1,34 @@
-//! Reads JSON with Spark's options: which records a file holds, and what their schema is.
+//! JSON with Spark's options, and the records that a file holds.
 
 mod columns;
+mod relax;
+mod schema;
+mod write;
 
 use std::fmt;
+use std::io::Read;
 
 use serde::Deserializer;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::infer::{self, Guess};
-use super::text::{BATCH_BYTES, BATCH_ROWS, CORRUPT_RECORD, Common, Emit, Input, Lines, NOT_UTF8, malformed};
-use crate::error::{Error, Result};
+use super::text::{BATCH_BYTES, Common, Input, NOT_UTF8, OnMalformed, malformed, unreadable};
+use super::{BATCH_ROWS, Emit, Reading};
+use crate::conf::{Conf, JSON_OMITS_NULLS, machine_zone};
+use crate::error::{Error, Result, unsupported};
 use crate::storage::Options;
-use crate::types::{DataType, StructField, Zone};
-
-const MAX_DEPTH: usize = 64;
 
 #[derive(Debug, Clone)]
-pub(crate) struct Json {
-    pub(in crate::storage) common: Common,
+pub(in crate::storage) struct Json {
+    pub common: Common,
+    pub drops_nulls: bool,
+    allowed: relax::Allowed,
+    atoms_as_text: bool,
+    prefers_decimals: bool,
+    infers_timestamps: bool,
+    omits_nulls: bool,
+    /// Hive's serdes match names without case, and have Hive's timestamps.
+    is_serde: bool,
 }
 
 struct Record {
@@ -30,49 +40,65 @@ struct Record {
 type OnRecord<'a> = &'a mut dyn FnMut(Record) -> Result<()>;
 
 impl Json {
-    pub(in crate::storage) fn new(mut options: Options, zone: Zone) -> Result<Self> {
-        let common = Common::take(&mut options, zone)?;
-        options.finish("JSON").map(|()| Self { common })
+    pub(in crate::storage) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
+        for key in ["pretty", "writeNonAsciiCharacterAsCodePoint", "sortKeys"] {
+            options.require_default(key, "false")?;
+        }
+        options.require_default("singleVariantColumn", "")?;
+        Ok(Self {
+            common: Common::take(options, conf)?,
+            drops_nulls: options.take_flag("dropFieldIfAllNull")?,
+            allowed: relax::Allowed::take(options)?,
+            atoms_as_text: options.take_flag("primitivesAsString")?,
+            prefers_decimals: options.take_flag("prefersDecimal")?,
+            infers_timestamps: options.take_flag("inferTimestamp")?,
+            omits_nulls: options.take_choice("ignoreNullFields")?.unwrap_or(conf.is(&JSON_OMITS_NULLS, "true")),
+            is_serde: false,
+        })
+    }
+
+    pub(super) fn of_serde(properties: &mut Options, conf: &Conf) -> Result<Self> {
+        let renames = |key: &str| key.starts_with("mapping.") || ["timestamp.formats", "dots.in.keys"].contains(&key);
+        if let Some((key, _)) = properties.clone().into_pairs().find(|(key, _)| renames(key)) {
+            return Err(unsupported(format_args!("the serde property `{key}`")));
+        }
+        properties.require_default("skip.header.line.count", "0")?;
+        properties.require_default("case.insensitive", "true")?;
+        let mut json = Self { is_serde: true, ..Self::new(&mut properties.only(&["compression"]), conf)? };
+        let is_lenient = properties.take_flag("ignore.malformed.json")?;
+        json.common.on_malformed = if is_lenient { OnMalformed::Permit } else { OnMalformed::Fail };
+        json.common.zone = machine_zone();
+        Ok(json)
     }
 
     fn records(&self, input: Input, on_record: OnRecord) -> Result<()> {
-        if self.common.multi_line {
-            return documents(input, on_record);
+        match (self.common.multi_line, self.common.is_strict()) {
+            (true, true) => return documents(input, on_record),
+            (true, false) => {
+                return documents(Box::new(std::io::BufReader::new(self.allowed.strictly(input))), on_record);
+            }
+            (false, _) => {}
         }
-        let (mut lines, mut text) = (Lines::new(input), Vec::new());
+        let (mut lines, mut text) = (self.common.lines(input), Vec::new());
         while lines.next(&mut text)? {
-            let (line, text) = (lines.number, text.trim_ascii());
-            let values = match text {
-                [] => continue,
-                [b'[', ..] => serde_json::from_slice(text),
-                _ => serde_json::from_slice(text).map(|value| vec![value]),
-            };
+            let line = lines.number;
+            let values = values_of(&text).or_else(|error| {
+                let mut strict = Vec::new();
+                let _ = self.allowed.strictly(text.as_slice()).read_to_end(&mut strict);
+                values_of(&strict).map_err(|_| error)
+            });
             match values {
                 Ok(values) => values.into_iter().try_for_each(|value| on_record(record(line, value)))?,
                 Err(error) => {
                     let problem = problem_of(&error);
-                    on_record(Record { line, content: Err((String::from_utf8_lossy(text).into_owned(), problem)) })?;
+                    on_record(Record { line, content: Err((String::from_utf8_lossy(&text).into_owned(), problem)) })?;
                 }
             }
         }
         Ok(())
     }
 
-    pub(super) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {
-        self.records(input, &mut |Record { line, content }| {
-            let found = match content {
-                Ok(object) => fields_of(&object, 0)
-                    .ok_or_else(|| malformed(line, format_args!("it nests more than {MAX_DEPTH} levels deep")))?,
-                Err((_, problem)) if self.common.fails() => return Err(malformed(line, problem)),
-                Err(_) if self.common.on_malformed == super::text::OnMalformed::Drop => Vec::new(),
-                Err(_) => vec![StructField::new(CORRUPT_RECORD, DataType::String, true)],
-            };
-            merge_fields(columns, found);
-            Ok(())
-        })
-    }
-
-    pub(super) fn read(&self, input: Input, columns: &[StructField], emit: Emit) -> Result<()> {
+    pub(super) fn read(&self, input: Input, reading: &Reading, emit: Emit) -> Result<()> {
         let (mut batch, mut bytes) = (Vec::new(), 0);
         self.records(input, &mut |record| {
             bytes += record.content.as_ref().map_or_else(|(text, _)| text.len(), |object| object.get().len());
@@ -81,9 +107,18 @@ impl Json {
                 return Ok(());
             }
             bytes = 0;
-            emit(columns::build(&std::mem::take(&mut batch), columns, &self.common)?)
+            emit(columns::build(&std::mem::take(&mut batch), reading, self)?)
         })?;
-        emit(columns::build(&batch, columns, &self.common)?)
+        emit(columns::build(&batch, reading, self)?)
+    }
+}
+
+/// A line's one value, or the values of its array.
+fn values_of(line: &[u8]) -> serde_json::Result<Vec<Box<RawValue>>> {
+    match line.trim_ascii() {
+        [] => Ok(Vec::new()),
+        [b'[', ..] => serde_json::from_slice(line),
+        _ => serde_json::from_slice(line).map(|value| vec![value]),
     }
 }
 
@@ -110,7 +145,7 @@ fn record(line: u64, value: Box<RawValue>) -> Record {
 fn documents(input: Input, on_record: OnRecord) -> Result<()> {
     let line = std::cell::Cell::new(1);
     let mut input = CountingLines { input, line: &line };
-    let is_array = input.skip_white_space().map_err(super::text::unreadable)? == Some(b'[');
+    let is_array = input.skip_white_space().map_err(unreadable)? == Some(b'[');
     let mut deserializer = serde_json::Deserializer::from_reader(input);
     let mut on_value =
         |value: Box<RawValue>| on_record(record(line.get() - value.get().matches('\n').count() as u64, value));
@@ -190,55 +225,4 @@ fn members(value: &RawValue) -> Option<Vec<(String, &RawValue)>> {
 
 fn elements(value: &RawValue) -> Option<Vec<&RawValue>> {
     serde_json::from_str(value.get()).ok()
-}
-
-/// `None` if the value nests too deeply.
-fn fields_of(object: &RawValue, depth: usize) -> Option<Vec<StructField>> {
-    let field = |(name, value)| Some(StructField::new(name, type_of(value, depth + 1)?, true));
-    let mut fields = Vec::new();
-    merge_fields(&mut fields, members(object).unwrap_or_default().into_iter().map(field).collect::<Option<_>>()?);
-    Some(fields)
-}
-
-fn type_of(value: &RawValue, depth: usize) -> Option<DataType> {
-    let text = value.get();
-    Some(match text.as_bytes() {
-        _ if depth > MAX_DEPTH => return None,
-        b"null" | b"\"\"" => DataType::Null,
-        b"true" | b"false" => DataType::Boolean,
-        [b'"', ..] => DataType::String,
-        [b'{', ..] => DataType::Struct(fields_of(value, depth)?),
-        [b'[', ..] => {
-            let merged = elements(value)?
-                .into_iter()
-                .try_fold(DataType::Null, |known, next| Some(merge(known, type_of(next, depth + 1)?)));
-            DataType::array(merged?, true)
-        }
-        _ if text.contains(['.', 'e', 'E']) => DataType::Double,
-        _ => infer::merge(&DataType::Long, &infer::type_of(text, Guess::AsSpark)),
-    })
-}
-
-fn merge(a: DataType, b: DataType) -> DataType {
-    match (a, b) {
-        (DataType::Struct(mut known), DataType::Struct(more)) => {
-            merge_fields(&mut known, more);
-            DataType::Struct(known)
-        }
-        (DataType::Array(a, _), DataType::Array(b, _)) => DataType::array(merge(*a, *b), true),
-        (a, b) => infer::merge(&a, &b),
-    }
-}
-
-/// Keeps `known` sorted by name, as Spark does.
-fn merge_fields(known: &mut Vec<StructField>, more: Vec<StructField>) {
-    for field in more {
-        match known.binary_search_by(|other| other.name.cmp(&field.name)) {
-            Ok(at) => {
-                known[at].data_type =
-                    merge(std::mem::replace(&mut known[at].data_type, DataType::Null), field.data_type)
-            }
-            Err(at) => known.insert(at, field),
-        }
-    }
 }

@@ -1,5 +1,6 @@
-//! Matches a Parquet file's columns to the table's: by name without case, NULL where one is missing.
+//! Matches a Parquet file's columns to the table's: by name without case, and with the default or NULL where one is missing.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType as Arrow, Field, SchemaRef};
@@ -11,43 +12,33 @@ use datafusion::physical_expr::expressions::{CastExpr, Column, Literal};
 use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_expr_adapter::{PhysicalExprAdapter, PhysicalExprAdapterFactory};
 
+use crate::storage::format::Reading;
 use crate::types::arrow::{conform, find_field};
-use crate::types::coercion::is_widening;
-use crate::types::{DataType, position_of};
 
-/// Whether a column stored as one type can be read as another without loss.
-pub(super) fn can_read(stored: &DataType, wanted: &DataType) -> bool {
-    use DataType::*;
-    match (stored, wanted) {
-        (Array(stored, _), Array(wanted, _)) => can_read(stored, wanted),
-        (Map(stored_key, stored, _), Map(wanted_key, wanted, _)) => {
-            can_read(stored_key, wanted_key) && can_read(stored, wanted)
-        }
-        (Struct(stored), Struct(wanted)) => wanted.iter().all(|field| {
-            position_of(stored, &field.name).is_none_or(|at| can_read(&stored[at].data_type, &field.data_type))
-        }),
-        (Null, _)
-        | (String, Binary)
-        | (Binary, String)
-        | (Timestamp | Date, TimestampNtz)
-        | (TimestampNtz, Timestamp) => true,
-        (Long, Double) => false,
-        _ => stored.to_arrow() == wanted.to_arrow() || is_widening(stored, wanted),
-    }
+#[derive(Debug, Clone)]
+pub(super) struct ByName {
+    backfill: Arc<HashMap<String, ScalarValue>>,
 }
 
-#[derive(Debug)]
-pub(super) struct ByName;
+impl ByName {
+    pub(super) fn new(reading: &Reading) -> Result<Self> {
+        let given = reading.columns.iter().zip(&reading.backfill).filter_map(|(column, value)| {
+            Some(ScalarValue::try_from_array(value.as_ref()?, 0).map(|value| (column.name.clone(), value)))
+        });
+        Ok(Self { backfill: Arc::new(given.collect::<Result<_>>()?) })
+    }
+}
 
 #[derive(Debug)]
 struct Adapter {
     table: SchemaRef,
     file: SchemaRef,
+    backfill: Arc<HashMap<String, ScalarValue>>,
 }
 
 impl PhysicalExprAdapterFactory for ByName {
     fn create(&self, table: SchemaRef, file: SchemaRef) -> Result<Arc<dyn PhysicalExprAdapter>> {
-        Ok(Arc::new(Adapter { table, file }))
+        Ok(Arc::new(Adapter { table, file, backfill: self.backfill.clone() }))
     }
 }
 
@@ -65,7 +56,8 @@ impl Adapter {
     fn read(&self, wanted: &Field, likely: usize) -> Result<Arc<dyn PhysicalExpr>> {
         let target = wanted.data_type();
         let Some(at) = find_field(self.file.fields(), wanted.name(), likely) else {
-            return Ok(Arc::new(Literal::new(ScalarValue::try_from(target)?)));
+            let value = self.backfill.get(wanted.name()).cloned().map_or_else(|| ScalarValue::try_from(target), Ok)?;
+            return Ok(Arc::new(Literal::new(value)));
         };
         let stored = self.file.field(at);
         let column = Arc::new(Column::new(stored.name(), at));

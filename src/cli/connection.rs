@@ -1,0 +1,70 @@
+//! Where a command runs: on the warehouse itself, or on a server.
+
+use std::io::Write;
+
+use super::Failure;
+use super::remote::Remote;
+use super::settings::{Settings, builder};
+use crate::session::show;
+use crate::sql::split_script;
+use crate::{Args, SparkSession};
+
+#[derive(clap::Args)]
+pub(super) struct Target {
+    /// Run on this server, instead of opening the warehouse
+    #[arg(long, env = "SKEP_URL", value_name = "http://HOST:PORT")]
+    url: Option<String>,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub(super) enum Connection {
+    Embedded(SparkSession),
+    Remote(Remote),
+}
+
+impl Target {
+    pub(super) async fn connect(&self) -> Result<Connection, Failure> {
+        Ok(match &self.url {
+            Some(_) if self.settings.metastore.is_some() => {
+                return Err(Failure("Give --url or --metastore, not both: a server has its own.".into()));
+            }
+            Some(url) => Connection::Remote(Remote::connect(url, self.settings.pairs()?)?),
+            None => Connection::Embedded(builder(self.settings.pairs()?).create().await?),
+        })
+    }
+}
+
+impl Connection {
+    /// Prints at most `limit` rows of each result, and stops at the first error.
+    pub(super) async fn run_script(&self, script: &str, limit: usize) -> Result<(), Failure> {
+        let (statements, last) = split_script(script);
+        for statement in statements.into_iter().chain(last) {
+            let results = match self {
+                Self::Embedded(session) => session.execute(statement, &Args::default()).await?,
+                Self::Remote(remote) => remote.execute(statement)?,
+            };
+            if !results.columns.is_empty() {
+                let table = show::table(results, limit, 0).await?;
+                writeln!(std::io::stdout(), "{}", table.trim_end())
+                    .map_err(|error| Failure(format!("Cannot print the result: {error}")))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn current_database(&self) -> String {
+        match self {
+            Self::Embedded(session) => session.catalog().current_database(),
+            Self::Remote(remote) => remote.current_database().unwrap_or_default(),
+        }
+    }
+
+    pub(super) async fn close(self) {
+        match self {
+            Self::Embedded(session) => session.stop().await,
+            Self::Remote(remote) => remote.close(),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The folders that commits create, empty and remove.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use object_store::ObjectStoreExt;
+
+use super::retirement;
+use crate::catalog::{Change, Intent, Partition, TableDefinition};
+use crate::error::{Result, bail};
+use crate::storage::files::{concurrently, failed};
+use crate::storage::listing::{file_name, is_hidden, is_ours};
+use crate::storage::{Location, Warehouse};
+
+impl Warehouse {
+    /// Commits objects that start as empty folders. The folders come first, since creating them may fail.
+    pub(super) async fn commit_with_folders(
+        self: &Arc<Self>,
+        folders: &[Location],
+        changes: Vec<Change>,
+    ) -> Result<()> {
+        let missing = concurrently(folders.iter().map(|folder| self.files.missing_folders(folder))).await?;
+        let committed = async {
+            concurrently(folders.iter().map(|folder| self.files.create_folder(folder))).await?;
+            self.commit(changes).await
+        };
+        let outcome = committed.await;
+        if outcome.is_err() {
+            for folder in missing.into_iter().flatten().collect::<BTreeSet<_>>().iter().rev() {
+                self.files.remove_empty_folder(folder).await;
+            }
+        }
+        outcome
+    }
+
+    /// Retires the files directly in these data folders, checksums and markers included.
+    pub(super) async fn retire_contents(&self, folders: &[Partition], intent: &mut Intent) -> Result<()> {
+        let listed = concurrently(folders.iter().map(|folder| async {
+            let location = Location::parse(&folder.location)?;
+            let listed = self.files.list(&location).await?;
+            self.files.require_plain(&listed).await.map(|()| listed.files)
+        }));
+        for (files, folder) in listed.await?.iter().zip(folders) {
+            let files = files.iter().filter(|file| !is_ours(file_name(file)));
+            intent.retire.extend(files.map(|file| retirement(file, Some(&folder.values))));
+        }
+        Ok(())
+    }
+
+    /// A new table or a moved partition must not take over files that it did not write.
+    pub(super) async fn require_empty(&self, location: &Location, purpose: &str) -> Result<()> {
+        if self.holds_data(location).await? {
+            // A dead process may have left a drop or a move unfinished.
+            self.finish_pending(None).await?;
+            if self.holds_data(location).await? {
+                bail!(
+                    LOCATION_ALREADY_EXISTS,
+                    "Cannot {purpose}, because {location} already holds files. \
+                     Remove them, or read them with CREATE TABLE … LOCATION."
+                );
+            }
+        }
+        Ok(())
+    }
+
+    async fn holds_data(&self, location: &Location) -> Result<bool> {
+        let folder = self.files.list(location).await?;
+        let mut is_taken = folder.files.iter().any(|file| !is_hidden(file_name(file)));
+        // On another disk, a dropped table's folders stay for as long as they hold its retired files.
+        for child in folder.folders.iter().filter(|child| !is_hidden(child.name()) || child.name().contains('=')) {
+            is_taken = is_taken || !self.files.tree(child).await?.files.is_empty();
+        }
+        Ok(is_taken)
+    }
+
+    /// For a folder that a commit will move files to, where a failure would come too late.
+    pub(super) async fn require_writable(&self, folder: &Location) -> Result<()> {
+        let probe = folder.join(&format!(".skep-probe-{}", uuid::Uuid::new_v4()))?;
+        self.files.store.put(probe.path(), Default::default()).await.map_err(failed("write to", folder))?;
+        self.files.delete(&probe).await.map(drop)
+    }
+}
+
+pub(super) fn locations_of<'a>(partitions: impl IntoIterator<Item = &'a Partition>) -> Result<Vec<Location>> {
+    partitions.into_iter().map(|partition| Location::parse(&partition.location)).collect()
+}
+
+/// `folder` and its ancestors, up to but without `root`.
+pub(super) fn ancestors_within(root: &Location, folder: &Location) -> impl Iterator<Item = Location> {
+    std::iter::successors(Some(folder.clone()), Location::parent)
+        .take_while(move |folder| root.path_to(folder).is_some_and(|way| !way.is_empty()))
+}
+
+/// These partitions' folders and those between them and the table's, children before parents.
+pub(super) fn folders_up_from<'a>(
+    table: &TableDefinition,
+    partitions: impl IntoIterator<Item = &'a Partition>,
+) -> Result<Vec<String>> {
+    let (root, folders) = (Location::parse(&table.location)?, locations_of(partitions)?);
+    let all: BTreeSet<Location> = folders.iter().flat_map(|folder| ancestors_within(&root, folder)).collect();
+    Ok(all.iter().rev().map(Location::to_string).collect())
+}
+
+pub(super) fn folders_down_to(table: &TableDefinition, partitions: &[Partition]) -> Result<Vec<String>> {
+    let mut all = folders_up_from(table, partitions)?;
+    all.push(table.location.clone());
+    all.reverse();
+    Ok(all)
+}

@@ -1,0 +1,150 @@
+//! Dropping tables, and deciding which of their files are theirs alone to delete.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::folders::locations_of;
+use super::{exactly_at, intent_for, retirement};
+use crate::catalog::{Change, Fate, Intent, Partition, PartitionFilter, TableDefinition, location_key};
+use crate::error::Result;
+use crate::storage::files::concurrently;
+use crate::storage::lookup::has_wildcards;
+use crate::storage::{Location, Warehouse};
+
+/// Who else lives in a folder.
+#[derive(Default)]
+pub(super) struct Neighbours {
+    /// The keys of other tables' and their partitions' locations.
+    tables: HashSet<String>,
+    /// Whether the warehouse or a database is in it. Then none of it is a table's to delete.
+    pub is_shared_ground: bool,
+}
+
+impl Neighbours {
+    pub(super) fn is_empty(&self) -> bool {
+        self.tables.is_empty() && !self.is_shared_ground
+    }
+
+    fn claim(&self, entry: &Location) -> bool {
+        let mut ancestors = std::iter::successors(Some(entry.clone()), Location::parent);
+        self.is_shared_ground
+            || (!self.tables.is_empty() && ancestors.any(|folder| self.tables.contains(&folder.key())))
+    }
+}
+
+impl Warehouse {
+    /// `ignored` are the ids of the tables that do not count.
+    pub(super) async fn neighbours(&self, folder: &Location, ignored: &[&str]) -> Result<Neighbours> {
+        let mut neighbours = Neighbours::default();
+        for (_, mut key) in self
+            .catalog
+            .occupants(&folder.to_string())
+            .await?
+            .into_iter()
+            .filter(|(id, _)| !ignored.contains(&id.as_str()))
+        {
+            // A pattern may match anything in the folder that it starts in.
+            while key.len() > folder.key().len() && has_wildcards(&key[folder.key().len()..]) {
+                key.truncate(key.trim_end_matches('/').rfind('/').map_or(0, |at| at + 1));
+            }
+            neighbours.tables.insert(key);
+        }
+        neighbours.is_shared_ground = self.shared_ground().await?.iter().any(|key| key.starts_with(&folder.key()));
+        Ok(neighbours)
+    }
+
+    /// The keys of the warehouse's and the databases' folders.
+    async fn shared_ground(&self) -> Result<Vec<String>> {
+        let databases = self.catalog.all_databases().await?;
+        Ok(databases.iter().map(|database| location_key(&database.location)).chain([self.root.key()]).collect())
+    }
+
+    /// Retires the files of partitions that are being dropped, but not from a folder that anything else has too.
+    pub(super) async fn retire_unshared(
+        &self,
+        partitions: &[Partition],
+        intent: &mut Intent,
+    ) -> Result<Vec<Partition>> {
+        if partitions.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut leaving: HashMap<String, usize> = HashMap::new();
+        partitions.iter().for_each(|partition| *leaving.entry(location_key(&partition.location)).or_default() += 1);
+        let occupants =
+            concurrently(partitions.iter().map(|partition| self.catalog.occupants(&partition.location))).await?;
+        let shared_ground = self.shared_ground().await?;
+        let is_unshared = |(partition, occupants): &(&Partition, Vec<(String, String)>)| {
+            let key = location_key(&partition.location);
+            !shared_ground.contains(&key)
+                && occupants.iter().filter(|(_, other)| *other == key).count() <= leaving[&key]
+        };
+        let unshared: Vec<Partition> =
+            partitions.iter().zip(occupants).filter(is_unshared).map(|(partition, _)| partition.clone()).collect();
+        if unshared.len() < partitions.len() {
+            intent.fate = Fate::Detached;
+        }
+        self.retire_contents(&unshared, intent).await.map(|()| unshared)
+    }
+
+    pub(crate) async fn drop_table(self: &Arc<Self>, table: &TableDefinition) -> Result<()> {
+        self.commit(self.removal(table, false, &[table.id()]).await?.into()).await
+    }
+
+    /// The changes that drop a table or view. An external table keeps its files unless they are being `overwritten`.
+    /// `leaving` are the ids of the tables that are dropped together.
+    pub(super) async fn removal(
+        &self,
+        table: &TableDefinition,
+        overwritten: bool,
+        leaving: &[&str],
+    ) -> Result<[Change; 2]> {
+        let current = self.settled(table).await?;
+        let mut intent = Intent { fate: Fate::Removed, ..intent_for(table) };
+        if table.is_managed() {
+            self.retire_table(table, leaving, &mut intent).await?;
+        }
+        if overwritten && (!table.is_managed() || intent.fate == Fate::Detached) {
+            self.retire_contents(&self.data_folders(table, &PartitionFilter::EVERY).await?, &mut intent).await?;
+        } else if !table.is_managed() {
+            intent.fate = Fate::Detached;
+        }
+        Ok([exactly_at(&current, intent), Change::DropTable { table_id: table.id().to_owned() }])
+    }
+
+    async fn retire_table(&self, table: &TableDefinition, leaving: &[&str], intent: &mut Intent) -> Result<()> {
+        let (root, partitions) =
+            (Location::parse(&table.location)?, self.data_folders(table, &PartitionFilter::EVERY).await?);
+        let neighbours = self.neighbours(&root, leaving).await?;
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            locations_of(&partitions)?.into_iter().zip(partitions).partition(|(folder, _)| root.contains(folder));
+        let outside: Vec<Partition> = outside.into_iter().map(|(_, partition)| partition).collect();
+        intent.remove_folders =
+            self.retire_unshared(&outside, intent).await?.into_iter().map(|partition| partition.location).collect();
+        // The intent alone cannot tell an earlier reader of files that stay, or of their formats.
+        if !neighbours.is_empty()
+            || inside
+                .iter()
+                .map(|(_, partition)| partition)
+                .chain(&outside)
+                .any(|partition| partition.storage.is_some())
+        {
+            intent.fate = Fate::Detached;
+        }
+        if neighbours.is_shared_ground {
+            return Ok(());
+        }
+        let values: HashMap<String, Vec<String>> =
+            inside.into_iter().map(|(folder, partition)| (folder.key(), partition.values)).collect();
+        let tree = self.files.tree(&root).await?;
+        for file in &tree.files {
+            let location = Location::from(file.location.clone());
+            if !neighbours.claim(&location) {
+                intent.retire.push(retirement(file, location.parent().and_then(|folder| values.get(&folder.key()))));
+            }
+        }
+        intent
+            .remove_folders
+            .extend(tree.folders.iter().filter(|folder| !neighbours.claim(folder)).map(Location::to_string));
+        Ok(())
+    }
+}

@@ -1,0 +1,194 @@
+//! Reads CSV's fields as columns, and infers their types.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, StringViewArray, StringViewBuilder};
+
+use super::Csv;
+use super::tokenizer::RecordReader;
+use crate::error::{Result, bail};
+use crate::storage::format::infer::{self, Guess};
+use crate::storage::format::text::records::Records;
+use crate::storage::format::text::spelling::Spelling;
+use crate::storage::format::text::{BATCH_BYTES, Input, NOT_UTF8, malformed};
+use crate::storage::format::{BATCH_ROWS, Emit, Reading};
+use crate::types::{DataType, StructField, names_of, quoted_list, same_name};
+
+/// A column that is being read.
+struct Column<'a> {
+    field: &'a StructField,
+    /// Its place in a record. `None` if it takes the malformed records.
+    at: Option<usize>,
+    spelling: Spelling,
+    backfill: Option<String>,
+    texts: StringViewBuilder,
+}
+
+impl Csv {
+    /// A field's text, or `None` for NULL.
+    pub(in crate::storage) fn cell<'a>(&'a self, record: &'a RecordReader, at: usize) -> Result<Option<Cow<'a, str>>> {
+        let bytes = match record.field(at) {
+            [] if record.was_quoted(at) => self.empty_value.as_deref().unwrap_or_default().as_bytes(),
+            [] => return Ok(None),
+            bytes => bytes,
+        };
+        match std::str::from_utf8(bytes) {
+            Ok(text) => Ok((text != self.null_value).then_some(text.into())),
+            Err(_) if self.common.is_strict() => Err(malformed(record.line, NOT_UTF8)),
+            Err(_) => Ok(Some(String::from_utf8_lossy(bytes))),
+        }
+    }
+
+    /// The columns that the first record names, of no type yet.
+    pub(in crate::storage) fn columns_of(&self, first: &RecordReader) -> Result<Vec<StructField>> {
+        let cells = (0..first.width()).map(|at| if self.header { self.cell(first, at) } else { Ok(None) });
+        let names: Vec<Option<Cow<str>>> = cells.collect::<Result<_>>()?;
+        let name = |at: usize| match names[at].as_deref().map(|name| (name, name.trim())) {
+            Some((_, name)) if self.common.is_strict() && !name.is_empty() => name.to_owned(),
+            Some((name, _)) if !self.common.is_strict() && !name.is_empty() => {
+                let is_repeated = names.iter().flatten().filter(|other| same_name(name, other)).count() > 1;
+                if is_repeated { format!("{name}{at}") } else { name.to_owned() }
+            }
+            _ => format!("_c{at}"),
+        };
+        Ok((0..names.len()).map(|at| StructField::new(name(at), DataType::Null, true)).collect())
+    }
+
+    pub(in crate::storage::format) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {
+        let mut reader = RecordReader::new(self, input);
+        let mut more = reader.next()?;
+        if more && columns.is_empty() {
+            *columns = self.columns_of(&reader)?;
+        }
+        more = more && self.infer_types && (!self.header || reader.next()?);
+        while more {
+            for (at, column) in
+                columns.iter_mut().enumerate().filter(|(_, column)| column.data_type != DataType::String)
+            {
+                if let Some(text) = self.cell(&reader, at)? {
+                    column.data_type = self.widened(&column.data_type, &text);
+                }
+            }
+            more = reader.next()?;
+        }
+        Ok(())
+    }
+
+    fn widened(&self, known: &DataType, text: &str) -> DataType {
+        let dates = &self.common.dates;
+        let fits = |data_type| dates.of(data_type).map(|pattern| pattern.parse(text).is_some());
+        let found = match infer::type_of(text, Guess::AsSpark) {
+            _ if self.special_numbers.iter().any(|special| special == text) => DataType::Double,
+            number if number.is_numeric() => number,
+            plain if self.prefers_dates && fits(&DataType::Date).unwrap_or(plain == DataType::Date) => DataType::Date,
+            plain if fits(&DataType::Timestamp).unwrap_or(plain.is_datetime()) => DataType::Timestamp,
+            DataType::Boolean => DataType::Boolean,
+            _ => DataType::String,
+        };
+        let has_patterns = dates.of(&DataType::Date).or(dates.of(&DataType::Timestamp)).is_some();
+        // Dates can be read as timestamps only if both are in the usual form.
+        let clashes = has_patterns && known.is_datetime() && found.is_datetime() && *known != found;
+        if clashes { DataType::String } else { infer::merge(known, &found) }
+    }
+
+    pub(in crate::storage::format) fn read(&self, input: Input, reading: &Reading, emit: Emit) -> Result<()> {
+        let stored: Vec<StructField> =
+            reading.columns.iter().filter(|column| !self.common.keeps_corrupt(column)).cloned().collect();
+        let mut columns: Vec<Column> = reading.projection.iter().map(|at| self.column(reading, *at)).collect();
+        // Spark parses only the fields that a query reads, and then cannot tell how many there are.
+        let counts_fields =
+            self.common.is_strict() || columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
+        let mut reader = RecordReader::new(self, input);
+        let mut more = !self.header || reader.next()?;
+        if self.header && more && self.checks_header {
+            self.check_header(&reader, &stored)?;
+        }
+        let keeps_texts = columns.iter().any(|column| column.at.is_none());
+        while more {
+            let (mut records, mut bytes, mut texts) = (Records::default(), 0, Vec::new());
+            while records.len() < BATCH_ROWS && bytes < BATCH_BYTES {
+                more = reader.next()?;
+                if !more {
+                    break;
+                }
+                let (row, width) = (records.push(reader.line), reader.width());
+                bytes += reader.text.len();
+                let is_padded = self.common.is_strict() && width > stored.len() && reader.is_blank_from(stored.len());
+                if counts_fields && width != stored.len() && !is_padded {
+                    records.reject(row, || format!("there are {width} fields for {} columns", stored.len()));
+                }
+                texts.extend(keeps_texts.then(|| String::from_utf8_lossy(&reader.text).into_owned()));
+                columns.iter_mut().try_for_each(|column| self.append(column, &reader, &mut records, row))?;
+            }
+            let arrays = self.typed(&mut columns, &mut records, &texts)?;
+            emit(records.finish(&self.common, &reading.projected(), arrays)?)?;
+        }
+        Ok(())
+    }
+
+    fn column<'a>(&self, reading: &'a Reading, at: usize) -> Column<'a> {
+        let field = &reading.columns[at];
+        let place = reading.columns[..at].iter().filter(|before| !self.common.keeps_corrupt(before)).count();
+        Column {
+            field,
+            at: (!self.common.keeps_corrupt(field)).then_some(place),
+            spelling: self.spellings.get(at).cloned().unwrap_or_else(|| self.common.dates.spelling(&field.data_type)),
+            backfill: reading.backfill_text(at, self.common.zone),
+            texts: StringViewBuilder::new(),
+        }
+    }
+
+    fn check_header(&self, header: &RecordReader, columns: &[StructField]) -> Result<()> {
+        let found = self.columns_of(header)?;
+        if found.len() != columns.len() || !found.iter().zip(columns).all(|(a, b)| same_name(&a.name, &b.name)) {
+            let (found, wanted) = (quoted_list(names_of(&found)), quoted_list(names_of(columns)));
+            bail!(FAILED_READ_FILE, "its header has {found}, but the schema has {wanted}");
+        }
+        Ok(())
+    }
+
+    fn append(&self, column: &mut Column, record: &RecordReader, records: &mut Records, row: usize) -> Result<()> {
+        let (Some(at), data_type) = (column.at, &column.field.data_type) else { return Ok(()) };
+        match self.cell(record, at)? {
+            None if at >= record.width() => column.texts.append_option(column.backfill.as_ref()),
+            Some(text) if *data_type == DataType::String => column.texts.append_value(text),
+            Some(text) if !(self.common.is_strict() && text.trim().is_empty()) => {
+                let canonical = self.canonical(&text, &column.spelling, data_type);
+                if canonical.is_none() {
+                    records.reject_value(row, &column.field.name, &text, data_type);
+                }
+                column.texts.append_option(canonical);
+            }
+            _ => column.texts.append_null(),
+        }
+        Ok(())
+    }
+
+    /// The text to cast. Spark's reader is stricter than its cast about booleans and integers.
+    fn canonical<'a>(&self, text: &'a str, spelling: &Spelling, data_type: &DataType) -> Option<Cow<'a, str>> {
+        let special = || self.special_numbers.iter().position(|special| special == text);
+        match data_type {
+            DataType::Binary => Some(text.into()),
+            DataType::Float | DataType::Double if special().is_some() => {
+                Some(["NaN", "inf", "-inf"][special()?].into())
+            }
+            _ if self.common.is_strict() => spelling.canonical(text.trim()),
+            DataType::Boolean if !text.eq_ignore_ascii_case("true") && !text.eq_ignore_ascii_case("false") => None,
+            _ if data_type.is_integral() && text.trim() != text => None,
+            _ => spelling.canonical(text),
+        }
+    }
+
+    fn typed(&self, columns: &mut [Column], records: &mut Records, texts: &[String]) -> Result<Vec<ArrayRef>> {
+        let mut arrays = Vec::new();
+        for Column { field, texts, .. } in columns.iter_mut() {
+            arrays.push(records.typed(texts.finish(), &field.name, &field.data_type, self.common.zone, |row| row)?);
+        }
+        if let Some(corrupt) = columns.iter().position(|column| column.at.is_none()) {
+            let kept = texts.iter().enumerate().map(|(row, text)| records.is_malformed(row).then_some(text));
+            arrays[corrupt] = Arc::new(kept.collect::<StringViewArray>());
+        }
+        Ok(arrays)
+    }
+}

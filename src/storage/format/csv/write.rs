@@ -1,0 +1,66 @@
+//! Writes CSV as Spark does.
+
+use arrow::array::RecordBatch;
+
+use super::Csv;
+use crate::types::text::{Style, TextFormat};
+use crate::types::{DataType, StructField, Value};
+
+impl Csv {
+    pub(in crate::storage::format) fn header_lines(&self, columns: &[StructField]) -> Vec<String> {
+        let mut line = String::new();
+        columns.iter().enumerate().for_each(|(at, column)| self.write_field(&mut line, at, Some(&column.name)));
+        if self.header { vec![line] } else { Vec::new() }
+    }
+
+    pub(in crate::storage::format) fn write_row(
+        &self,
+        out: &mut String,
+        columns: &[StructField],
+        batch: &RecordBatch,
+        row: usize,
+    ) {
+        let (start, zone, mut text) = (out.len(), self.common.zone, String::new());
+        for (at, (StructField { data_type, .. }, array)) in columns.iter().zip(batch.columns()).enumerate() {
+            let value = Value::read(array, row, data_type);
+            text.clear();
+            if !self.common.dates.write(&mut text, &value, data_type, zone) {
+                let style = if *data_type == DataType::Binary { Style::Show } else { Style::Java };
+                TextFormat { zone, style }.write_atom(&mut text, &value, data_type);
+            }
+            self.write_field(out, at, (value != Value::Null).then_some(&text));
+        }
+        // An empty line is no row, so a lone NULL would be lost.
+        if out.len() == start {
+            out.extend(self.quote.iter().chain(&self.quote).map(|quote| char::from(*quote)));
+        }
+    }
+
+    fn write_field(&self, out: &mut String, at: usize, text: Option<&str>) {
+        if at > 0 {
+            out.push_str(&self.separator);
+        }
+        let is_blank = |next: char| next <= ' ';
+        let mut field = text.unwrap_or(&self.null_value);
+        field = if self.trim_start == Some(false) { field } else { field.trim_start_matches(is_blank) };
+        field = if self.trim_end == Some(false) { field } else { field.trim_end_matches(is_blank) };
+        let is_empty_text = field.is_empty() && text.is_some();
+        field = self.empty_value.as_deref().filter(|_| is_empty_text).unwrap_or(field);
+        let Some(quote) = self.quote.map(char::from) else { return out.push_str(field) };
+        let needs_quotes = self.quotes_all
+            || (is_empty_text && self.empty_value.is_none())
+            || (at == 0 && field.as_bytes().first() == Some(&self.comment.unwrap_or(b'#')))
+            || field.contains(|next| next == '\n' || next == '\r' || (next == quote && self.quotes_quotes))
+            || field.contains(&self.separator);
+        if !needs_quotes {
+            return out.push_str(field);
+        }
+        let escape = self.escape.map_or(quote, char::from);
+        out.push(quote);
+        for character in field.chars() {
+            out.extend((character == quote || character == escape).then_some(escape));
+            out.push(character);
+        }
+        out.push(quote);
+    }
+}

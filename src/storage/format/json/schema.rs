@@ -1,0 +1,91 @@
+//! Infers the schema of JSON records.
+
+use serde_json::value::RawValue;
+
+use super::{Json, Record, elements, members, relax};
+use crate::error::Result;
+use crate::storage::format::infer::{self, Guess};
+use crate::storage::format::text::{Input, OnMalformed, malformed};
+use crate::types::decimal::Digits;
+use crate::types::{DataType, StructField, datetime};
+
+const MAX_DEPTH: usize = 64;
+
+impl Json {
+    pub(in crate::storage::format) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {
+        self.records(input, &mut |Record { line, content }| {
+            let found = match content {
+                Ok(object) => self
+                    .fields_of(&object, 0)
+                    .ok_or_else(|| malformed(line, format_args!("it nests more than {MAX_DEPTH} levels deep")))?,
+                Err((_, problem)) if self.common.fails() => return Err(malformed(line, problem)),
+                Err(_) if self.common.on_malformed == OnMalformed::Drop => Vec::new(),
+                Err(_) => vec![StructField::new(&self.common.corrupt_column, DataType::String, true)],
+            };
+            merge_fields(columns, found);
+            Ok(())
+        })
+    }
+
+    /// `None` if the value nests too deeply.
+    fn fields_of(&self, object: &RawValue, depth: usize) -> Option<Vec<StructField>> {
+        let field = |(name, value)| Some(StructField::new(name, self.type_of(value, depth + 1)?, true));
+        let mut fields = Vec::new();
+        merge_fields(&mut fields, members(object).unwrap_or_default().into_iter().map(field).collect::<Option<_>>()?);
+        Some(fields)
+    }
+
+    fn type_of(&self, value: &RawValue, depth: usize) -> Option<DataType> {
+        let text = value.get();
+        let decimal = || Digits::parse(text)?.exact().map(|(_, precision, scale)| DataType::Decimal(precision, scale));
+        Some(match text.as_bytes() {
+            _ if depth > MAX_DEPTH => return None,
+            b"null" | b"\"\"" => DataType::Null,
+            [b'{', ..] => DataType::Struct(self.fields_of(value, depth)?),
+            [b'[', ..] => {
+                let mut items = elements(value)?.into_iter();
+                let merged =
+                    items.try_fold(DataType::Null, |known, next| Some(merge(known, self.type_of(next, depth + 1)?)));
+                DataType::array(merged?, true)
+            }
+            [b'"', ..] if self.infers_timestamps && self.is_timestamp(text.trim_matches('"')) => DataType::Timestamp,
+            _ if self.atoms_as_text => DataType::String,
+            _ if relax::is_special_number(text) => DataType::Double,
+            [b'"', ..] => DataType::String,
+            b"true" | b"false" => DataType::Boolean,
+            _ if text.contains(['.', 'e', 'E']) => {
+                self.prefers_decimals.then(decimal).flatten().unwrap_or(DataType::Double)
+            }
+            _ => infer::merge(&DataType::Long, &infer::type_of(text, Guess::AsSpark)),
+        })
+    }
+
+    fn is_timestamp(&self, text: &str) -> bool {
+        let pattern = self.common.dates.of(&DataType::Timestamp);
+        pattern.map_or_else(|| datetime::parse_local_timestamp(text), |pattern| pattern.parse(text)).is_some()
+    }
+}
+
+fn merge(a: DataType, b: DataType) -> DataType {
+    match (a, b) {
+        (DataType::Struct(mut known), DataType::Struct(more)) => {
+            merge_fields(&mut known, more);
+            DataType::Struct(known)
+        }
+        (DataType::Array(a, _), DataType::Array(b, _)) => DataType::array(merge(*a, *b), true),
+        (a, b) => infer::merge(&a, &b),
+    }
+}
+
+/// Keeps `known` sorted by name, as Spark does.
+fn merge_fields(known: &mut Vec<StructField>, more: Vec<StructField>) {
+    for field in more {
+        match known.binary_search_by(|other| other.name.cmp(&field.name)) {
+            Ok(at) => {
+                known[at].data_type =
+                    merge(std::mem::replace(&mut known[at].data_type, DataType::Null), field.data_type)
+            }
+            Err(at) => known.insert(at, field),
+        }
+    }
+}

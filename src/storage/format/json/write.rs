@@ -1,0 +1,65 @@
+//! Writes JSON as Spark does.
+
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use super::Json;
+use crate::types::text::{Style, TextFormat, write_json_string, write_list};
+use crate::types::{DataType, StructField, Value, span};
+
+impl Json {
+    pub(in crate::storage::format) fn write_row(
+        &self,
+        out: &mut String,
+        columns: &[StructField],
+        batch: &RecordBatch,
+        row: usize,
+    ) {
+        self.write_object(out, columns, batch.columns(), row);
+    }
+
+    fn write_object(&self, out: &mut String, fields: &[StructField], arrays: &[ArrayRef], row: usize) {
+        // A column that is left out would be read as its default.
+        let is_written = |(field, array): &(&StructField, &ArrayRef)| {
+            (array.is_valid(row) && field.data_type != DataType::Null) || !self.omits_nulls || field.backfill.is_some()
+        };
+        write_list(out, ["{", ",", "}"], fields.iter().zip(arrays).filter(is_written), |out, (field, array)| {
+            write_json_string(out, &field.name);
+            out.push(':');
+            self.write_value(out, array, row, &field.data_type);
+        });
+    }
+
+    fn write_value(&self, out: &mut String, array: &dyn Array, row: usize, data_type: &DataType) {
+        match data_type {
+            _ if array.is_null(row) || *data_type == DataType::Null => out.push_str("null"),
+            DataType::String => write_json_string(out, array.as_string_view().value(row)),
+            DataType::Struct(fields) => self.write_object(out, fields, array.as_struct().columns(), row),
+            DataType::Array(element, _) => {
+                let items = array.as_list::<i32>().value(row);
+                write_list(out, ["[", ",", "]"], 0..items.len(), |out, at| self.write_value(out, &items, at, element));
+            }
+            DataType::Map(key, value, _) => {
+                let map = array.as_map();
+                write_list(out, ["{", ",", "}"], span(map.value_offsets(), row), |out, at| {
+                    write_json_string(out, &TextFormat::cast(self.common.zone).text(map.keys(), at, key));
+                    out.push(':');
+                    self.write_value(out, map.values(), at, value);
+                });
+            }
+            _ => self.write_atom(out, &Value::read(array, row, data_type), data_type),
+        }
+    }
+
+    fn write_atom(&self, out: &mut String, value: &Value, data_type: &DataType) {
+        let (zone, mut text) = (self.common.zone, String::new());
+        match value {
+            Value::Binary(bytes) => BASE64_STANDARD.encode_string(bytes, &mut text),
+            _ if !self.is_serde && self.common.dates.write(&mut text, value, data_type, zone) => {}
+            _ => TextFormat { zone, style: Style::Java }.write_atom(&mut text, value, data_type),
+        }
+        let is_number = data_type.is_numeric() && text.ends_with(|last: char| last.is_ascii_digit());
+        if is_number || *data_type == DataType::Boolean { out.push_str(&text) } else { write_json_string(out, &text) }
+    }
+}

@@ -1,0 +1,188 @@
+//! Parquet as Spark reads and writes it.
+//!
+//! DataFusion scans the files, but for those in the old calendar, which are decoded here and converted.
+
+mod adapter;
+mod write;
+
+use std::sync::Arc;
+
+use arrow::datatypes::{Schema, TimeUnit};
+use datafusion::catalog::Session;
+use datafusion::config::TableParquetOptions;
+use datafusion::datasource::file_format::FileFormat;
+use datafusion::datasource::file_format::parquet::ParquetFormat;
+use datafusion::datasource::listing::PartitionedFile;
+use datafusion::datasource::physical_plan::parquet::Int96Coercer;
+use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
+use datafusion::datasource::physical_plan::{FileScanConfigBuilder, FileSource};
+use datafusion::datasource::table_schema::TableSchema;
+use datafusion::physical_plan::ExecutionPlan;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::{ProjectionMask, parquet_to_arrow_schema};
+use parquet::basic::Type as PhysicalType;
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::reader::ChunkReader;
+
+pub(crate) use write::{Codec, writer_options};
+
+use super::reading::Matched;
+use super::source::in_file;
+use super::text::unreadable;
+use super::{BATCH_ROWS, Emit, Reading, SparkMarks};
+use crate::conf::{self, Conf};
+use crate::error::{Error, Result, err};
+use crate::storage::files::concurrently;
+use crate::storage::{Options, Warehouse};
+use crate::types::arrow::{UTC, fields_from_arrow, find_field};
+use crate::types::calendar::Rebase;
+use crate::types::{DataType, StructField, json};
+
+const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
+
+#[derive(Debug, Clone)]
+pub(in crate::storage) struct Parquet {
+    pub codec: Codec,
+    pub merges: bool,
+    /// Whether the files that do not say are in the old calendar: their dates, and their INT96 timestamps.
+    old_dates: bool,
+    old_int96: bool,
+}
+
+fn not_whole(error: impl std::fmt::Display) -> Error {
+    err!(FAILED_READ_FILE.CANNOT_READ_FILE_FOOTER, "it is not a whole Parquet file ({error})")
+}
+
+fn footer_value<'a>(footer: &'a FileMetaData, key: &str) -> Option<&'a str> {
+    let entry = footer.key_value_metadata()?.iter().find(|entry| entry.key == key)?;
+    Some(entry.value.as_deref().unwrap_or_default())
+}
+
+/// INT96 timestamps are read as microseconds in UTC: nanoseconds would overflow long before the year 9999.
+fn arrow_schema(footer: &FileMetaData) -> Result<Schema> {
+    let schema = parquet_to_arrow_schema(footer.schema_descr(), None).map_err(unreadable)?;
+    let coerced = Int96Coercer::new(footer.schema_descr(), &schema, &TimeUnit::Microsecond)
+        .with_timezone(Some(UTC.into()))
+        .coerce();
+    Ok(coerced.unwrap_or(schema))
+}
+
+fn footer_of(file: &impl ChunkReader) -> Result<ParquetMetaData> {
+    ParquetMetaDataReader::new().parse_and_finish(file).map_err(not_whole)
+}
+
+/// Spark's own record of the columns, if it left one, also knows intervals and comments.
+pub(in crate::storage) fn columns_of(file: &impl ChunkReader) -> Result<Vec<StructField>> {
+    let footer = footer_of(file)?;
+    let column = |column: &StructField| StructField { default: None, backfill: None, ..column.to_nullable() };
+    match footer_value(footer.file_metadata(), SPARK_SCHEMA_KEY).and_then(json::read_schema) {
+        Some(columns) => Ok(columns.iter().map(column).collect()),
+        None => fields_from_arrow(arrow_schema(footer.file_metadata())?.fields()),
+    }
+}
+
+fn matched<'a>(schema: &Schema, reading: &'a Reading) -> Result<Matched<'a>> {
+    let matched = reading.matched(|at, name| find_field(schema.fields(), name, at));
+    matched.check(|at, _| DataType::from_arrow(schema.field(at).data_type())).map(|()| matched)
+}
+
+/// A scan's files, by who reads them.
+#[derive(Default)]
+pub(in crate::storage) struct Inspected {
+    pub native: Vec<PartitionedFile>,
+    pub native_rows: usize,
+    pub converted: Vec<PartitionedFile>,
+}
+
+impl Parquet {
+    pub(in crate::storage) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
+        options.require_default("parquet.column.index.access", "false")?;
+        let codec = options.remove("compression").or(options.remove("parquet.compression"));
+        Ok(Self {
+            codec: Codec::named(codec.as_deref().unwrap_or(conf.text(&conf::PARQUET_CODEC)))?,
+            merges: options.take_choice("mergeSchema")?.unwrap_or(conf.is(&conf::PARQUET_MERGE, "true")),
+            old_dates: options.take_rebase_mode("datetimeRebaseMode", conf.text(&conf::PARQUET_REBASE))?,
+            old_int96: options.take_rebase_mode("int96RebaseMode", conf.text(&conf::INT96_REBASE))?,
+        })
+    }
+
+    fn rebase_of(&self, footer: &FileMetaData) -> Result<Rebase> {
+        let mut marks = SparkMarks::read(|key| footer_value(footer, key))?;
+        // Spark's first releases left their schema, but no version.
+        let by_java = footer.created_by().is_some_and(|writer| writer.starts_with("parquet-mr"));
+        if by_java && footer_value(footer, SPARK_SCHEMA_KEY).is_some() {
+            marks.version = marks.version.or(Some((2, 0)));
+        }
+        let days = marks.old_dates().unwrap_or(self.old_dates);
+        let has_int96 = footer.schema_descr().columns().iter().any(|leaf| leaf.physical_type() == PhysicalType::INT96);
+        let instants = if has_int96 { marks.old_int96().unwrap_or(self.old_int96) } else { days };
+        Ok(Rebase { days, instants: instants.then_some(marks.calendar) })
+    }
+
+    pub(in crate::storage) fn read(
+        &self,
+        file: impl ChunkReader + 'static,
+        reading: &Reading,
+        emit: Emit,
+    ) -> Result<()> {
+        let footer = Arc::new(footer_of(&file)?);
+        let (schema, rebase) = (arrow_schema(footer.file_metadata())?, self.rebase_of(footer.file_metadata())?);
+        let matched = matched(&schema, reading)?;
+        let mask = ProjectionMask::roots(footer.file_metadata().schema_descr(), matched.decoded.iter().copied());
+        let metadata = ArrowReaderMetadata::try_new(footer, ArrowReaderOptions::new().with_schema(Arc::new(schema)));
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata.map_err(unreadable)?);
+        let mut batches = builder.with_projection(mask).with_batch_size(BATCH_ROWS).build().map_err(unreadable)?;
+        batches.try_for_each(|batch| emit(matched.fit(&batch.map_err(unreadable)?, |array| rebase.apply(array))?))
+    }
+
+    /// Checks that the files can give the columns to be read.
+    pub(in crate::storage) async fn inspect(
+        &self,
+        warehouse: &Warehouse,
+        files: Vec<PartitionedFile>,
+        reading: &Reading,
+    ) -> Result<Inspected> {
+        let reads_times = reading.projected().iter().any(|column| column.data_type.holds(&DataType::is_datetime));
+        let findings = concurrently(files.iter().map(|PartitionedFile { object_meta: file, .. }| async move {
+            let reader = DFParquetMetadata::new(warehouse.retired.as_ref(), file);
+            let footer = reader.with_file_metadata_cache(Some(warehouse.footers.clone())).fetch_metadata().await;
+            in_file(file, || {
+                let footer = footer.map_err(not_whole)?;
+                matched(&arrow_schema(footer.file_metadata())?, reading)?;
+                let rows =
+                    footer.row_groups().iter().map(|group| group.num_rows() as usize).fold(0, usize::saturating_add);
+                Ok((rows, reads_times && self.rebase_of(footer.file_metadata())?.is_needed()))
+            })
+        }));
+        let mut inspected = Inspected::default();
+        for ((rows, is_old), file) in findings.await?.into_iter().zip(files) {
+            if is_old {
+                inspected.converted.push(file);
+            } else {
+                inspected.native.push(file);
+                inspected.native_rows = inspected.native_rows.saturating_add(rows);
+            }
+        }
+        Ok(inspected)
+    }
+}
+
+fn format() -> ParquetFormat {
+    let mut options = TableParquetOptions::default();
+    options.global.coerce_int96 = Some("us".into());
+    options.global.coerce_int96_tz = Some(UTC.into());
+    ParquetFormat::new().with_options(options)
+}
+
+pub(in crate::storage) fn source(schema: TableSchema) -> Arc<dyn FileSource> {
+    format().file_source(schema)
+}
+
+pub(in crate::storage) async fn plan(
+    state: &dyn Session,
+    config: FileScanConfigBuilder,
+    reading: &Reading,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    let adapter = Arc::new(adapter::ByName::new(reading)?);
+    Ok(format().create_physical_plan(state, config.with_expr_adapter(Some(adapter)).build()).await?)
+}

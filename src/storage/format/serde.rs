@@ -1,0 +1,92 @@
+//! The format of a table: one of Spark's data sources, or what a Hive serde stands for.
+
+use super::hive_text::HiveText;
+use super::text::TextFormat;
+use super::{Format, Kind, avro, json, orc, parquet};
+use crate::catalog::{HiveFormat, Parameters, StorageDescriptor, TableDefinition};
+use crate::conf::Conf;
+use crate::error::{Result, unsupported};
+use crate::storage::Options;
+use crate::storage::lookup::Lookup;
+
+const TEXT_SERDES: [&str; 6] = [
+    HiveFormat::TEXT.serde,
+    "org.apache.hadoop.hive.serde2.OpenCSVSerde",
+    "org.apache.hadoop.hive.serde2.RegexSerDe",
+    "org.apache.hadoop.hive.serde2.MultiDelimitSerDe",
+    "org.apache.hadoop.hive.contrib.serde2.RegexSerDe",
+    "org.apache.hadoop.hive.contrib.serde2.MultiDelimitSerDe",
+];
+
+const JSON_SERDES: [&str; 3] = [
+    "org.apache.hive.hcatalog.data.JsonSerDe",
+    "org.apache.hadoop.hive.serde2.JsonSerDe",
+    "org.openx.data.jsonserde.JsonSerDe",
+];
+
+impl Format {
+    /// `own` is a partition's storage, if it has one. `extra` are a writer's options, which come first.
+    pub(crate) fn of_table(
+        table: &TableDefinition,
+        own: Option<&StorageDescriptor>,
+        extra: &Options,
+        conf: &Conf,
+    ) -> Result<Self> {
+        require_plain_files(table)?;
+        let stored = &table.stored.table;
+        if table.is_hive() {
+            return Self::of_serde(own.unwrap_or(&stored.storage), &stored.parameters, extra, conf);
+        }
+        let options = table.options().map(|(key, value)| (key.clone(), value.clone()));
+        Self::named(table.provider(), options.chain(extra.clone().into_pairs()).collect(), conf)
+    }
+
+    pub(crate) fn of_serde(
+        storage: &StorageDescriptor,
+        table: &Parameters,
+        extra: &Options,
+        conf: &Conf,
+    ) -> Result<Self> {
+        let stored = storage.serde.parameters.iter().chain(table).map(|(key, value)| (key.clone(), value.clone()));
+        let properties = &mut stored.chain(extra.clone().into_pairs()).collect::<Options>();
+        let serde = storage.serde.library.as_deref().unwrap_or(HiveFormat::TEXT.serde);
+        let kind = match HiveFormat::of_serde(serde) {
+            Some(HiveFormat::PARQUET) => Kind::Parquet(parquet::Parquet::new(properties, conf)?),
+            Some(HiveFormat::ORC) => Kind::Orc(orc::Orc::new(properties, conf)?),
+            Some(HiveFormat::AVRO) => Kind::Avro(avro::Avro::of_serde(properties, conf)?),
+            _ => text_serde(serde, storage, properties, conf)?.into(),
+        };
+        Self::of_kind(kind, Lookup::default(), properties, conf)
+    }
+}
+
+fn text_serde(serde: &str, storage: &StorageDescriptor, properties: &mut Options, conf: &Conf) -> Result<TextFormat> {
+    if !TEXT_SERDES.contains(&serde) && !JSON_SERDES.contains(&serde) {
+        return Err(unsupported(format_args!("the serde {serde}")));
+    }
+    if let Some(input) = storage.input_format.as_ref().filter(|input| *input != HiveFormat::TEXT.input) {
+        return Err(unsupported(format_args!("the input format {input} with the serde {serde}")));
+    }
+    if conf.get("hive.exec.compress.output").is_some_and(|value| value.trim().eq_ignore_ascii_case("true")) {
+        let keys = ["mapreduce.output.fileoutputformat.compress.codec", "mapred.output.compression.codec"];
+        properties.set_default("compression", keys.iter().find_map(|key| conf.get(key)).unwrap_or("deflate").trim());
+    }
+    if JSON_SERDES.contains(&serde) {
+        return json::Json::of_serde(properties, conf).map(TextFormat::Json);
+    }
+    HiveText::new(serde.rsplit('.').next().unwrap_or(serde), properties, conf).map(TextFormat::Hive)
+}
+
+/// The folders of these tables also hold deleted rows.
+fn require_plain_files(table: &TableDefinition) -> Result<()> {
+    let properties: Options = table.stored.table.parameters.iter().collect();
+    let is = |key: &str, wanted: &str| properties.get(key).is_some_and(|value| value.eq_ignore_ascii_case(wanted));
+    let kind = match properties.get("storage_handler") {
+        _ if is("table_type", "iceberg") || properties.get("metadata_location").is_some() => "Iceberg",
+        _ if is("table_type", "delta") || table.provider().eq_ignore_ascii_case("delta") => "Delta",
+        _ if is("transactional", "true") => "Hive ACID",
+        Some(handler) => handler,
+        None => return Ok(()),
+    };
+    Err(unsupported(format_args!("{kind} tables, such as {}", table.name())))
+}

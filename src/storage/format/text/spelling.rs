@@ -1,0 +1,184 @@
+//! Numbers and dates as files spell them, turned into the text that a cast reads.
+
+use std::borrow::Cow;
+
+use crate::error::Result;
+use crate::storage::Options;
+use crate::types::decimal::Digits;
+use crate::types::pattern::Pattern;
+use crate::types::{DataType, Value, Zone, datetime};
+
+const MONTHS: &str = "january february march april may june july august september october november december";
+
+#[derive(Debug, Clone, PartialEq)]
+pub(in crate::storage) enum Spelling {
+    Plain,
+    /// `1,234.5`.
+    DecimalPoint,
+    /// `1.234,5`.
+    DecimalComma,
+    /// `31/01/2024`. Like the next, it also reads the dates whose order is clear, and a time after them.
+    DayFirst,
+    MonthFirst,
+    Pattern(Pattern),
+}
+
+impl Spelling {
+    /// Borrowed if the text needs no change, and `None` if it is not spelt this way.
+    pub(in crate::storage) fn canonical<'a>(&self, text: &'a str) -> Option<Cow<'a, str>> {
+        match self {
+            Self::Plain => Some(text.into()),
+            Self::DecimalPoint => number(text, '.', ','),
+            Self::DecimalComma => number(text, ',', '.'),
+            Self::DayFirst | Self::MonthFirst
+                if matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _, ..]) =>
+            {
+                Some(text.into())
+            }
+            Self::DayFirst | Self::MonthFirst => {
+                let (parts, time) = date_parts(text)?;
+                date(parts, *self == Self::DayFirst, time).map(Cow::Owned)
+            }
+            Self::Pattern(pattern) => {
+                let ((local, zone), mut canonical) = (pattern.parse(text)?, String::new());
+                datetime::write_timestamp(&mut canonical, local, ' ');
+                canonical.extend(zone.map(|zone| format!(" {zone}")));
+                Some(canonical.into())
+            }
+        }
+    }
+}
+
+fn number(text: &str, point: char, group: char) -> Option<Cow<'_, str>> {
+    let is_group = |next: char| next == group || " \u{a0}\u{202f}'’".contains(next);
+    if !text.contains(|next| is_group(next) || next == ',') {
+        return Some(text.into());
+    }
+    let (whole, fraction) = text.split_once(point).map_or((text, None), |(whole, rest)| (whole, Some(rest)));
+    let groups: Vec<&str> = whole.trim_start_matches(['-', '+']).split(is_group).collect();
+    let is_grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|digits| digits.len() == 3)
+        // Telephone numbers and network addresses come in threes too.
+        && (fraction.is_some() || !(whole.contains(' ') || whole.parse::<std::net::Ipv4Addr>().is_ok()));
+    let mut canonical = whole.replace(is_group, "");
+    canonical.extend(fraction.map(|fraction| format!(".{fraction}")));
+    let is_number = (groups.len() == 1 || is_grouped) && fraction != Some("") && Digits::parse(&canonical).is_some();
+    is_number.then_some(canonical.into())
+}
+
+/// A date's three parts, whether dots part them, and what follows.
+fn date_parts(text: &str) -> Option<(([&str; 3], bool), &str)> {
+    let (mut parts, mut rest) = ([""; 3], text);
+    for (at, part) in parts.iter_mut().enumerate() {
+        let start = if at == 0 { rest } else { rest.strip_prefix(['/', '.', '-', ' ', ','])?.trim_start() };
+        (*part, rest) = start.split_at(start.find(|next: char| !next.is_ascii_alphanumeric()).unwrap_or(start.len()));
+    }
+    let marks = &text[..text.len() - rest.len()];
+    let is_named = marks.contains(|next: char| next.is_ascii_alphabetic());
+    let is_even = ['/', '.', '-'].iter().any(|mark| marks.matches(*mark).count() == 2);
+    (is_named || is_even).then_some(((parts, marks.contains('.')), rest))
+}
+
+fn month_named(name: &str) -> Option<u32> {
+    let name = Some(name.to_lowercase()).filter(|name| name.len() >= 3)?;
+    MONTHS.split(' ').position(|month| month.starts_with(&name)).map(|at| at as u32 + 1)
+}
+
+fn date(([a, b, c], dotted): ([&str; 3], bool), day_first: bool, time: &str) -> Option<String> {
+    let (year, month, day) = match (a.len(), c.len()) {
+        (4, 1 | 2) if month_named(a).is_none() => (a, b, c),
+        (_, 4) if month_named(a).is_some() => (c, a, b),
+        // Nobody puts the month first between dots.
+        (1 | 2, 4) if day_first || dotted || month_named(b).is_some() => (c, b, a),
+        (1 | 2, 4) => (c, a, b),
+        _ => return None,
+    };
+    let small = |digits: &str| digits.parse().ok().filter(|_| digits.len() <= 2);
+    let days = datetime::days_of(year.parse().ok()?, month_named(month).or_else(|| small(month))?, small(day)?)?;
+    let mut canonical = String::new();
+    datetime::write_date(&mut canonical, days);
+    if time.is_empty() {
+        return Some(canonical);
+    }
+    let time = time.trim_start_matches(',').strip_prefix(' ')?.trim().to_uppercase();
+    let (hour, rest) = time.split_once(':')?;
+    let (hour, rest) = match (small(hour)?, rest.strip_suffix("AM"), rest.strip_suffix("PM")) {
+        (hour @ 1..=12, Some(rest), _) => (hour % 12, rest),
+        (hour @ 1..=12, _, Some(rest)) => (hour % 12 + 12, rest),
+        (hour, ..) => (hour, rest),
+    };
+    let rest = rest.trim_end();
+    Some(format!("{canonical} {hour:02}:{rest}")).filter(|whole| datetime::parse_local_timestamp(whole).is_some())
+}
+
+/// Whether the text is a date like `03/04/25`, which does not even say which part is the year.
+pub(in crate::storage) fn has_short_year(text: &str) -> bool {
+    let Some((([a, b, c], dotted), time)) = date_parts(text) else { return false };
+    // `1.2.10` and `1-2-10` are rather versions or scores.
+    let is_padded = a.len() == 2 && b.len() == 2;
+    let year = format!("20{c}");
+    c.len() == 2
+        && (is_padded || text.contains('/') || month_named(a).or(month_named(b)).is_some())
+        && [true, false].into_iter().any(|day_first| date(([a, b, &year], dotted), day_first, time).is_some())
+}
+
+/// The options `dateFormat`, `timestampFormat` and `timestampNTZFormat`.
+#[derive(Debug, Clone, Default)]
+pub(in crate::storage) struct DatePatterns {
+    date: Option<Pattern>,
+    timestamp: Option<Pattern>,
+    timestamp_ntz: Option<Pattern>,
+    /// Whether times without a pattern keep their microseconds. Spark writes only milliseconds.
+    pub exact: bool,
+}
+
+impl DatePatterns {
+    pub(super) fn take(options: &mut Options) -> Result<Self> {
+        let mut pattern = |key| options.remove(key).as_deref().map(Pattern::new).transpose();
+        let (date, timestamp) = (pattern("dateFormat")?, pattern("timestampFormat")?);
+        Ok(Self { date, timestamp, timestamp_ntz: pattern("timestampNTZFormat")?, exact: false })
+    }
+
+    pub(in crate::storage) fn of(&self, data_type: &DataType) -> Option<&Pattern> {
+        match data_type {
+            DataType::Date => self.date.as_ref(),
+            DataType::Timestamp => self.timestamp.as_ref(),
+            DataType::TimestampNtz => self.timestamp_ntz.as_ref(),
+            _ => None,
+        }
+    }
+
+    /// How Spark's readers expect a type to be spelt.
+    pub(in crate::storage) fn spelling(&self, data_type: &DataType) -> Spelling {
+        match self.of(data_type) {
+            Some(pattern) => Spelling::Pattern(pattern.clone()),
+            None if matches!(data_type, DataType::Decimal(..)) => Spelling::DecimalPoint,
+            None => Spelling::Plain,
+        }
+    }
+
+    /// Writes a date or time as Spark's CSV and JSON have it. False for any other value.
+    pub(in crate::storage) fn write(&self, out: &mut String, value: &Value, data_type: &DataType, zone: Zone) -> bool {
+        let (instant, zone) = match *value {
+            Value::Date(days) => (datetime::join(days, 0).unwrap_or_default(), Zone::UTC),
+            Value::Timestamp(instant) => (instant, zone),
+            Value::TimestampNtz(local) => (local, Zone::UTC),
+            _ => return false,
+        };
+        match (self.of(data_type), value) {
+            (Some(pattern), _) => pattern.write(out, instant, zone),
+            (None, Value::Date(days)) => datetime::write_date(out, *days),
+            (None, _) => {
+                let (local, offset) = (zone.to_local(instant), zone.offset_at(instant));
+                let micros = local.rem_euclid(datetime::MICROS_PER_SECOND);
+                datetime::write_timestamp(out, local - micros, 'T');
+                out.push_str(&format!(".{micros:06}")[..if self.exact && micros % 1000 != 0 { 7 } else { 4 }]);
+                if *data_type == DataType::Timestamp {
+                    out.push_str(&if offset == 0 { "Z".into() } else { Zone::Fixed(offset).to_string() });
+                }
+            }
+        }
+        true
+    }
+}

@@ -1,0 +1,86 @@
+//! Spark's options about which files under a path are read, and the patterns that a path may hold.
+
+use object_store::ObjectMeta;
+use regex::Regex;
+
+use super::listing::file_name;
+use super::options::invalid;
+use super::{Location, Options};
+use crate::conf::{Conf, PARTITION_TYPES};
+use crate::error::{Result, err};
+use crate::types::datetime::parse_timestamp;
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Lookup {
+    /// Reads every subfolder, and takes no partitions from their names.
+    pub recursive: bool,
+    /// Where partition folders start, if that is above the path.
+    pub base: Option<Location>,
+    pub partitions_as_text: bool,
+    names: Option<Regex>,
+    /// In microseconds.
+    modified_after: Option<i64>,
+    modified_before: Option<i64>,
+}
+
+impl Lookup {
+    pub(super) fn take(options: &mut Options, conf: &Conf) -> Result<Self> {
+        options.require_default("ignoreCorruptFiles", "false")?;
+        options.require_default("ignoreMissingFiles", "false")?;
+        options.require_default("fs.s3a.endpoint", "")?;
+        let zone = options.clone().take_zone(conf)?;
+        let mut time = |key: &str| {
+            let parse = |text: String| parse_timestamp(&text, zone).ok_or_else(|| invalid(key, &text, "a timestamp"));
+            options.remove(key).map(parse).transpose()
+        };
+        Ok(Self {
+            modified_after: time("modifiedAfter")?,
+            modified_before: time("modifiedBefore")?,
+            recursive: options.take_flag("recursiveFileLookup")?,
+            base: options.remove("basePath").as_deref().map(Location::parse).transpose()?,
+            names: options.remove("pathGlobFilter").as_deref().map(glob).transpose()?,
+            partitions_as_text: conf.is(&PARTITION_TYPES, "false"),
+        })
+    }
+
+    pub(super) fn admits(&self, file: &ObjectMeta) -> bool {
+        let modified = file.last_modified.timestamp_micros();
+        self.names.as_ref().is_none_or(|names| names.is_match(file_name(file)))
+            && self.modified_after.is_none_or(|after| modified > after)
+            && self.modified_before.is_none_or(|before| modified < before)
+    }
+
+    /// Whether a table is exactly the files in its folders, as writing to it assumes.
+    pub(super) fn is_plain(&self) -> bool {
+        !self.recursive && self.names.is_none() && self.modified_after.or(self.modified_before).is_none()
+    }
+}
+
+pub(super) fn has_wildcards(text: &str) -> bool {
+    text.contains(['*', '?', '[', '{'])
+}
+
+/// Hadoop's pattern for one name: `*`, `?`, `[a-z]`, `[!a-z]` and `{one,other}`.
+pub(super) fn glob(pattern: &str) -> Result<Regex> {
+    let (mut regex, mut braces, mut in_class) = (String::new(), 0, false);
+    let mut characters = pattern.chars().peekable();
+    while let Some(character) = characters.next() {
+        match character {
+            '\\' => regex += &regex::escape(&String::from_iter(characters.next())),
+            '-' if in_class => regex.push('-'),
+            ']' if in_class => (in_class, _) = (false, regex.push(']')),
+            _ if in_class => regex += &regex::escape(&character.to_string()),
+            '[' => {
+                in_class = true;
+                regex += if characters.next_if(|next| matches!(next, '!' | '^')).is_some() { "[^" } else { "[" };
+            }
+            '*' => regex += ".*",
+            '?' => regex.push('.'),
+            '{' => (braces, _) = (braces + 1, regex.push('(')),
+            '}' if braces > 0 => (braces, _) = (braces - 1, regex.push(')')),
+            ',' if braces > 0 => regex.push('|'),
+            _ => regex += &regex::escape(&character.to_string()),
+        }
+    }
+    Regex::new(&format!("^{regex}$")).map_err(|_| err!(INVALID_LOCATION, "'{pattern}' is no valid pattern for a name."))
+}

@@ -1,0 +1,134 @@
+//! Settles how an uploaded CSV file is read: its layout, its columns, and their spellings.
+
+use serde_json::{Value as Json, json};
+
+use super::layout::{self, Given};
+use super::survey::{Preferred, conclude, survey};
+use super::{Detected, SchemaHint, same_heading};
+use crate::conf::Conf;
+use crate::error::{Result, bail};
+use crate::storage::Options;
+use crate::storage::format::csv::Csv;
+use crate::storage::format::csv::tokenizer::RecordReader;
+use crate::storage::format::text::spelling::Spelling;
+use crate::storage::format::text::{Input, OnMalformed};
+use crate::storage::options::invalid;
+use crate::types::{DataType, StructField, names_of, position_of, quoted_list};
+
+/// If this many rows of known columns are plain, the rest is not looked at beforehand.
+const SAMPLE_ROWS: usize = 2000;
+
+pub(super) struct Delimited {
+    pub csv: Csv,
+    has_separator: bool,
+    has_first_line: bool,
+    preferred: Preferred,
+}
+
+impl Delimited {
+    /// Uploads default to RFC 4180 with a header, where Spark's reader has defaults of its own.
+    pub(super) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
+        let defaults = [("header", "true"), ("inferSchema", "true"), ("multiLine", "true"), ("escape", "")];
+        defaults.into_iter().for_each(|(key, value)| options.set_default(key, value));
+        let decimal = match options.remove("decimal").as_deref() {
+            None => None,
+            Some(".") => Some(Spelling::DecimalPoint),
+            Some(",") => Some(Spelling::DecimalComma),
+            Some(other) => return Err(invalid("decimal", other, ". or ,")),
+        };
+        let pattern = options.get("dateFormat").or(options.get("timestampFormat")).unwrap_or_default();
+        let order = pattern.find('d').zip(pattern.find('M')).filter(|_| !pattern.starts_with('y'));
+        let order = order.map(|(day, month)| if day < month { Spelling::DayFirst } else { Spelling::MonthFirst });
+        let (has_separator, skipped) =
+            (options.get("sep").or(options.get("delimiter")).is_some(), options.take_count("skipRows")?);
+        let mut csv = Csv::new(options, conf)?;
+        csv.skip_lines = skipped.unwrap_or(0) as u64;
+        csv.common.on_malformed = OnMalformed::Strict;
+        Ok(Self {
+            csv,
+            has_separator,
+            has_first_line: skipped.is_some(),
+            preferred: decimal.into_iter().chain(order).collect(),
+        })
+    }
+
+    /// The file's columns, in its order. Each call of `open` starts at its beginning.
+    pub(super) fn settle(
+        &mut self,
+        open: impl Fn() -> Result<Input>,
+        hint: &SchemaHint,
+        detected: &mut Detected,
+    ) -> Result<Vec<StructField>> {
+        let known = hint.columns();
+        let given = Given { separator: self.has_separator, first_line: self.has_first_line, columns: known };
+        layout::detect(&mut self.csv, open()?, &given)?;
+        let csv = &self.csv;
+        let mut first = RecordReader::new(csv, open()?);
+        let header = if first.next()? { csv.columns_of(&first)? } else { Vec::new() };
+        // A spreadsheet also saves the empty columns that were ever formatted.
+        let named = if csv.header { (1..header.len()).find(|at| first.is_blank_from(*at)) } else { None };
+        let named = named.unwrap_or(header.len());
+        let mut columns = match hint {
+            SchemaHint::None if csv.infer_types => header,
+            SchemaHint::None => header[..named].iter().map(as_text).collect(),
+            _ if csv.header => match_header(&header[..named], known, matches!(hint, SchemaHint::Declared(_)))?,
+            _ => known.to_vec(),
+        };
+        let is_typed = columns.iter().all(|column| column.data_type != DataType::Null);
+        let is_plain = is_typed && csv.separator != ";" && {
+            let sampled = conclude(csv, &survey(csv, open()?, &columns, SAMPLE_ROWS)?, &self.preferred);
+            sampled.is_ok_and(|all| all.iter().all(|(_, spelling)| *spelling == Spelling::Plain))
+        };
+        let mut spellings = vec![Spelling::Plain; columns.len()];
+        if !is_plain {
+            let surveys = survey(csv, open()?, &columns, usize::MAX)?;
+            for (at, (data_type, spelling)) in conclude(csv, &surveys, &self.preferred)?.into_iter().enumerate() {
+                (columns[at].data_type, spellings[at]) = (data_type, spelling);
+            }
+            while !is_typed && columns.len() > named && surveys[columns.len() - 1].is_empty {
+                columns.pop();
+            }
+        }
+        let spelt = names_of(&columns).zip(&spellings).filter_map(|(name, spelling)| Some((name, describe(spelling)?)));
+        detected.insert("sep".into(), json!(csv.separator));
+        detected.insert("skipRows".into(), json!(csv.skip_lines));
+        detected.insert("spellings".into(), spelt.collect::<Json>());
+        self.csv.spellings = spellings;
+        Ok(columns)
+    }
+}
+
+fn describe(spelling: &Spelling) -> Option<&'static str> {
+    match spelling {
+        Spelling::Plain | Spelling::Pattern(_) => None,
+        Spelling::DecimalPoint => Some("1,234.5"),
+        Spelling::DecimalComma => Some("1.234,5"),
+        Spelling::DayFirst => Some("day first"),
+        Spelling::MonthFirst => Some("month first"),
+    }
+}
+
+fn as_text(column: &StructField) -> StructField {
+    StructField::new(&column.name, DataType::String, true)
+}
+
+/// The header's columns with their known types. For an append, the insert reports the columns that differ.
+fn match_header(header: &[StructField], known: &[StructField], must_agree: bool) -> Result<Vec<StructField>> {
+    let find = |column: &StructField| {
+        let mut alike = known.iter().filter(|known| same_heading(&known.name, &column.name));
+        let only_alike = alike.next().filter(|_| alike.next().is_none());
+        position_of(known, &column.name).map(|at| &known[at]).or(only_alike).cloned()
+    };
+    if must_agree
+        && !header.is_empty()
+        && (header.len() != known.len() || header.iter().any(|column| find(column).is_none()))
+    {
+        bail!(
+            MALFORMED_RECORD_IN_PARSING,
+            "The header has the columns {}, but the schema has {}. For a file without a header, give header=false.",
+            quoted_list(names_of(header)),
+            quoted_list(names_of(known))
+        );
+    }
+    Ok(header.iter().map(|column| find(column).unwrap_or_else(|| as_text(column))).collect())
+}
