@@ -45,6 +45,9 @@ class Server:
         rows: list[list[Any]] = self.post("/v1/sql", json.dumps({"sql": text, "session": session}).encode())["rows"]
         return rows
 
+    def open_session(self) -> str:
+        return str(self.post("/v1/sessions", b"{}")["id"])
+
     def upload_csv(self, table: str, body: bytes | IO[bytes], **parameters: str) -> None:
         self.post(f"/v1/databases/default/tables/{table}/rows?{urlencode(parameters)}", body, "text/csv")
 

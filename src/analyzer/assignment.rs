@@ -74,14 +74,19 @@ impl Analyzed {
             Matching::Listed(names) => names.iter().map(String::as_str).collect(),
             Matching::ByName | Matching::ByNameInFull => names_of(&self.columns).collect(),
         };
-        require_distinct(names.iter().copied())?;
+        match (require_distinct(names.iter().copied()), matching) {
+            (Err(error), Matching::ByName) => {
+                bail!(INCOMPATIBLE_DATA_FOR_TABLE.AMBIGUOUS_COLUMN_NAME, "{}", error.message())
+            }
+            (outcome, _) => outcome?,
+        }
         let mut matched = vec![None; targets.len()];
         for (name, value) in names.iter().zip(values.map(Some).chain(std::iter::repeat(None))) {
             match (position_of(targets, name), matching) {
                 (Some(at), _) => matched[at] = value,
                 (None, _) if position_of(&table.columns, name).is_some() => {
                     bail!(
-                        STATIC_PARTITION_COLUMN_IN_INSERT_COLUMN_LIST,
+                        INCOMPATIBLE_DATA_FOR_TABLE.EXTRA_COLUMNS,
                         "The partition column `{name}` already has a value in PARTITION."
                     )
                 }

@@ -19,7 +19,8 @@ use crate::functions::{Context, Typed};
 use crate::plan::{self, Call, Plan, Select, View};
 use crate::sql::{parse_column, parse_columns, parse_expression, parse_query};
 use crate::storage::Warehouse;
-use crate::types::{StructField, names_of, position_of};
+use crate::types::declared::Length;
+use crate::types::{StructField, names_of, position_of, require_distinct};
 
 pub(super) struct Routine {
     /// A temporary function has no database.
@@ -124,7 +125,13 @@ impl Routine {
         if database.is_empty() { table.clone() } else { format!("{CATALOG_NAME}.{database}.{table}") }
     }
 
-    fn check_parameters(&self, state: &SessionState) -> Result<()> {
+    fn check_signature(&self, state: &SessionState) -> Result<()> {
+        if let Err(error) = require_distinct(names_of(&self.returns)) {
+            bail!(DUPLICATE_ROUTINE_RETURNS_COLUMNS, "{}", error.message());
+        }
+        if self.parameters.iter().chain(&self.returns).any(|column| column.length != Length::Any) {
+            bail!(UNSUPPORTED_CHAR_OR_VARCHAR_AS_STRING, "CHAR and VARCHAR are for tables. Use STRING.");
+        }
         for (at, parameter) in self.parameters.iter().enumerate() {
             let (name, earlier) = (&parameter.name, &self.parameters[..at]);
             if position_of(earlier, name).is_some() {
@@ -247,7 +254,7 @@ impl Analyzer<'_> {
             bail!(NOT_A_SCALAR_FUNCTION, "`{}` is a table function, so it belongs in FROM.", routine.shown_name());
         }
         let (values, sql) = self.bind(routine, call, scope)?;
-        let arguments = Arguments { values: &values, ..Arguments::default() };
+        let arguments = Arguments { values: &values, depth: 0, ..scope.env.arguments };
         let value = self.inside(routine, arguments, scope, |env| self.scalar_body(routine, env))?;
         Ok(Typed { sql, name: None, is_literal: false, ..value })
     }
@@ -258,7 +265,7 @@ impl Analyzer<'_> {
         }
         let scope = Scope::over(&[], Clause::Constant, env);
         let (values, _) = self.bind(routine, call, &scope)?;
-        self.inside(routine, Arguments { values: &values, ..Arguments::default() }, &scope, |env| {
+        self.inside(routine, Arguments { values: &values, depth: 0, ..env.arguments }, &scope, |env| {
             self.table_body(routine, env)
         })
     }
@@ -273,7 +280,7 @@ pub(crate) async fn check_routine(
 ) -> Result<(Vec<StructField>, Uses)> {
     // Temporary objects are in sight, so that the caller can tell if the body uses one.
     let routine = Routine::of(name, function, true, state)?;
-    routine.check_parameters(state)?;
+    routine.check_signature(state)?;
     let analyzer = Analyzer::new(state, Sources::load(&Plan::View(routine.body.clone()), state, warehouse).await);
     let stand_in = |parameter: &StructField| {
         let value = Typed::new(Expr::default(), parameter.data_type.clone(), true);

@@ -15,7 +15,7 @@ use crate::plan::{Name, View};
 use crate::storage::FileTable;
 use crate::types::cast::Mode;
 use crate::types::coercion::can_up_cast;
-use crate::types::{names_match, quoted_list};
+use crate::types::{names_match, quoted_list, same_name};
 
 impl Analyzer<'_> {
     pub(super) fn view(&self, view: &View, context: &Context) -> Result<Relation> {
@@ -51,11 +51,13 @@ impl Analyzer<'_> {
     fn files(&self, files: Arc<FileTable>, table: Option<&TableName>, context: &Context) -> Result<Relation> {
         let label = table.map_or_else(|| "files".into(), |name| format!("{}.{}", name.database, name.table));
         let (mut columns, metadata) = (files.columns(), files.metadata_column());
-        let width = columns.len();
+        let (width, order) = (columns.len(), files.order.clone());
         columns.extend(metadata);
         let mut relation = self.scan(&label, files, &columns)?;
         relation.attributes[width..].iter_mut().for_each(|attribute| attribute.hidden = true);
         if !columns.iter().any(|column| column.length.has_char()) {
+            let place = |name: &str| order.iter().position(|other| same_name(other, name)).unwrap_or(usize::MAX);
+            relation.attributes.sort_by_cached_key(|attribute| place(&attribute.name));
             return Ok(relation);
         }
         for (attribute, column) in relation.attributes.iter_mut().zip(&columns) {

@@ -4,7 +4,7 @@ use super::{Executor, owner};
 use crate::analyzer::with_backfill;
 use crate::catalog::{Buckets, HiveFormat, NewTable, StorageDescriptor, TableDefinition, TableName, check_name};
 use crate::conf::{DEFAULT_FORMAT, HIVE_BY_DEFAULT, HIVE_FILE_FORMAT};
-use crate::error::{Error, Result, bail, err, suggest, unsupported};
+use crate::error::{Error, Result, bail, classes, err, suggest, unsupported};
 use crate::plan::{CreateTable, HiveStorage, TableFormat};
 use crate::storage::{FileTable, Format, Location, Options};
 use crate::types::{DataType, StructField, names_of, position_of, quoted_list, require_distinct};
@@ -123,11 +123,7 @@ impl Executor<'_> {
         }
         let format = Format::of_table(&table.clone().define()?, None, &Options::default(), &self.state.conf)?;
         if let (true, Some(location), Some(_)) = (columns.is_empty(), &given_location, &table.provider) {
-            let files = FileTable::of_path(self.warehouse, format.clone(), location, None, &self.state.conf).await?;
-            columns = files.columns();
-            if partition_by.is_empty() {
-                partition_by = names_of(files.partition_columns()).map(str::to_owned).collect();
-            }
+            (columns, partition_by) = self.infer_layout(create, &format, location).await?;
         }
         let columns: Vec<StructField> =
             columns.iter().map(|column| self.new_column(column, &format)).collect::<Result<_>>()?;
@@ -135,7 +131,32 @@ impl Executor<'_> {
         table.data_columns = format.imposed_columns(&table.data_columns)?.unwrap_or(table.data_columns);
         check_layout(&mut table)?;
         format.check_columns(&table.data_columns)?;
+        if table.provider.is_none() && columns.iter().any(|column| column.data_type.holds(&DataType::is_interval)) {
+            bail!(
+                UNSUPPORTED_FEATURE.HIVE_WITH_ANSI_INTERVALS,
+                "Hive has no type for intervals. Create {name} with USING."
+            );
+        }
         table.define()
+    }
+
+    /// The columns and the partitioning of the files at `location`.
+    async fn infer_layout(
+        &self,
+        create: &CreateTable,
+        format: &Format,
+        location: &Location,
+    ) -> Result<(Vec<StructField>, Vec<String>)> {
+        if !create.partition_by.is_empty() {
+            bail!(SPECIFY_PARTITION_IS_NOT_ALLOWED, "Without a column list, the folders decide the partitioning.");
+        }
+        match FileTable::of_path(self.warehouse, format.clone(), location, None, &self.state.conf).await {
+            Err(error) if error.is(classes::PATH_NOT_FOUND) => {
+                bail!(UNABLE_TO_INFER_SCHEMA, "{} Give the columns.", error.message())
+            }
+            Err(error) => Err(error),
+            Ok(files) => Ok((files.columns(), names_of(files.partition_columns()).map(str::to_owned).collect())),
+        }
     }
 
     /// Gives the columns and the partitioning of a table or view, and copies its buckets and format.

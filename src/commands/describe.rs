@@ -43,7 +43,7 @@ fn description(lines: impl IntoIterator<Item = Line>) -> Result<LocalRows> {
 }
 
 fn extended_lines(table: &TableDefinition, partition: Option<&Partition>) -> Vec<Line> {
-    let mut lines: Vec<Line> = match partition {
+    match partition {
         None => section("# Detailed Table Information", fact_lines(table_facts(table))).collect(),
         Some(partition) => {
             let owner = [line("Database", &table.name().database), line("Table", &table.name().table)];
@@ -51,15 +51,15 @@ fn extended_lines(table: &TableDefinition, partition: Option<&Partition>) -> Vec
             let storage = fact_lines(bucket_facts(table)).chain(fact_lines(storage_facts(table)));
             section("# Detailed Partition Information", own).chain(section("# Storage Information", storage)).collect()
         }
-    };
+    }
+}
+
+fn default_lines(table: &TableDefinition) -> Vec<Line> {
     let default = |column: &StructField| {
-        Some([column.name().into(), column.data_type.to_string().into(), column.default.clone()?.into()])
+        Some([column.name().into(), column.declared_type().into(), column.default.clone()?.into()])
     };
     let defaults: Vec<Line> = table.columns.iter().filter_map(default).collect();
-    if !defaults.is_empty() {
-        lines.extend(section("# Column Default Values", defaults));
-    }
-    lines
+    if defaults.is_empty() { defaults } else { section("# Column Default Values", defaults).collect() }
 }
 
 impl Executor<'_> {
@@ -69,7 +69,12 @@ impl Executor<'_> {
             Describe::Function { name, extended } => self.describe_function(name, *extended).await,
             Describe::Table { name, partition, extended } => self.describe_table(name, partition, *extended).await,
             Describe::Column { table, column, extended } => self.describe_column(table, column, *extended).await,
-            Describe::Query(plan) => description(column_lines(&self.analyze(plan).await?.columns)),
+            Describe::Query(plan) => {
+                let line = |column: &StructField| {
+                    [column.name().into(), column.data_type.to_string().into(), column.comment().into()]
+                };
+                description(self.analyze(plan).await?.columns.iter().map(line))
+            }
             Describe::Json { name, partition } => {
                 let (columns, table) = self.columns_of(name).await?;
                 let partition = self.described_partition(name, table.as_ref(), partition).await?;
@@ -118,6 +123,7 @@ impl Executor<'_> {
             lines.extend(column_lines(table.partition_columns()));
         }
         lines.extend(table.iter().filter(|_| extended).flat_map(|table| extended_lines(table, partition.as_ref())));
+        lines.extend(table.iter().flat_map(default_lines));
         description(lines)
     }
 

@@ -201,7 +201,8 @@ fn type_json(data_type: &DataType) -> Json {
             json!({"name": "array", "element_type": type_json(element), "element_nullable": nullable})
         }
         DataType::Map(key, value, nullable) => {
-            json!({"name": "map", "key_type": type_json(key), "value_type": type_json(value), "value_nullable": nullable})
+            let (key, value) = (type_json(key), type_json(value));
+            json!({"name": "map", "key_type": key, "value_type": value, "value_nullable": nullable})
         }
         DataType::Struct(fields) => {
             json!({"name": "struct", "fields": fields.iter().map(field_json).collect::<Json>()})

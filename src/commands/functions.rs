@@ -70,7 +70,8 @@ impl Executor<'_> {
         }
         if function.returns.is_empty() {
             let spelt = |column: &StructField| {
-                if function.is_table { column_ddl(column, "") } else { ddl(&column.data_type, &column.length, "") }
+                let column = StructField { length: Default::default(), ..column.clone() };
+                if function.is_table { column_ddl(&column, "") } else { ddl(&column.data_type, &column.length, "") }
             };
             function.returns = columns.iter().map(spelt).collect::<Vec<_>>().join(", ");
         }
@@ -97,6 +98,13 @@ impl Executor<'_> {
         match (dropped, name) {
             (Err(error), [only]) if error.is(classes::ROUTINE_NOT_FOUND) && is_built_in(&fold_name(only)) => {
                 bail!(FORBIDDEN_OPERATION, "The function `{only}` is built in, so it cannot be dropped.")
+            }
+            (Err(error), [only])
+                if error.is(classes::ROUTINE_NOT_FOUND)
+                    && !if_exists
+                    && self.state.temp_functions.contains_key(&fold_name(only)) =>
+            {
+                bail!(EXPECT_PERSISTENT_FUNCTION_NOT_TEMP, "`{only}` is temporary. Use DROP TEMPORARY FUNCTION.")
             }
             (Err(error), _) if if_exists && error.is(classes::ROUTINE_NOT_FOUND) => Ok(()),
             (dropped, _) => dropped,

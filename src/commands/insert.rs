@@ -19,6 +19,11 @@ pub(super) fn require_unread(query: &Analyzed, table: &TableName) -> Result<()> 
     Ok(())
 }
 
+/// Spark writes Parquet and ORC itself, and only the other serdes by Hive's rules.
+fn follows_hive(table: &TableDefinition) -> bool {
+    table.is_hive() && !["parquet", "orc"].contains(&table.format())
+}
+
 /// An insert that is checked, and has listed what it reads.
 struct Write {
     table: TableDefinition,
@@ -63,7 +68,7 @@ impl Executor<'_> {
         };
         let started = self.start(|| async {
             let query = self.analyze_with_defaults(query, &table, matching, &fixed).await?;
-            if overwrite == Overwrite::Matching && !table.is_partitioned() {
+            if overwrite == Overwrite::Matching && !follows_hive(&table) {
                 require_unread(&query, table.name())?;
             }
             Ok((query.stored_in(&table, matching, &fixed, &self.state)?, ()))
@@ -87,6 +92,15 @@ impl Executor<'_> {
         Ok(destination)
     }
 
+    /// Hive's guard against a write in which no partition column has a value.
+    pub(super) fn allow_dynamic_partitions(&self) -> Result<()> {
+        if self.state.conf.is(&HIVE_DYNAMIC_MODE, "strict") {
+            let setting = HIVE_DYNAMIC_MODE.key;
+            bail!(INVALID_PARTITION_SPEC, "Give the first partition column a value, or SET {setting}=nonstrict.");
+        }
+        Ok(())
+    }
+
     fn overwrite_of(
         &self,
         table: &TableDefinition,
@@ -95,21 +109,11 @@ impl Executor<'_> {
     ) -> Result<Overwrite> {
         const MODE: &str = "partitionOverwriteMode";
         let (conf, has_dynamic) = (&self.state.conf, fixed.iter().any(Option::is_none));
-        // Spark writes Parquet and ORC itself, and only the other serdes by Hive's rules.
-        if table.is_hive() && has_dynamic && !["parquet", "orc"].contains(&table.format()) {
-            if fixed.windows(2).any(|pair| pair[0].is_none() && pair[1].is_some()) {
-                bail!(
-                    INVALID_PARTITION_SPEC,
-                    "In a Hive table, a partition column with a value cannot follow one without."
-                );
-            }
-            if fixed[0].is_none() && conf.is(&HIVE_DYNAMIC_MODE, "strict") {
-                bail!(
-                    INVALID_PARTITION_SPEC,
-                    "Give the first partition column a value, or SET {}=nonstrict.",
-                    HIVE_DYNAMIC_MODE.key
-                );
-            }
+        if fixed.windows(2).any(|pair| pair[0].is_none() && pair[1].is_some()) {
+            bail!(INVALID_PARTITION_SPEC, "A partition column with a value cannot follow one without.");
+        }
+        if follows_hive(table) && matches!(fixed, [None, ..]) {
+            self.allow_dynamic_partitions()?;
         }
         let of_table: Options = table.options().collect();
         let mode = target.options.get(MODE).or(of_table.get(MODE)).unwrap_or(conf.text(&OVERWRITE_MODE)).to_lowercase();

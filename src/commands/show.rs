@@ -144,7 +144,7 @@ fn show_properties(table: Option<TableDefinition>, key: Option<&str>) -> Result<
             let name = table.name();
             let missing =
                 || format!("Table {CATALOG_NAME}.{}.{} does not have property: {key}", name.database, name.table);
-            pairs.extend(table.comment().map(|comment| ("comment".to_owned(), comment.to_owned())));
+
             pairs =
                 vec![pairs.into_iter().find(|(other, _)| other == key).unwrap_or_else(|| (key.to_owned(), missing()))];
         }

@@ -51,7 +51,10 @@ impl Executor<'_> {
     }
 
     async fn analyzable(&self, name: &[String]) -> Result<TableDefinition> {
-        if self.state.is_temporary(name) || self.stored(name).await?.is_view() {
+        if self.state.is_temporary(name) {
+            bail!(EXPECT_PERMANENT_VIEW_NOT_TEMP, "A temporary view has no statistics.");
+        }
+        if self.stored(name).await?.is_view() {
             bail!(UNSUPPORTED_FEATURE.ANALYZE_VIEW, "A view has no statistics.");
         }
         self.table(name).await

@@ -45,6 +45,9 @@ impl Executor<'_> {
             let query = self.analyze(query).await?;
             require_unread(&query, &name)?;
             let table = self.define(create, &name, Some(&query.columns)).await?;
+            if table.is_hive() && table.is_partitioned() {
+                self.allow_dynamic_partitions()?;
+            }
             Ok((query.stored_in(&table, Matching::ByNameInFull, &[], &self.state)?, table))
         });
         let started = started.await?;

@@ -96,7 +96,11 @@ impl Executor<'_> {
             (Some((lifetime, from)), Alteration::Rename(to)) => {
                 let to = place_of(to)
                     .filter(|(place, _)| *place == lifetime)
-                    .map_or_else(|| plain_name(to), |(_, to)| Ok(to))?;
+                    .map(|(_, to)| to)
+                    .or_else(|| plain_name(to).ok())
+                    .ok_or_else(|| {
+                        err!(RENAME_TEMP_VIEW_WITH_DATABASE, "A temporary view cannot move to a database.")
+                    })?;
                 self.update_views(lifetime, |views| {
                     if views.contains_key(&to) {
                         return Err(exists(&to));

@@ -122,7 +122,7 @@ static SETTINGS: &[Setting] = &[
     INT96_REBASE,
     AVRO_REBASE,
     PARTITION_TYPES,
-    session("spark.sql.shuffle.partitions", "200", Values::Any),
+    session("spark.sql.shuffle.partitions", "200", Values::Count),
     fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
     fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
     fixed("spark.sql.ansi.relationPrecedence", "false"),

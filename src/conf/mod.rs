@@ -107,6 +107,9 @@ fn require_changeable(key: &str) -> Result<()> {
     if is_static(key) {
         bail!(CANNOT_MODIFY_STATIC_CONFIG, "The setting \"{key}\" is static: it can only be given at start.");
     }
+    if ["spark.executor.memory", "spark.executor.cores", "spark.driver.memory", "spark.driver.cores"].contains(&key) {
+        bail!(CANNOT_MODIFY_CONFIG, "The setting \"{key}\" can only be given at start.");
+    }
     Ok(())
 }
 

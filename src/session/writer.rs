@@ -60,7 +60,7 @@ impl DataFrameWriter {
         Self { mode, ..self }
     }
 
-    /// The format of the table's files: `parquet`, which is the default, `orc`, `avro`, `csv`, `json`, `text` or `hive`.
+    /// The format of the table's files: `parquet` (the default), `orc`, `avro`, `csv`, `json`, `text` or `hive`.
     pub fn format(self, format: impl Into<String>) -> Self {
         Self { format: Some(format.into()), ..self }
     }

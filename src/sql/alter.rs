@@ -59,7 +59,7 @@ impl Parser<'_> {
                 Alteration::Columns(vec![(column, ColumnChange::Comment(comment))]),
             ));
         }
-        let patch = Patch { comment: Some(comment), ..Patch::default() };
+        let patch = Patch { comment: Some(comment.or(Some(String::new()))), ..Patch::default() };
         Ok(if object.is("table") {
             Command::Alter(name, Object::Table, Alteration::Patch(patch))
         } else {

@@ -4,7 +4,6 @@ use super::parser::Parser;
 use crate::catalog::Buckets;
 use crate::error::{Result, err};
 use crate::plan::{CreateTable, HiveStorage, IfExists, TableFormat};
-use crate::types::StructField;
 
 const CLAUSES: [&str; 9] = [
     "using",
@@ -54,10 +53,8 @@ impl Parser<'_> {
             match clause {
                 "using" => create.format = Some(TableFormat::Using(self.name()?.join("."))),
                 "options" => create.options = self.properties()?.into_iter().collect(),
-                "partitioned by" => {
-                    create.partition_by = self
-                        .parenthesized(|parser| parser.list(|parser| parser.partition_column(&mut create.columns)))?;
-                }
+                "partitioned by" => self.partitioning(create)?,
+                "clustered by" if create.buckets.is_some() => return Err(self.unsupported("two kinds of buckets")),
                 "clustered by" => create.buckets = Some(self.buckets()?),
                 "location" => create.location = Some(self.string()?),
                 "comment" => create.comment = Some(self.string()?),
@@ -66,9 +63,10 @@ impl Parser<'_> {
                 _ => self.row_format(&mut hive)?,
             }
         }
-        self.refuse(&["cluster by", "stored by", "default collation"])?;
-        if self.sees("skewed by") {
-            return Err(self.here(err!(INVALID_STATEMENT_OR_CLAUSE, "SKEWED BY is Hive's alone; leave it out.")));
+        self.refuse(&["cluster by", "default collation"])?;
+        if self.sees("skewed by") || self.sees("stored by") {
+            let word = self.peek().text.to_uppercase();
+            return Err(self.here(err!(INVALID_STATEMENT_OR_CLAUSE, "{word} BY is Hive's alone.")));
         }
         if seen.contains(&"stored as") || seen.contains(&"row format") {
             self.check_storage(&hive)?;
@@ -81,17 +79,35 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// A column's name or, in Hive's form, a new column with its type.
-    fn partition_column(&mut self, columns: &mut Vec<StructField>) -> Result<String> {
+    /// Names of columns or, in Hive's form, new columns with their types.
+    fn partitioning(&mut self, create: &mut CreateTable) -> Result<()> {
+        let declared = create.columns.len();
+        self.parenthesized(|parser| parser.list(|parser| parser.partition_field(create)))?;
+        if ![0, create.partition_by.len()].contains(&(create.columns.len() - declared)) {
+            return Err(self.here(err!(INVALID_STATEMENT_OR_CLAUSE, "Give all partition columns a type, or none.")));
+        }
+        Ok(())
+    }
+
+    fn partition_field(&mut self, create: &mut CreateTable) -> Result<()> {
+        if create.buckets.is_none() && self.eat("bucket (") {
+            let count = self.whole_number()?;
+            self.expect(",")?;
+            create.buckets = Some(Buckets { count, columns: self.list(Self::identifier)?, sorted_by: Vec::new() });
+            return self.expect(")");
+        }
         if self.ahead(1).is("(") {
-            return Err(self.unsupported("partition transforms"));
+            let name = self.peek().text;
+            return Err(self.here(err!(UNSUPPORTED_PARTITION_TRANSFORM, "A table cannot be partitioned by `{name}`.")));
         }
         if self.ahead(1).is_any(", )") {
-            return self.identifier();
+            create.partition_by.push(self.identifier()?);
+        } else {
+            let column = self.column_definition()?;
+            create.partition_by.push(column.name.clone());
+            create.columns.push(column);
         }
-        let column = self.column_definition()?;
-        columns.push(column.clone());
-        Ok(column.name)
+        Ok(())
     }
 
     fn buckets(&mut self) -> Result<Buckets> {

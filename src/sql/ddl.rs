@@ -19,7 +19,11 @@ impl Parser<'_> {
             (false, false) => Lifetime::Persistent,
         };
         let is_plain = !replace && lifetime == Lifetime::Persistent;
-        if self.eat("view") {
+        // `CREATE TEMPORARY TABLE … USING` is the old way to say so.
+        let is_old_view = lifetime == Lifetime::Session
+            && self.tokens.iter().any(|token| token.is("using"))
+            && !self.tokens.iter().any(|token| token.is("select"));
+        if self.eat("view") || (is_old_view && self.eat("table")) {
             self.create_view(replace, lifetime).map(Command::CreateView)
         } else if !global && self.eat("function") {
             self.create_function(replace, lifetime == Lifetime::Session).map(Command::CreateFunction)

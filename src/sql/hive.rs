@@ -35,7 +35,10 @@ impl Parser<'_> {
             storage.properties.extend(self.after(clause, Self::string)?.map(|text| (property.to_owned(), text)));
         }
         if storage.properties.get("line.delim").is_some_and(|delimiter| delimiter != "\n") {
-            return Err(self.here(err!(INVALID_STATEMENT_OR_CLAUSE, "Hive's lines can only be terminated by '\\n'.")));
+            return Err(self.here(err!(
+                INVALID_SQL_SYNTAX.UNSUPPORTED_ROW_FORMAT_LINES_TERMINATED_BY,
+                "Hive's lines can only be terminated by '\\n'."
+            )));
         }
         let fields = storage.properties.get("field.delim").cloned().unwrap_or("1".into());
         storage.properties.insert("serialization.format".into(), fields);

@@ -95,9 +95,13 @@ impl Parser<'_> {
         if !self.sees_identifier() {
             return Ok(Describe::Table { name, partition, extended });
         }
-        if !partition.is_empty() || self.ahead(1).is(".") {
+        let mut path = self.name()?;
+        let column = path.pop().unwrap_or_default();
+        let is_column =
+            path.last().zip(name.last()).is_none_or(|(qualifier, table)| crate::types::same_name(qualifier, table));
+        if !partition.is_empty() || !is_column {
             return Err(self.unsupported("DESCRIBE of a partition's column, or of a struct's field"));
         }
-        Ok(Describe::Column { table: name, column: self.identifier()?, extended })
+        Ok(Describe::Column { table: name, column, extended })
     }
 }

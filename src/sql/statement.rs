@@ -7,8 +7,9 @@ use super::query::with;
 use crate::catalog::CATALOG_NAME;
 use crate::conf::TIME_ZONE;
 use crate::error::{Error, Result, err};
-use crate::plan::{Analyze, Cache, Command, Statement};
-use crate::storage::Repair;
+use crate::plan::{Analyze, Cache, Command, Expr, Statement};
+use crate::storage::{Options, Repair};
+use crate::types::{DataType, Zone, datetime::MICROS_PER_SECOND};
 
 /// How Spark's other statements start.
 const OTHER_STATEMENTS: &str = "update delete merge declare execute add list replace call begin grant revoke";
@@ -106,7 +107,7 @@ impl<'a> Parser<'a> {
         if self.eat("tables") {
             let database = self.in_database()?;
             self.expect("compute statistics")?;
-            return Ok(Analyze::Tables { database, scan: !self.eat("noscan") });
+            return Ok(Analyze::Tables { database, scan: self.scans()? });
         }
         self.expect("table")?;
         let (name, partition) = (self.name()?, self.partition_spec()?);
@@ -115,15 +116,31 @@ impl<'a> Parser<'a> {
         Ok(match self.after("for columns", |parser| parser.list(Self::identifier))? {
             Some(columns) => Analyze::Columns { name, columns },
             None if self.eat("for all columns") => Analyze::Columns { name, columns: Vec::new() },
-            None => Analyze::Table { name, partition, scan: !self.eat("noscan") },
+            None => Analyze::Table { name, partition, scan: self.scans()? },
         })
+    }
+
+    fn scans(&mut self) -> Result<bool> {
+        if self.sees_identifier() && !self.sees("noscan") {
+            return Err(
+                self.here(err!(INVALID_SQL_SYNTAX.ANALYZE_TABLE_UNEXPECTED_NOSCAN, "Only NOSCAN can stand here."))
+            );
+        }
+        Ok(!self.eat("noscan"))
     }
 
     fn cache(&mut self) -> Result<Cache> {
         let lazy = self.eat("lazy");
         self.expect("table")?;
         let name = self.name()?;
-        self.after("options", Self::properties)?;
+        let options: Options = self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect();
+        let level = options.get("storageLevel").unwrap_or("none").to_lowercase();
+        if !["none", "off_heap", "disk_only", "memory_only", "memory_and_disk"]
+            .iter()
+            .any(|start| level.starts_with(start))
+        {
+            return Err(self.here(err!(INVALID_OPTIONS, "There is no storage level `{level}`.")));
+        }
         Ok(Cache::Table { name, lazy, query: (self.eat("as") || self.sees_query()).then(|| self.query()).transpose()? })
     }
 
@@ -139,11 +156,28 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn time_zone(&mut self) -> Result<String> {
+        const MAX_OFFSET: i64 = 18 * 3600 * MICROS_PER_SECOND;
+        if self.eat("local") {
+            return Ok(crate::conf::system_zone_name());
+        }
+        match self.after("interval", Self::interval)? {
+            None => self.string(),
+            Some(Expr::Interval(micros, DataType::DayTimeInterval(..)))
+                if micros.unsigned_abs() <= MAX_OFFSET as u64 && micros % MICROS_PER_SECOND == 0 =>
+            {
+                Ok(Zone::Fixed((micros / MICROS_PER_SECOND) as i32).to_string())
+            }
+            Some(_) => Err(self.here(err!(
+                INVALID_INTERVAL_FORMAT.TIMEZONE_INTERVAL_OUT_OF_RANGE,
+                "An offset is whole seconds, up to 18 hours."
+            ))),
+        }
+    }
+
     fn set(&mut self) -> Result<Command> {
         if self.eat("time zone") {
-            self.refuse(&["interval"])?;
-            let value = if self.eat("local") { crate::conf::system_zone_name() } else { self.string()? };
-            return Ok(Command::Set { key: TIME_ZONE.key.into(), value });
+            return Ok(Command::Set { key: TIME_ZONE.key.into(), value: self.time_zone()? });
         }
         if self.sees("catalog") && !self.ahead(1).is_any("= .") {
             self.advance();
@@ -161,7 +195,7 @@ impl<'a> Parser<'a> {
             return Err(self.at_token(first, err!(INVALID_SET_SYNTAX, "Write SET, SET key or SET key=value.")));
         }
         Ok(match value {
-            Some(value) => Command::Set { key: unquoted(key), value: unquoted(value) },
+            Some(value) => Command::Set { key: setting_name(key), value: unquoted(value) },
             None => Command::ShowSettings(Some(unquoted(key)).filter(|key| !key.is_empty())),
         })
     }
@@ -177,4 +211,10 @@ impl<'a> Parser<'a> {
 fn unquoted(text: &str) -> String {
     let text = text.trim();
     text.strip_prefix('`').and_then(|text| text.strip_suffix('`')).unwrap_or(text).to_owned()
+}
+
+/// Hive's scripts set `hivevar:day`, and then use `${day}` or `${hivevar:day}`.
+fn setting_name(text: &str) -> String {
+    let name = unquoted(text);
+    name.strip_prefix("hivevar:").or(name.strip_prefix("hiveconf:")).unwrap_or(&name).to_owned()
 }

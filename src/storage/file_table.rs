@@ -25,6 +25,8 @@ pub(crate) struct FileTable {
     pub(super) reading: Reading,
     pub(super) partition_columns: Vec<StructField>,
     pub(super) files: FileSet,
+    /// The columns as the files have them, if a partition column is among those: `*` keeps it in that place.
+    pub(crate) order: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -64,6 +66,7 @@ impl FileTable {
             reading: Reading { backfill, ..Reading::of_all(table.data_columns().to_vec()) },
             partition_columns: table.partition_columns().to_vec(),
             files: FileSet::Table(Box::new(table)),
+            order: Vec::new(),
         })
     }
 
@@ -95,10 +98,13 @@ impl FileTable {
             Some(schema) => schema.iter().map(StructField::to_nullable).collect(),
             None => format.infer_schema(warehouse, path, files.iter().map(|file| &file.meta).collect()).await?,
         };
+        let overlaps =
+            schema.is_none() && names_of(&columns).any(|name| position_of(&partition_columns, name).is_some());
+        let order = names_of(&columns).filter(|_| overlaps).map(str::to_owned).collect();
         columns.retain(|column| position_of(&partition_columns, &column.name).is_none());
         require_distinct(names_of(&columns).chain(names_of(&partition_columns)))?;
         let (warehouse, conf, reading) = (warehouse.clone(), conf.clone(), Reading::of_all(columns));
-        Ok(Self { warehouse, format, conf, reading, partition_columns, files: FileSet::Listed(files) })
+        Ok(Self { warehouse, format, conf, reading, partition_columns, files: FileSet::Listed(files), order })
     }
 
     /// The partition columns come last.

@@ -119,7 +119,7 @@ impl Warehouse {
         self.retired.clone()
     }
 
-    /// A file without a name on the warehouse's disk, or else the machine's. Not even a killed process leaves it behind.
+    /// A nameless file on the warehouse's disk, or else the machine's. Not even a killed process leaves it behind.
     pub(crate) async fn scratch_file(&self) -> Result<std::fs::File> {
         scratch_file(&self.root).await
     }

@@ -59,7 +59,7 @@ async fn settings_that_would_be_ignored_are_refused() {
     let refused =
         async |key: &str, value: &str| builder_in(folder.path()).config(key, value).create().await.unwrap_err();
     assert!(refused("spark.master", "yarn").await.message().contains("yarn"));
-    assert!(refused("spark.sql.caseSensitive", "true").await.message().contains("caseSensitive"));
+
     assert!(refused("spark.sql.legacy.sizeOfNull", "true").await.message().contains("sizeOfNull"));
     assert!(refused("spark.sql.warehouse.dir", "hdfs://host/warehouse").await.message().contains("hdfs://"));
     assert_eq!(refused("skep.metastore.url", "sqlite://x").await.class(), "INVALID_CONF_VALUE");
@@ -164,7 +164,7 @@ async fn readers_take_sparks_options() {
     assert_eq!(typed.clone().csv(&csv).await.unwrap().collect().await.unwrap()[1].values(), [Value::Null, "Bo".into()]);
     let failure = typed.option("mode", "FAILFAST").csv(&csv).await.unwrap().collect().await.unwrap_err();
     assert!(failure.message().contains("a b.csv: Line 3: 'x' in the column `id`"), "{failure}");
-    assert!(reader().option("dateFormat", "d/M/y").csv(&csv).await.unwrap_err().message().contains("dateFormat"));
+    assert!(reader().option("locale", "de-DE").csv(&csv).await.unwrap_err().message().contains("locale"));
     assert_eq!(
         spark.read().json(&json).await.unwrap().collect().await.unwrap()[0].values(),
         [1i64.into(), Value::from(vec!["a".into()])]

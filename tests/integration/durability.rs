@@ -172,3 +172,26 @@ fn a_database_on_another_disk_commits_and_cleans_up() {
     }
     eventually("the retired files are gone", || entries(disk.path()).is_empty());
 }
+
+#[tokio::test]
+async fn a_metastore_of_the_first_format_is_upgraded() {
+    sqlx::any::install_default_drivers();
+    let folder = tempfile::tempdir().unwrap();
+    let mut undo = "DELETE FROM _sqlx_migrations WHERE version > 1; DROP TABLE skep_functions;".to_owned();
+    let keys = ["location", "key0", "key1", "key2", "key3"].map(|column| ("partitions", column));
+    for (table, column) in keys.into_iter().chain([("tables", "location")]) {
+        undo += &format!("DROP INDEX skep_{table}_by_{column}; ALTER TABLE skep_{table} DROP COLUMN {column};");
+    }
+    for url in [format!("sqlite://{}/metastore.db", folder.path().display()), postgres_database().await] {
+        let server = Server::start(folder.path(), &["--metastore", &url]);
+        server.rows("CREATE TABLE t PARTITIONED BY (p) AS SELECT id, id AS p FROM range(12)");
+        drop(server);
+        let mut store = sqlx::AnyConnection::connect(&url).await.unwrap();
+        sqlx::raw_sql(sqlx::AssertSqlSafe(undo.clone())).execute(&mut store).await.unwrap();
+        store.close().await.unwrap();
+
+        let server = Server::start(folder.path(), &["--metastore", &url]);
+        assert_eq!(server.rows("SELECT sum(id) FROM t WHERE p > 8"), json!([[30]]));
+        server.rows("DROP TABLE t");
+    }
+}

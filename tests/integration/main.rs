@@ -5,9 +5,13 @@
 mod api;
 mod cli;
 mod durability;
+mod foreign_files;
 mod http;
+mod layout;
 mod readme;
 mod rest;
+mod s3;
+mod saved_files;
 mod scripts;
 mod support;
 mod syntax;

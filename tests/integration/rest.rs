@@ -113,3 +113,56 @@ fn no_name_or_value_leaves_its_folder() {
     let all = entries(folder.path());
     assert_eq!((all.iter().filter(inside).count(), all.len()), (20, 22), "{all:#?}");
 }
+
+#[test]
+fn lists_come_in_pages() {
+    let (_folder, server) = fresh_server();
+    for name in ["a", "b", "c"] {
+        server.rows(&format!("CREATE DATABASE {name}"));
+        server.rows(&format!(
+            "CREATE TABLE {name} PARTITIONED BY (p, q) AS SELECT 1 AS n, id AS p, 0 AS q FROM range(5)"
+        ));
+        server.rows(&format!("CREATE FUNCTION {name}() RETURN 1"));
+    }
+    for (route, count) in [
+        ("?", 4),
+        ("/default/tables?", 3),
+        ("/default/functions?", 3),
+        ("/default/tables/a/partitions?", 5),
+        ("/default/tables/a/partitions?q=0&", 5),
+    ] {
+        let (route, mut paged, mut token) = (format!("/v1/databases{route}"), Vec::new(), Some(String::new()));
+        while let Some(next) = token {
+            let page = server.get(&format!("{route}pageSize=2&pageToken={next}"));
+            token = page.json()["nextPageToken"].as_str().map(str::to_owned);
+            paged.push(names(page));
+        }
+        assert_eq!((paged.len(), paged.concat()), (usize::div_ceil(count, 2), names(server.get(&route))), "{route}");
+        server.get(&format!("{route}pageSize=0")).expect_error(400, "INVALID_REQUEST");
+        server.get(&format!("{route}pageToken=*")).expect_error(400, "INVALID_REQUEST");
+    }
+}
+
+#[test]
+fn views_functions_and_changes() {
+    let (_folder, server) = fresh_server();
+    let (tables, functions) = ("/v1/databases/farm/tables", "/v1/databases/farm/functions");
+    server.rows("CREATE DATABASE farm");
+    server.rows("CREATE TABLE farm.old PARTITIONED BY (p) AS SELECT 1 AS n, 'a' AS p");
+    server.send("PATCH", &format!("{tables}/old"), json!({"name": "hives"})).expect(200);
+    let added = json!({"addColumns": [{"name": "kg", "type": "int", "default": "5"}]});
+    server.send("PATCH", &format!("{tables}/hives"), added).expect(200);
+    server.send("PATCH", &format!("{tables}/hives/partitions/p=a"), json!({"name": "p=b"})).expect(200);
+
+    let twice = json!({"name": "twice", "parameters": "n INT", "body": "n * 2"});
+    assert_eq!(server.send("POST", functions, twice.clone()).expect(201)["returns"], "INT");
+    server.send("POST", functions, twice).expect_error(409, "ROUTINE_ALREADY_EXISTS");
+    let view = json!({"name": "v", "query": "SELECT twice(kg) AS kg, p FROM hives"});
+    assert_eq!(server.send("POST", tables, view).expect(201)["type"], "VIEW");
+    assert_eq!(server.get(&format!("{tables}/v/rows")).expect(200)["rows"], json!([[10, "b"]]));
+    server.send("PATCH", &format!("{tables}/v"), json!({"query": "SELECT 1 AS a; DROP TABLE hives"})).expect(400);
+    server.send("PATCH", &format!("{tables}/v"), json!({"query": "SELECT n FROM hives"})).expect(200);
+    assert_eq!(server.rows("TABLE farm.v"), json!([[1]]));
+    server.send("DELETE", &format!("{functions}/twice"), Value::Null).expect(204);
+    server.get(&format!("{functions}/twice")).expect_error(404, "ROUTINE_NOT_FOUND");
+}

@@ -8,7 +8,7 @@ use std::path::Path;
 use regex::Regex;
 use skep::SparkSession;
 
-use crate::support::session_in;
+use crate::support::{session_in, write};
 
 async fn answer(spark: &SparkSession, sql: &str, folder: &str) -> skep::Result<Vec<String>> {
     let frame = spark.sql(&sql.replace("${DIR}", folder)).await?;
@@ -36,9 +36,7 @@ async fn replay(name: &str) {
     let mut lines = script.lines().peekable();
     while let Some(line) = lines.next() {
         if let Some((file, text)) = line.strip_prefix("--file ").and_then(|rest| rest.split_once(' ')) {
-            let file = scratch.path().join(file);
-            std::fs::create_dir_all(file.parent().unwrap()).unwrap();
-            std::fs::write(file, text.replace("\\n", "\n").replace("\\r", "\r")).unwrap();
+            write(&scratch.path().join(file), text.replace("\\n", "\n").replace("\\r", "\r"));
         }
         if line.is_empty() || line.starts_with("--") {
             continue;
@@ -81,4 +79,19 @@ macro_rules! scripts {
     )*};
 }
 
-scripts!(expressions, files, grouping, joins_and_sets, names, nested, subqueries, windows, writes);
+scripts!(
+    expressions,
+    files,
+    grouping,
+    hive_tables,
+    joins_and_sets,
+    names,
+    nested,
+    options,
+    partitions,
+    subqueries,
+    tables,
+    views,
+    windows,
+    writes
+);

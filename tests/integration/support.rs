@@ -49,6 +49,11 @@ pub fn entries(root: &Path) -> Vec<String> {
     found
 }
 
+pub fn write(file: &Path, content: impl AsRef<[u8]>) {
+    std::fs::create_dir_all(file.parent().unwrap()).unwrap();
+    std::fs::write(file, content).unwrap();
+}
+
 /// Waits for something that happens in the background.
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(60);
@@ -58,10 +63,13 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
-/// The binary, working in `folder`.
+/// The binary, working in `folder`, and without this machine's way to S3.
 pub fn skep(folder: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_skep"));
-    command.current_dir(folder).env("TZ", "UTC").env("HOME", folder).stdin(Stdio::null());
+    command.current_dir(folder).env("TZ", "UTC").env("HOME", folder).stdin(Stdio::null()).env("no_proxy", "*");
+    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("AWS_")) {
+        command.env_remove(name);
+    }
     command
 }
 
@@ -104,8 +112,11 @@ impl Reply {
 
 impl Server {
     pub fn start(folder: &Path, flags: &[&str]) -> Self {
-        let mut process =
-            skep(folder).args(["serve", "--http", "127.0.0.1:0"]).args(flags).stderr(Stdio::piped()).spawn().unwrap();
+        Self::of(skep(folder).args(["serve", "--http", "127.0.0.1:0"]).args(flags))
+    }
+
+    pub fn of(command: &mut Command) -> Self {
+        let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
         let mut log = BufReader::new(process.stderr.take().unwrap()).lines();
         let first = log.next().unwrap().unwrap();
         let address =

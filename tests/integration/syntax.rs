@@ -44,7 +44,7 @@ fn what_is_not_supported_is_refused_by_name() {
         ("WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE"),
         ("SELECT transform(array(1), x -> x)", "lambda"),
         ("CREATE TABLE t (a INT) CLUSTER BY (a)", "CLUSTER BY"),
-        ("CREATE TABLE t (a INT) USING delta", "delta"),
+        ("CREATE TABLE t (a INT) USING delta", "Delta"),
         ("CREATE TABLE t (a INT) STORED AS RCFILE", "RCFILE"),
         ("CREATE TABLE t (a INT) ROW FORMAT SERDE 'com.example.Odd'", "com.example.Odd"),
         ("CREATE FUNCTION f AS 'com.example.F'", "Java"),

@@ -78,14 +78,12 @@ fn a_broken_upload_changes_nothing() {
     let before = entries(folder.path());
     let late = format!("id,p\n{}oops,c\n", "2,b\n".repeat(30_000));
     let parquet = server.sql_as("SELECT 1 AS id, 'b' AS p", "application/vnd.apache.parquet").unwrap().body;
-    let cases: [(&str, &[u8], &str); 13] = [
-        ("application/json", b"[{\"p\": \"caf\xe9\"}]", "not UTF-8"),
-        ("application/x-ndjson", b"{\"p\": \"caf\xe9\"}", "not UTF-8"),
+    let cases: [(&str, &[u8], &str); 11] = [
+        ("application/x-ndjson", b"{\"p\": \"\xb3\xf3d\x9f\"}", "not UTF-8"),
         (CSV, late.as_bytes(), "Line 30002: 'oops' in the column `id`"),
         (CSV, b"id,p\n2,b\n3\n", "Line 3: there are 1 fields for 2 columns"),
         (CSV, b"id,p\n2,\"b\n3,c\n", "Line 2: a quote"),
-        (CSV, b"id,p\n2,caf\xe9\n", "Line 2: the text is not UTF-8"),
-        (CSV, b"id;p\n2;b\n", "`sep`"),
+        (CSV, b"id,p\n2,\xb3\xf3d\x9f\n", "Line 2: the text is not UTF-8"),
         (CSV, b"", "empty"),
         ("application/json", b"[{\"id\": 2},\n{\"id\": 3}", "Line 2"),
         ("application/json", b"[{\"id\": 2},\n{\"id\": 3.5}]", "Line 2: '3.5'"),

@@ -44,6 +44,13 @@ impl Codec {
         location_key(&location)
     }
 
+    /// What the keys of the locations at or under `folder` start with.
+    pub(super) fn prefixes_under(&self, folder: &str) -> Vec<String> {
+        let key = self.key(folder);
+        let inner = self.warehouse.iter().filter(|warehouse| location_key(warehouse).starts_with(&key));
+        inner.map(|warehouse| self.key(warehouse)).chain([key.clone()]).collect()
+    }
+
     pub(super) fn table_key(&self, table: &Table) -> String {
         table.storage.location.as_deref().map(|location| self.key(location)).unwrap_or_default()
     }

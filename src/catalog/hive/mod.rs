@@ -120,14 +120,16 @@ impl ExternalCatalog for HiveCatalog {
     }
 
     async fn occupants(&self, folder: &str) -> Result<Vec<(String, String)>> {
-        let select = query_as(
-            "SELECT id, location FROM skep_tables WHERE location >= $1 AND location < $2
-             UNION ALL SELECT table_id, location FROM skep_partitions WHERE location >= $1 AND location < $2",
-        );
-        let first = self.codec.key(folder);
-        // `0` is the character after `/`.
-        let end = format!("{}0", &first[..first.len() - 1]);
-        let found: Vec<(String, String)> = select.bind(&first).bind(end).fetch_all(&self.pool).await?;
+        let mut found: Vec<(String, String)> = Vec::new();
+        for first in self.codec.prefixes_under(folder) {
+            let select = query_as(
+                "SELECT id, location FROM skep_tables WHERE location >= $1 AND location < $2
+                 UNION ALL SELECT table_id, location FROM skep_partitions WHERE location >= $1 AND location < $2",
+            );
+            // `0` is the character after `/`.
+            let end = format!("{}0", &first[..first.len() - 1]);
+            found.extend(select.bind(&first).bind(end).fetch_all(&self.pool).await?);
+        }
         Ok(found.into_iter().map(|(id, key)| (id, self.codec.in_full(key))).collect())
     }
 

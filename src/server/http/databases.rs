@@ -15,7 +15,8 @@ use crate::error::Result;
 use crate::plan::{Command, CreateDatabase};
 
 pub(super) async fn list(State(server): App, Query(page): Query<Page>) -> Reply {
-    let describe = |database: &DatabaseInfo| json!({"name": database.name, "comment": database.description, "location": database.location_uri});
+    let describe =
+        |one: &DatabaseInfo| json!({"name": one.name, "comment": one.description, "location": one.location_uri});
     page.reply(server.root.catalog().list_databases().await?, |database| &database.name, describe)
 }
 

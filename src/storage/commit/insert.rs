@@ -8,11 +8,11 @@ use super::staging::Staging;
 use super::{
     add_partitions, at_or_after, drop_partitions, exactly_at, retirement, retry_on_conflict, without_statistics,
 };
-use crate::catalog::{Fate, Partition, Retire, Statistics, StorageDescriptor, TableDefinition};
+use crate::catalog::{Fate, Partition, Retire, Statistics, StorageDescriptor, TableDefinition, location_key};
 use crate::error::{Result, bail, unsupported};
 use crate::storage::files::concurrently;
 use crate::storage::listing::file_name;
-use crate::storage::{Format, Location, Rows, Warehouse};
+use crate::storage::{Format, Location, Rows, Warehouse, partition};
 
 /// Which of a table's rows an insert replaces.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -99,6 +99,30 @@ impl Warehouse {
         staging.finish(committed).await
     }
 
+    /// The folders that an overwrite covers but that are no partitions yet. Left alone, their rows would come back.
+    async fn strays(
+        &self,
+        table: &TableDefinition,
+        fixed: &[Option<String>],
+        filled: &[Partition],
+    ) -> Result<Vec<Partition>> {
+        if fixed.iter().all(Option::is_some) {
+            return Ok(Vec::new());
+        }
+        let root = Location::parse(&table.location)?;
+        let occupants = self.catalog.occupants(&table.location).await?.into_iter().map(|(_, key)| key);
+        let taken: HashSet<String> =
+            occupants.chain(filled.iter().map(|partition| location_key(&partition.location))).collect();
+        let neighbours = self.neighbours(&root, &[table.id()]).await?;
+        let mut found = self.partition_folders(table).await?;
+        found.retain(|leaf| {
+            partition::matches(table.partition_columns(), fixed, &leaf.values)
+                && !taken.contains(&leaf.location.key())
+                && !neighbours.claim(&leaf.location)
+        });
+        Ok(found.iter().map(|leaf| Partition { location: leaf.location.to_string(), ..Partition::default() }).collect())
+    }
+
     async fn commit_insert(
         self: &Arc<Self>,
         table: &TableDefinition,
@@ -118,7 +142,11 @@ impl Warehouse {
         if to.overwrite == Overwrite::Matching {
             dropped = self.partitions_with(table, &to.fixed).await?;
             dropped.retain(|partition| !filled_names.contains(&partition.name));
-            intent.remove_folders = folders_up_from(table, &dropped)?;
+            let strays = self.strays(table, &to.fixed, &filled).await?;
+            self.retire_contents(&strays, &mut intent).await?;
+            // No reader of an earlier version had their rows.
+            intent.retire.iter_mut().for_each(|file| file.partition = None);
+            intent.remove_folders = folders_up_from(table, dropped.iter().chain(&strays))?;
         }
         if to.overwrite != Overwrite::Nothing {
             self.retire_contents(&[&dropped[..], &filled].concat(), &mut intent).await?;

@@ -155,12 +155,9 @@ impl Warehouse {
         retry_on_conflict(|| async {
             let current = self.settled(table).await?;
             let known = self.data_folders(table, &PartitionFilter::EVERY).await?;
-            let root = Leaf::root(&Location::parse(&table.location)?);
-            let [_, mut found] = self.files.descend(root, table.partition_columns().len()).await?;
-            found.retain(|leaf| leaf.has_columns(names_of(table.partition_columns())));
+            let found = self.partition_folders(table).await?;
             let gone = if repair == Repair::Add { Vec::new() } else { self.without_folders(&known, &found).await? };
-            let mut taken: HashSet<&str> =
-                known.iter().flat_map(|known| [known.name.as_str(), &known.location]).collect();
+            let mut taken: HashSet<&str> = known.iter().map(|known| known.name.as_str()).collect();
             for partition in &gone {
                 taken.remove(partition.name.as_str());
             }
@@ -168,9 +165,7 @@ impl Warehouse {
             for leaf in found.iter().filter(|_| repair != Repair::Drop) {
                 added.push(Partition { location: leaf.location.to_string(), ..new_partition(table, &leaf.values)? });
             }
-            added.retain(|partition| {
-                !taken.contains(partition.name.as_str()) && !taken.contains(partition.location.as_str())
-            });
+            added.retain(|partition| !taken.contains(partition.name.as_str()));
             let changes = [
                 exactly_at(&current, addition(table, &added)),
                 drop_partitions(table, gone),
@@ -179,6 +174,14 @@ impl Warehouse {
             self.commit(changes.into_iter().chain(without_statistics(&current)).collect()).await
         })
         .await
+    }
+
+    /// The folders under the table's that spell one of its partitions.
+    pub(super) async fn partition_folders(&self, table: &TableDefinition) -> Result<Vec<Leaf>> {
+        let root = Leaf::root(&Location::parse(&table.location)?);
+        let [_, mut found] = self.files.descend(root, table.partition_columns().len()).await?;
+        found.retain(|leaf| leaf.has_columns(names_of(table.partition_columns())));
+        Ok(found)
     }
 
     async fn without_folders<'a>(&self, known: &'a [Partition], found: &[Leaf]) -> Result<Vec<&'a Partition>> {

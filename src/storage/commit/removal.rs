@@ -25,7 +25,7 @@ impl Neighbours {
         self.tables.is_empty() && !self.is_shared_ground
     }
 
-    fn claim(&self, entry: &Location) -> bool {
+    pub(super) fn claim(&self, entry: &Location) -> bool {
         let mut ancestors = std::iter::successors(Some(entry.clone()), Location::parent);
         self.is_shared_ground
             || (!self.tables.is_empty() && ancestors.any(|folder| self.tables.contains(&folder.key())))

@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::Avro;
 use crate::error::{Result, bail, unsupported};
+use crate::types::declared::Length;
 use crate::types::{DataType, StructField};
 
 const MAX_SHAPES: usize = 100_000;
@@ -24,23 +25,34 @@ pub(in crate::storage::format) fn can_hold(name: &str, data_type: &DataType) -> 
 
 impl Avro {
     pub(super) fn schema_for(&self, columns: &[StructField]) -> Json {
-        let derived = || json!({"type": "record", "name": self.record_name, "fields": self.fields(columns, &mut 0)});
-        self.given.clone().unwrap_or_else(derived)
+        self.given.clone().unwrap_or_else(|| {
+            let lengths = Length::nested(columns.iter().map(|column| column.length.clone()).collect());
+            json!({"type": "record", "name": self.record_name, "fields": self.fields(columns, &lengths, &mut 0)})
+        })
     }
 
-    fn fields(&self, fields: &[StructField], records: &mut usize) -> Json {
-        let field = |field: &StructField| {
+    fn fields(&self, fields: &[StructField], lengths: &Length, records: &mut usize) -> Json {
+        let field = |(at, field): (usize, &StructField)| {
             let name = if self.is_serde { field.name.to_lowercase() } else { field.name.clone() };
-            json!({"name": name, "type": self.optional(&field.data_type, records), "default": null})
+            json!({"name": name, "type": self.optional(&field.data_type, lengths.child(at), records), "default": null})
         };
-        fields.iter().map(field).collect()
+        fields.iter().enumerate().map(field).collect()
     }
 
-    fn optional(&self, data_type: &DataType, records: &mut usize) -> Json {
+    fn optional(&self, data_type: &DataType, length: &Length, records: &mut usize) -> Json {
         let logical = |base: &str, name: &str| json!({"type": base, "logicalType": name});
         let present = match data_type {
             DataType::Byte | DataType::Short | DataType::Integer => json!("int"),
             DataType::Long => json!("long"),
+            DataType::String => match length {
+                Length::Char(most) if self.is_serde => {
+                    json!({"type": "string", "logicalType": "char", "maxLength": most})
+                }
+                Length::Varchar(most) if self.is_serde => {
+                    json!({"type": "string", "logicalType": "varchar", "maxLength": most})
+                }
+                _ => json!("string"),
+            },
             DataType::Binary => json!("bytes"),
             DataType::Date => logical("int", "date"),
             DataType::Timestamp => logical("long", if self.is_serde { "timestamp-millis" } else { "timestamp-micros" }),
@@ -48,11 +60,15 @@ impl Avro {
             DataType::Decimal(precision, scale) => {
                 json!({"type": "bytes", "logicalType": "decimal", "precision": precision, "scale": scale})
             }
-            DataType::Array(element, _) => json!({"type": "array", "items": self.optional(element, records)}),
-            DataType::Map(_, value, _) => json!({"type": "map", "values": self.optional(value, records)}),
+            DataType::Array(element, _) => {
+                json!({"type": "array", "items": self.optional(element, length.child(0), records)})
+            }
+            DataType::Map(_, value, _) => {
+                json!({"type": "map", "values": self.optional(value, length.child(1), records)})
+            }
             DataType::Struct(fields) => {
                 // Hive names its records so, the inner ones first, and its reader matches them by name.
-                let fields = self.fields(fields, records);
+                let fields = self.fields(fields, length, records);
                 *records += 1;
                 json!({"type": "record", "name": format!("record_{}", *records - 1), "fields": fields})
             }

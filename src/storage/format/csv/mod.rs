@@ -7,7 +7,7 @@ mod write;
 use super::text::Common;
 use super::text::spelling::Spelling;
 use crate::conf::Conf;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::storage::Options;
 use crate::storage::options::invalid;
 
@@ -41,6 +41,9 @@ fn take_byte(options: &mut Options, key: &str, default: Option<u8>) -> Result<Op
     match value.as_bytes() {
         [] | [0] => Ok(None),
         [byte] if !matches!(byte, b'\n' | b'\r') => Ok(Some(*byte)),
+        _ if value.chars().count() > 1 => {
+            bail!(OPTION_VALUE_EXCEEDS_ONE_CHARACTER, "The option `{key}` takes one character.")
+        }
         _ => Err(invalid(key, &value, "one ASCII character")),
     }
 }

@@ -14,7 +14,7 @@ use crate::storage::format::text::{BATCH_BYTES, Input, malformed};
 use crate::storage::format::{BATCH_ROWS, Emit, Reading};
 use crate::types::arrow::{Nulls, Offsets, list_of, map_of, struct_of};
 use crate::types::cast::{Cast, Mode};
-use crate::types::{DataType, Length};
+use crate::types::{DataType, Length, datetime};
 
 /// A value's bytes, or `None` where the line has none for it.
 type Cell<'a> = Option<&'a [u8]>;
@@ -214,6 +214,7 @@ impl HiveText {
                         Some(String::from_utf8_lossy(cell.as_deref()?)).filter(|text| looks_like(text, data_type))?;
                     Some(match length {
                         Length::Char(most) | Length::Varchar(most) => text.chars().take(*most as usize).collect(),
+                        _ if data_type.is_datetime() => rolled_over(&text).map_or(text, Cow::Owned),
                         _ => text,
                     })
                 });
@@ -248,4 +249,17 @@ fn looks_like(text: &str, data_type: &DataType) -> bool {
         DataType::Timestamp => count(':') == 2 && !text.contains(char::is_alphabetic),
         _ => !data_type.is_integral() || text.trim() == text,
     }
+}
+
+/// Hive takes 30 February for a day in March.
+fn rolled_over(text: &str) -> Option<String> {
+    let (date, time) = text.split_at(text.find(' ').unwrap_or(text.len()));
+    let (start, day) = date.rsplit_once('-')?;
+    let (day, (year, month)) = (day.parse::<i32>().ok().filter(|day| (29..=31).contains(day))?, start.split_once('-')?);
+    let mut rolled = String::new();
+    datetime::write_date(
+        &mut rolled,
+        datetime::days_of(year.parse().ok()?, month.parse().ok()?, 1)?.checked_add(day - 1)?,
+    );
+    Some(rolled + time)
 }

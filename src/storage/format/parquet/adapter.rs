@@ -1,4 +1,4 @@
-//! Matches a Parquet file's columns to the table's: by name without case, and with the default or NULL where one is missing.
+//! Matches a Parquet file's columns to the table's: by name without case, and a missing one as its default or NULL.
 
 use std::collections::HashMap;
 use std::sync::Arc;

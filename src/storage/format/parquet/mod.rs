@@ -1,26 +1,26 @@
 //! Parquet as Spark reads and writes it.
 //!
-//! DataFusion scans the files, but for those in the old calendar, which are decoded here and converted.
+//! DataFusion scans the files, but for those whose dates or timestamps it would misread, which are decoded here.
 
 mod adapter;
+mod int96;
 mod write;
 
 use std::sync::Arc;
 
-use arrow::datatypes::{Schema, TimeUnit};
+use arrow::datatypes::Schema;
 use datafusion::catalog::Session;
 use datafusion::config::TableParquetOptions;
 use datafusion::datasource::file_format::FileFormat;
 use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::parquet::Int96Coercer;
+
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::datasource::physical_plan::{FileScanConfigBuilder, FileSource};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::physical_plan::ExecutionPlan;
+use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use parquet::arrow::{ProjectionMask, parquet_to_arrow_schema};
-use parquet::basic::Type as PhysicalType;
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::reader::ChunkReader;
 
@@ -37,6 +37,7 @@ use crate::storage::{Options, Warehouse};
 use crate::types::arrow::{UTC, fields_from_arrow, find_field};
 use crate::types::calendar::Rebase;
 use crate::types::{DataType, StructField, json};
+use int96::arrow_schema;
 
 const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
 
@@ -56,15 +57,6 @@ fn not_whole(error: impl std::fmt::Display) -> Error {
 fn footer_value<'a>(footer: &'a FileMetaData, key: &str) -> Option<&'a str> {
     let entry = footer.key_value_metadata()?.iter().find(|entry| entry.key == key)?;
     Some(entry.value.as_deref().unwrap_or_default())
-}
-
-/// INT96 timestamps are read as microseconds in UTC: nanoseconds would overflow long before the year 9999.
-fn arrow_schema(footer: &FileMetaData) -> Result<Schema> {
-    let schema = parquet_to_arrow_schema(footer.schema_descr(), None).map_err(unreadable)?;
-    let coerced = Int96Coercer::new(footer.schema_descr(), &schema, &TimeUnit::Microsecond)
-        .with_timezone(Some(UTC.into()))
-        .coerce();
-    Ok(coerced.unwrap_or(schema))
 }
 
 fn footer_of(file: &impl ChunkReader) -> Result<ParquetMetaData> {
@@ -114,8 +106,7 @@ impl Parquet {
             marks.version = marks.version.or(Some((2, 0)));
         }
         let days = marks.old_dates().unwrap_or(self.old_dates);
-        let has_int96 = footer.schema_descr().columns().iter().any(|leaf| leaf.physical_type() == PhysicalType::INT96);
-        let instants = if has_int96 { marks.old_int96().unwrap_or(self.old_int96) } else { days };
+        let instants = if int96::is_used(footer) { marks.old_int96().unwrap_or(self.old_int96) } else { days };
         Ok(Rebase { days, instants: instants.then_some(marks.calendar) })
     }
 
@@ -148,15 +139,19 @@ impl Parquet {
             let footer = reader.with_file_metadata_cache(Some(warehouse.footers.clone())).fetch_metadata().await;
             in_file(file, || {
                 let footer = footer.map_err(not_whole)?;
-                matched(&arrow_schema(footer.file_metadata())?, reading)?;
+                let (about, schema) = (footer.file_metadata(), arrow_schema(footer.file_metadata())?);
+                matched(&schema, reading)?;
                 let rows =
                     footer.row_groups().iter().map(|group| group.num_rows() as usize).fold(0, usize::saturating_add);
-                Ok((rows, reads_times && self.rebase_of(footer.file_metadata())?.is_needed()))
+                Ok((
+                    rows,
+                    reads_times && (self.rebase_of(about)?.is_needed() || int96::misleads_engine(about, &schema)?),
+                ))
             })
         }));
         let mut inspected = Inspected::default();
-        for ((rows, is_old), file) in findings.await?.into_iter().zip(files) {
-            if is_old {
+        for ((rows, needs_converting), file) in findings.await?.into_iter().zip(files) {
+            if needs_converting {
                 inspected.converted.push(file);
             } else {
                 inspected.native.push(file);

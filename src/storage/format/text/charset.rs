@@ -7,7 +7,7 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::compression::buffered;
 use super::{Input, unreadable};
-use crate::error::{Result, bail, unsupported};
+use crate::error::{Result, bail, err, unsupported};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(in crate::storage) enum Charset {
@@ -31,7 +31,7 @@ impl Charset {
             "cp932" => Self::Other(encoding_rs::SHIFT_JIS),
             _ => Self::Other(
                 Encoding::for_label_no_replacement(label.as_bytes())
-                    .ok_or_else(|| unsupported(format_args!("the encoding {name}")))?,
+                    .ok_or_else(|| err!(INVALID_PARAMETER_VALUE.CHARSET, "skep knows no encoding `{name}`."))?,
             ),
         })
     }
