@@ -7,6 +7,7 @@ import json
 import os
 import re
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, Self
 from urllib.parse import urlencode
@@ -15,8 +16,8 @@ from urllib.parse import urlencode
 class Server:
     """Its warehouse is `folder`/warehouse. Leaving the `with` block is a SIGKILL."""
 
-    def __init__(self, binary: Path, folder: Path) -> None:
-        command = [str(binary.resolve()), "serve", "--http", "127.0.0.1:0"]
+    def __init__(self, binary: Path, folder: Path, flags: Sequence[str] = ()) -> None:
+        command = [str(binary.resolve()), "serve", "--http", "127.0.0.1:0", *flags]
         self.process = subprocess.Popen(
             command, cwd=folder, env=os.environ | {"TZ": "UTC"}, stderr=subprocess.PIPE, text=True
         )

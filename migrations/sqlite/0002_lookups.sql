@@ -23,3 +23,13 @@ CREATE INDEX skep_partitions_by_key0 ON skep_partitions (table_id, key0) WHERE k
 CREATE INDEX skep_partitions_by_key1 ON skep_partitions (table_id, key1) WHERE key1 IS NOT NULL;
 CREATE INDEX skep_partitions_by_key2 ON skep_partitions (table_id, key2) WHERE key2 IS NOT NULL;
 CREATE INDEX skep_partitions_by_key3 ON skep_partitions (table_id, key3) WHERE key3 IS NOT NULL;
+
+-- Without statistics SQLite takes a table for ten partitions, and would rather read them all than use these indexes.
+ANALYZE skep_databases;
+INSERT INTO sqlite_stat1 (tbl, idx, stat) VALUES
+    ('skep_partitions', 'skep_partitions', '1000000 100000 1'),
+    ('skep_partitions', 'skep_partitions_by_location', '1000000 1'),
+    ('skep_partitions', 'skep_partitions_by_key0', '1000000 100000 10'),
+    ('skep_partitions', 'skep_partitions_by_key1', '1000000 100000 100'),
+    ('skep_partitions', 'skep_partitions_by_key2', '1000000 100000 100'),
+    ('skep_partitions', 'skep_partitions_by_key3', '1000000 100000 100');

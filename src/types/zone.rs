@@ -1,6 +1,6 @@
 //! Time zones, named as Java names them.
 
-use chrono::{DateTime, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
+use chrono::{DateTime, Datelike, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
 use chrono_tz::{OffsetComponents, Tz};
 
 use super::datetime::MICROS_PER_SECOND;
@@ -83,11 +83,18 @@ impl std::fmt::Display for Zone {
     }
 }
 
-/// No zone changes its offset this far from today, and chrono's range is narrower than Spark's.
+/// A time that has the same offset, within the years that chrono-tz has tables for.
 fn clamped(micros: i64) -> NaiveDateTime {
     const LIMIT_SECONDS: i64 = 1 << 40;
+    const LAST_YEAR: i32 = 2099;
     let seconds = micros.div_euclid(MICROS_PER_SECOND).clamp(-LIMIT_SECONDS, LIMIT_SECONDS);
-    DateTime::from_timestamp(seconds, 0).unwrap_or_default().naive_utc()
+    let time = DateTime::from_timestamp(seconds, 0).unwrap_or_default().naive_utc();
+    if time.year() <= LAST_YEAR {
+        return time;
+    }
+    // The rules go on for ever, and name days by their weekday.
+    let mut twins = (LAST_YEAR - 28..=LAST_YEAR).rev().filter_map(|year| time.with_year(year));
+    twins.find(|twin| twin.weekday() == time.weekday()).unwrap_or(time)
 }
 
 fn parse_offset(text: &str) -> Option<i32> {

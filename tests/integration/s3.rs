@@ -32,7 +32,12 @@ impl Bucket {
     /// `skep serve`, with the warehouse in the bucket and the `AWS_*` variables that lead there.
     fn serve(&self, folder: &Path) -> Server {
         let mut command = serving(folder);
-        command.args(["--warehouse-dir", &format!("s3://{}/lake", self.name), "--conf", "skep.storage.lease=4s"]);
+        command.args([
+            "--conf",
+            &format!("spark.sql.warehouse.dir=s3://{}/lake", self.name),
+            "--conf",
+            "skep.storage.lease=4s",
+        ]);
         command
             .env("AWS_ENDPOINT_URL", &self.endpoint)
             .env("AWS_ACCESS_KEY_ID", "test")

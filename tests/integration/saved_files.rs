@@ -55,6 +55,9 @@ fn every_saving_of_a_csv_file_gives_its_table() {
             json!({"spellings": {"price": "1,234.5"}}),
         ),
         (dated("4/23/2025", "4/3/2025").into(), json!({"spellings": {"day": "month first"}})),
+        (CLEAN.replace("-0.25", "(0.25)").into(), json!({})),
+        (CLEAN.replace("-0.25", "\u{2212}0.25").replace(',', ", ").into(), json!({})),
+        (format!("Who,,What,\n{CLEAN}").into(), json!({"skipRows": 1})),
         (dated("23-Apr-2025", "3-Apr-2025").into(), json!({})),
         (gzip(CLEAN.as_bytes()), json!({"compression": "gzip"})),
     ];

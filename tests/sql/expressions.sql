@@ -226,3 +226,11 @@ SELECT ts, hour(ts), CAST(ts AS DATE), CAST(ts AS TIMESTAMP_NTZ) FROM v;
 --> |1999-12-31 19:00:00|19|1999-12-31|1999-12-31 19:00:00|
 --> |2024-03-09 20:30:15.25|20|2024-03-09|2024-03-09 20:30:15.25|
 --> |NULL|NULL|NULL|NULL|
+SET TIME ZONE 'America/Los_Angeles';
+--> string, string
+--> |key|value|
+--> |spark.sql.session.timeZone|America/Los_Angeles|
+SELECT CAST(TIMESTAMP'2382-08-28 12:00:00Z' AS STRING) AS summer, CAST(TIMESTAMP'2400-02-29 12:00:00Z' AS STRING) AS winter;
+--> string, string
+--> |summer|winter|
+--> |2382-08-28 05:00:00|2400-02-29 04:00:00|

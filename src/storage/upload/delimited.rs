@@ -100,7 +100,7 @@ impl Delimited {
 
 fn describe(spelling: &Spelling) -> Option<&'static str> {
     match spelling {
-        Spelling::Plain | Spelling::Pattern(_) => None,
+        Spelling::Plain | Spelling::Grouped | Spelling::Pattern(_) => None,
         Spelling::DecimalPoint => Some("1,234.5"),
         Spelling::DecimalComma => Some("1.234,5"),
         Spelling::DayFirst => Some("day first"),

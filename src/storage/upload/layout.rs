@@ -67,9 +67,11 @@ pub(super) fn detect(csv: &mut Csv, input: Input, given: &Given) -> Result<()> {
         }
     }
     if let Some((_, trial, records)) = best {
-        // As in `a, b, c`.
-        let is_spaced =
-            records.iter().all(|record| record.cells[1..].iter().all(|cell| cell.is_empty() || cell.starts_with(' ')));
+        // As in `a, b, c`, where a quoted value may lack its space.
+        let is_padded = |cell: &String| cell.is_empty() || cell.starts_with(' ');
+        let was_quoted = |cell: &String| cell.contains(['"', '\n']) || cell.contains(&trial.separator);
+        let is_spaced = records[0].cells[1..].iter().all(is_padded)
+            && records.iter().flat_map(|record| &record.cells[1..]).all(|cell| is_padded(cell) || was_quoted(cell));
         *csv = trial;
         csv.trim_start = csv.trim_start.or(is_spaced.then_some(true));
     }
@@ -123,7 +125,10 @@ fn header_among(records: &[Record], known: &[StructField]) -> usize {
     let all_words = header.filled().all(is_word);
     let starts_as_header = header.filled().next().is_some_and(is_word);
     let is_evident = (follows_gap && starts_as_header) || (all_words && (has_figures || (are_single && is_padded)));
-    if is_evident && (are_single || follows_gap || titles.iter().all(|title| title.cells.len() != width)) {
+    // Headings that each span several columns.
+    let are_groups = all_words && rows.len() > 1 && rows.iter().all(|row| !row.filled().all(is_word));
+    if is_evident && (are_single || follows_gap || are_groups || titles.iter().all(|title| title.cells.len() != width))
+    {
         at
     } else {
         0

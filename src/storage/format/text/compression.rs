@@ -69,8 +69,9 @@ impl Compression {
                 bail!(FAILED_READ_FILE, "it is not text, but a Parquet, Avro or sequence file")
             }
             _ => {
-                let unmarked = [Self::Deflate, Self::Snappy, Self::Lz4];
-                unmarked.into_iter().find(|codec| name.ends_with(codec.extension())).unwrap_or(Self::None)
+                // A file that is named as compressed but does not start so fails in its decoder.
+                let named = [Self::Deflate, Self::Snappy, Self::Lz4, Self::Gzip, Self::Bzip2, Self::Zstd];
+                named.into_iter().find(|codec| name.ends_with(codec.extension())).unwrap_or(Self::None)
             }
         })
     }

@@ -13,6 +13,8 @@ const MONTHS: &str = "january february march april may june july august septembe
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::storage) enum Spelling {
     Plain,
+    /// Spark's decimals, which may have commas between thousands.
+    Grouped,
     /// `1,234.5`.
     DecimalPoint,
     /// `1.234,5`.
@@ -28,6 +30,7 @@ impl Spelling {
     pub(in crate::storage) fn canonical<'a>(&self, text: &'a str) -> Option<Cow<'a, str>> {
         match self {
             Self::Plain => Some(text.into()),
+            Self::Grouped => ungrouped(text, '.', ','),
             Self::DecimalPoint => number(text, '.', ','),
             Self::DecimalComma => number(text, ',', '.'),
             Self::DayFirst | Self::MonthFirst
@@ -49,7 +52,18 @@ impl Spelling {
     }
 }
 
+/// Accountants also write a negative amount as `(1.50)` or `1.50-`. Without a fraction that might be anything.
 fn number(text: &str, point: char, group: char) -> Option<Cow<'_, str>> {
+    let amount = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).or(text.strip_suffix('-'));
+    match text.strip_prefix('\u{2212}').or(amount.filter(|amount| amount.contains(point))) {
+        Some(size) if size.starts_with(|first: char| first.is_ascii_digit()) => {
+            Some(format!("-{}", ungrouped(size, point, group)?).into())
+        }
+        _ => ungrouped(text, point, group),
+    }
+}
+
+fn ungrouped(text: &str, point: char, group: char) -> Option<Cow<'_, str>> {
     let is_group = |next: char| next == group || " \u{a0}\u{202f}'’".contains(next);
     if !text.contains(|next| is_group(next) || next == ',') {
         return Some(text.into());
@@ -153,7 +167,7 @@ impl DatePatterns {
     pub(in crate::storage) fn spelling(&self, data_type: &DataType) -> Spelling {
         match self.of(data_type) {
             Some(pattern) => Spelling::Pattern(pattern.clone()),
-            None if matches!(data_type, DataType::Decimal(..)) => Spelling::DecimalPoint,
+            None if matches!(data_type, DataType::Decimal(..)) => Spelling::Grouped,
             None => Spelling::Plain,
         }
     }
