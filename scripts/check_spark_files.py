@@ -94,9 +94,7 @@ class Case:
 FLAT = ("nested", "items")
 CASES = {
     "parquet": Case("USING parquet", by_path="parquet", partitioned=True),
-    "parquet_old_calendar": Case(
-        "USING parquet", by_path="parquet", spark_settings=LEGACY
-    ),
+    "parquet_old_calendar": Case("USING parquet", by_path="parquet", spark_settings=LEGACY),
     "parquet_old_lists": Case("USING parquet", spark_settings={"spark.sql.parquet.writeLegacyFormat": "true"}),
     "parquet_buckets": Case("USING parquet", buckets=BUCKETS),
     "orc": Case("USING orc", by_path="orc", partitioned=True),

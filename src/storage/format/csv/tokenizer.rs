@@ -103,7 +103,7 @@ impl<'a> RecordReader<'a> {
     fn quoted(&mut self, mut at: usize) -> Result<usize> {
         let (quote, strict, first) =
             (self.csv.quote.unwrap_or_default(), self.csv.common.is_strict(), self.content.len());
-        let escape = self.csv.escape.unwrap_or(quote);
+        let (escape, opened_at) = (self.csv.escape.unwrap_or(quote), at);
         loop {
             let Some(length) = memchr::memchr2(quote, escape, &self.text[at..]) else {
                 self.content.extend_from_slice(&self.text[at..]);
@@ -111,6 +111,8 @@ impl<'a> RecordReader<'a> {
                 if self.continues()? {
                     continue;
                 }
+                // A quote that ends its line is text to Spark.
+                self.content.extend((at == opened_at).then_some(quote));
                 return Ok(at);
             };
             self.content.extend_from_slice(&self.text[at..at + length]);
@@ -120,7 +122,7 @@ impl<'a> RecordReader<'a> {
                 self.content.push(escaped);
                 at += 1;
             } else if mark != quote || next == Some(quote) {
-                self.content.push(mark);
+                self.content.extend(Some(mark).filter(|_| next.is_some() || self.csv.common.multi_line));
             } else if self.ends_field(self.skip_blanks(at)) {
                 return Ok(self.skip_blanks(at));
             } else if strict {
