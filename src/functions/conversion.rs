@@ -92,7 +92,7 @@ pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Re
     let (context, from, to) = (context.in_mode(Mode::Ansi), &input.data_type, &column.data_type);
     let is_allowed = match context.store_policy {
         StorePolicy::Ansi => can_store(from, to),
-        StorePolicy::Strict => *from != DataType::Null && can_up_cast(from, to),
+        StorePolicy::Strict => can_up_cast(from, to),
         StorePolicy::Legacy => return limited(cast(input, to, &context.in_mode(Mode::Legacy))?, column, &context),
     };
     if !is_allowed {

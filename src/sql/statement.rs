@@ -195,7 +195,7 @@ impl<'a> Parser<'a> {
             return Err(self.at_token(first, err!(INVALID_SET_SYNTAX, "Write SET, SET key or SET key=value.")));
         }
         Ok(match value {
-            Some(value) => Command::Set { key: setting_name(key), value: unquoted(value) },
+            Some(value) => Command::Set { key: unquoted(key), value: unquoted(value) },
             None => Command::ShowSettings(Some(unquoted(key)).filter(|key| !key.is_empty())),
         })
     }
@@ -211,10 +211,4 @@ impl<'a> Parser<'a> {
 fn unquoted(text: &str) -> String {
     let text = text.trim();
     text.strip_prefix('`').and_then(|text| text.strip_suffix('`')).unwrap_or(text).to_owned()
-}
-
-/// Hive's scripts set `hivevar:day`, and then use `${day}` or `${hivevar:day}`.
-fn setting_name(text: &str) -> String {
-    let name = unquoted(text);
-    name.strip_prefix("hivevar:").or(name.strip_prefix("hiveconf:")).unwrap_or(&name).to_owned()
 }

@@ -11,7 +11,7 @@ use crate::error::{Result, bail, err, excerpt};
 use crate::types::cast::{Cast, Mode};
 use crate::types::{DataType, StructField, Zone};
 
-const MAX_NAME_BYTES: usize = 255;
+pub(super) const MAX_NAME_BYTES: usize = 255;
 
 pub(crate) fn stored_value(text: Option<&str>) -> &str {
     text.filter(|text| !text.is_empty()).unwrap_or(DEFAULT_PARTITION)

@@ -194,3 +194,19 @@ fn a_damaged_file_is_named() {
         }
     }
 }
+
+#[test]
+fn avro_unions_are_numbers_or_structs() {
+    let (folder, server) = fresh_server();
+    let fields = json!([{"name": "n", "type": ["int", "long"]}, {"name": "any", "type": ["null", "int", "string"]}]);
+    let schema = json!({"type": "record", "name": "r", "fields": fields}).to_string();
+    let length = [(schema.len() * 2) as u8 | 0x80, (schema.len() >> 6) as u8];
+    // Each value is its branch and its content, and numbers are doubled: (1, 'x') and (2L, NULL).
+    let block = [4, 16, 0, 2, 4, 2, b'x', 2, 4, 0];
+    let file = folder.path().join("unions");
+    write(&file, [&b"Obj\x01\x02\x16avro.schema"[..], &length, schema.as_bytes(), &[0; 17], &block, &[0; 16]].concat());
+    assert_eq!(
+        server.rows(&format!("SELECT *, typeof(n) FROM avro.`{}` ORDER BY n", file.display())),
+        json!([[1, {"member0": null, "member1": "x"}, "bigint"], [2, null, "bigint"]])
+    );
+}

@@ -110,7 +110,7 @@ fn an_overwrite_takes_unregistered_partitions_but_not_another_tables() {
 fn a_renamed_table_takes_its_folder_along() {
     let (folder, server) = fresh_server();
     server.rows("CREATE TABLE a PARTITIONED BY (p) AS SELECT id, id % 2 AS p FROM range(4)");
-    for (from, to) in [("a", "b"), ("b", "a"), ("a", "c")] {
+    for (from, to) in [("a", "b"), ("b", "a")].repeat(25).into_iter().chain([("a", "c")]) {
         server.rows(&format!("ALTER TABLE {from} RENAME TO {to}"));
         assert!(!folder.path().join("warehouse").join(from).exists());
         assert_eq!(data_files(&folder.path().join("warehouse").join(to)).len(), 2);

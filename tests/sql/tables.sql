@@ -215,3 +215,11 @@ SELECT * FROM deep;
 --> |s|l|
 --> |{1, x }|[ab]|
 --> |{2, y }|NULL|
+SET hivevar:shelf=3;
+--> string, string
+--> |key|value|
+--> |hivevar:shelf|3|
+SELECT ${hivevar:shelf} + ${shelf} AS n;
+--> int
+--> |n|
+--> |6|

@@ -7,7 +7,7 @@ use super::folders::{folders_down_to, folders_up_from};
 use super::partitions::{new_partition, partition_exists};
 use super::{add_partitions, alter_after_move, drop_partitions, exactly_at, intent_for, put_partitions, retirement};
 use crate::catalog::{Fate, Intent, Partition, PartitionFilter, Retire, TableDefinition, TableName, table_exists};
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::storage::{Location, Warehouse, partition};
 
 impl Warehouse {
@@ -79,7 +79,7 @@ impl Warehouse {
         for file in &tree.files {
             let Some(mut successor) = within(from, to, &file.location.clone().into())? else { continue };
             if let Some(folder) = successor.parent().filter(|_| vacated.contains(&successor.to_string())) {
-                successor = folder.join(&marked(successor.name(), &intent.id[..8]))?;
+                successor = folder.join(&renamed(successor.name())?)?;
             }
             intent.retire.push(Retire { successor: Some(successor.to_string()), ..retirement(file, None) });
         }
@@ -94,6 +94,20 @@ impl Warehouse {
 /// Where `entry` is once `from` has become `to`. `None` if it is elsewhere.
 fn within(from: &Location, to: &Location, entry: &Location) -> Result<Option<Location>> {
     from.path_to(entry).map(|way| to.join(way)).transpose()
+}
+
+/// A name that no file has had. It replaces the mark of an earlier move, so names do not grow.
+fn renamed(name: &str) -> Result<String> {
+    const MARK: &str = "-moved";
+    const DIGITS: usize = 12;
+    let earlier = name.find(MARK).and_then(|at| name.get(at..at + MARK.len() + DIGITS));
+    let earlier = earlier.filter(|mark| mark[MARK.len()..].bytes().all(|digit| digit.is_ascii_hexdigit()));
+    let plain = earlier.map_or_else(|| name.to_owned(), |mark| name.replacen(mark, "", 1));
+    let new = marked(&plain, &format!("{}{}", &MARK[1..], &uuid::Uuid::new_v4().simple().to_string()[..DIGITS]));
+    if new.len() > partition::MAX_NAME_BYTES {
+        bail!(CONCURRENT_CHANGE, "The file `{name}` cannot move back so soon. Try again in a minute.");
+    }
+    Ok(new)
 }
 
 /// Another name that still says what Spark and Hive read from this one: its bucket, its codec, and if it is hidden.

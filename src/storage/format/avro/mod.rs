@@ -5,6 +5,7 @@
 mod container;
 mod read;
 mod schema;
+mod unions;
 mod write;
 
 use serde_json::Value as Json;

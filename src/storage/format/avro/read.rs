@@ -9,11 +9,12 @@ use serde_json::Value as Json;
 use super::Avro;
 use super::container::{CODEC_KEY, Header, SCHEMA_KEY, not_whole};
 use super::schema::keep_spark_types;
+use super::unions::{flattened, spark_type};
 use crate::error::{Result, err};
 use crate::storage::format::source::BlockingFile;
 use crate::storage::format::text::unreadable;
 use crate::storage::format::{BATCH_ROWS, Emit, Reading, SparkMarks};
-use crate::types::arrow::{fields_from_arrow, find_field};
+use crate::types::arrow::find_field;
 use crate::types::calendar::Rebase;
 use crate::types::{DataType, StructField};
 
@@ -34,7 +35,12 @@ fn decoder(builder: ReaderBuilder, bytes: Vec<u8>) -> Result<Reader<Cursor<Vec<u
 }
 
 fn columns_in(header: &Header) -> Result<Vec<StructField>> {
-    fields_from_arrow(decoder(ReaderBuilder::new(), for_decoder(header)?.to_bytes())?.schema().fields())
+    let schema = decoder(ReaderBuilder::new(), for_decoder(header)?.to_bytes())?.schema();
+    schema
+        .fields()
+        .iter()
+        .map(|field| Ok(StructField::new(field.name(), spark_type(field.data_type())?, true)))
+        .collect()
 }
 
 pub(in crate::storage::format) fn columns_of(file: &BlockingFile) -> Result<Vec<StructField>> {
@@ -84,7 +90,7 @@ impl Avro {
         let builder = || given.clone().into_iter().fold(ReaderBuilder::new(), ReaderBuilder::with_reader_schema);
         let schema = decoder(builder(), start.clone())?.schema();
         let matched = reading.matched(|at, name| find_field(schema.fields(), name, at));
-        matched.check(|at, wanted| Ok(as_wanted(DataType::from_arrow(schema.field(at).data_type())?, wanted)))?;
+        matched.check(|at, wanted| Ok(as_wanted(spark_type(schema.field(at).data_type())?, wanted)))?;
         // A batch needs a column to have a length.
         let projection = if matched.decoded.is_empty() { vec![0] } else { matched.decoded.clone() };
         while let Some((mut rows, content)) = header.read_block(&mut input).map_err(not_whole)? {
@@ -96,7 +102,7 @@ impl Avro {
             while rows > 0 {
                 let batch = batches.next().ok_or_else(|| not_whole("a block lacks rows"))?.map_err(not_whole)?;
                 rows = rows.saturating_sub(batch.num_rows());
-                emit(matched.fit(&batch, |array| rebase.apply(array))?)?;
+                emit(matched.fit(&batch, |array| rebase.apply(&flattened(array)?))?)?;
             }
         }
         Ok(())

@@ -28,6 +28,7 @@ use crate::storage::format::{BATCH_ROWS, Emit, Reading};
 use crate::types::arrow::UTC;
 use crate::types::build::with_child_types;
 use crate::types::calendar::{OldCalendar, Rebase};
+use crate::types::datetime::MICROS_PER_DAY;
 use crate::types::declared::parse_simple_string;
 use crate::types::{DataType, StructField, Zone, decimal, same_name};
 
@@ -131,6 +132,20 @@ impl<'a> OrcFile<'a> {
         Ok(StructField::new(column.name(), data_type, true))
     }
 
+    /// For each leaf of a type, a time in microseconds that none of its values reaches, where that must be checked.
+    ///
+    /// Before 1970, Arrow's C++ writer stores negative fractions, which `orc-rust` takes for 73 years or more.
+    fn add_latest_times(&self, id: usize, latest: &mut Vec<Option<i64>>) {
+        const CPP_WRITER: u32 = 1;
+        let children = self.footer.types.get(id).map_or(&[][..], |node| &node.subtypes);
+        children.iter().for_each(|child| self.add_latest_times(*child as usize, latest));
+        if children.is_empty() {
+            let statistics = self.footer.statistics.get(id).filter(|_| self.footer.writer == Some(CPP_WRITER));
+            let millis = statistics.and_then(|all| all.timestamp_statistics.as_ref()?.maximum_utc);
+            latest.push(millis.map(|millis| millis.saturating_mul(1000).saturating_add(2 * MICROS_PER_DAY)));
+        }
+    }
+
     /// Opens a stripe as if it had no time zone, and gives that apart. `orc-rust` would turn instants into wall
     /// clocks, which cannot tell the two times of a repeated hour apart, and it knows fewer names of zones.
     fn stripe(&mut self, info: &StripeMetadata, mask: &ProjectionMask) -> Result<(Stripe, Zone)> {
@@ -200,7 +215,12 @@ impl Orc {
         let mask =
             ProjectionMask::roots(&root, matched.decoded.iter().map(|at| stored[*at].data_type().column_index()));
         let natural = root.project(&mask).create_arrow_schema(&Default::default());
-        let (mut times, mut leaves) = (Times::default(), 0);
+        let mut latest = Vec::new();
+        matched
+            .decoded
+            .iter()
+            .for_each(|at| file.add_latest_times(stored[*at].data_type().column_index(), &mut latest));
+        let (mut times, mut leaves) = (Times { latest, ..Times::default() }, 0);
         let decoded = times.decodable(&Arrow::Struct(natural.fields().clone()), &mut leaves);
         let schema = Arc::new(if let Arrow::Struct(fields) = decoded { Schema::new(fields) } else { natural });
         let julian = file.footer.calendar() != CalendarKind::ProlepticGregorian;
@@ -225,6 +245,7 @@ impl Orc {
 struct Times {
     zoned: HashSet<usize>,
     utc: HashSet<usize>,
+    latest: Vec<Option<i64>>,
 }
 
 impl Times {
@@ -253,6 +274,15 @@ impl Times {
             let micros = leaf
                 .as_primitive::<Decimal128Type>()
                 .unary::<_, TimestampMicrosecondType>(|nanos| instant(nanos, shift));
+            if self
+                .latest
+                .get(leaves.get() - 1)
+                .copied()
+                .flatten()
+                .is_some_and(|latest| arrow::compute::max(&micros) > Some(latest))
+            {
+                return Err(unsupported("the fractions of seconds that Arrow's ORC writer gives times before 1970"));
+            }
             Ok(Arc::new(micros.with_data_type(Arrow::Timestamp(TimeUnit::Microsecond, Some(UTC.into())))) as ArrayRef)
         };
         let all: ArrayRef = Arc::new(arrow::array::StructArray::from(batch));
