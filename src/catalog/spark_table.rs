@@ -169,6 +169,11 @@ impl TableDefinition {
         self.provider().eq_ignore_ascii_case("hive")
     }
 
+    /// Spark reads and writes Hive's Parquet and ORC itself, and only the other formats by Hive's serdes and rules.
+    pub(crate) fn needs_serde(&self) -> bool {
+        self.is_hive() && !["parquet", "orc"].contains(&self.format())
+    }
+
     /// The format of the files: the provider or, for a Hive table, what its serde stands for.
     pub(crate) fn format(&self) -> &str {
         let serde = self.stored.table.storage.serde.library.as_deref().unwrap_or_default();

@@ -121,7 +121,7 @@ impl Executor<'_> {
         if let Some(source) = &create.like {
             (columns, partition_by) = self.copy_layout(source, create, &mut table).await?;
         }
-        let format = Format::of_table(&table.clone().define()?, None, &Options::default(), &self.state.conf)?;
+        let format = self.format_of(&table.clone().define()?, None)?;
         if let (true, Some(location), Some(_)) = (columns.is_empty(), &given_location, &table.provider) {
             (columns, partition_by) = self.infer_layout(create, &format, location).await?;
         }

@@ -22,6 +22,13 @@ const COLUMN_STATISTICS: [(&str, &str); 7] = [
     ("histogram", "histogram"),
 ];
 
+pub(super) fn column_named<'a>(columns: &'a [StructField], name: &str) -> Result<&'a StructField> {
+    match position_of(columns, name) {
+        Some(at) => Ok(&columns[at]),
+        None => bail!(COLUMN_NOT_FOUND, "There is no column `{name}`.{}", suggest(name, names_of(columns))),
+    }
+}
+
 fn column_lines(columns: &[StructField]) -> impl Iterator<Item = Line> {
     columns.iter().map(|column| [column.name().into(), column.declared_type().into(), column.comment().into()])
 }
@@ -129,9 +136,7 @@ impl Executor<'_> {
 
     async fn describe_column(&self, table: &[String], name: &str, extended: bool) -> Result<LocalRows> {
         let (columns, table) = self.columns_of(table).await?;
-        let Some(column) = position_of(&columns, name).map(|at| &columns[at]) else {
-            bail!(COLUMN_NOT_FOUND, "There is no column `{name}`.{}", suggest(name, names_of(&columns)));
-        };
+        let column = column_named(&columns, name)?;
         let mut facts = vec![
             ("col_name", Some(name.to_owned())),
             ("data_type", Some(column.declared_type())),

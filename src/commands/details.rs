@@ -4,7 +4,7 @@ use chrono::DateTime;
 use serde_json::{Value as Json, json};
 
 use crate::catalog::{CATALOG_NAME, DDL_TIME, Parameters, Partition, Statistics, StorageDescriptor, TableDefinition};
-use crate::conf::redact;
+use crate::conf::redacted;
 use crate::types::{DataType, StructField, names_of, quoted_list};
 
 pub(super) enum Fact {
@@ -68,10 +68,6 @@ fn size(parameters: &Parameters) -> Option<Fact> {
 
 fn present<const COUNT: usize>(facts: [(&'static str, Option<Fact>); COUNT]) -> Facts {
     facts.into_iter().filter_map(|(label, fact)| Some((label, fact?))).collect()
-}
-
-pub(super) fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> Vec<(String, String)> {
-    pairs.into_iter().map(|(key, value)| (key.clone(), redact(key, value).to_owned())).collect()
 }
 
 /// Spark shows Hive's time of the last change for all but its own kind of tables.

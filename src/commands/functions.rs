@@ -95,19 +95,18 @@ impl Executor<'_> {
             }
             .await
         };
-        match (dropped, name) {
-            (Err(error), [only]) if error.is(classes::ROUTINE_NOT_FOUND) && is_built_in(&fold_name(only)) => {
+        if !dropped.as_ref().is_err_and(|error| error.is(classes::ROUTINE_NOT_FOUND)) {
+            return dropped;
+        }
+        match name {
+            [only] if is_built_in(&fold_name(only)) => {
                 bail!(FORBIDDEN_OPERATION, "The function `{only}` is built in, so it cannot be dropped.")
             }
-            (Err(error), [only])
-                if error.is(classes::ROUTINE_NOT_FOUND)
-                    && !if_exists
-                    && self.state.temp_functions.contains_key(&fold_name(only)) =>
-            {
+            _ if if_exists => Ok(()),
+            [only] if self.state.temp_functions.contains_key(&fold_name(only)) => {
                 bail!(EXPECT_PERSISTENT_FUNCTION_NOT_TEMP, "`{only}` is temporary. Use DROP TEMPORARY FUNCTION.")
             }
-            (Err(error), _) if if_exists && error.is(classes::ROUTINE_NOT_FOUND) => Ok(()),
-            (dropped, _) => dropped,
+            _ => dropped,
         }
     }
 

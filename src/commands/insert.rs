@@ -19,11 +19,6 @@ pub(super) fn require_unread(query: &Analyzed, table: &TableName) -> Result<()> 
     Ok(())
 }
 
-/// Spark writes Parquet and ORC itself, and only the other serdes by Hive's rules.
-fn follows_hive(table: &TableDefinition) -> bool {
-    table.is_hive() && !["parquet", "orc"].contains(&table.format())
-}
-
 /// An insert that is checked, and has listed what it reads.
 struct Write {
     table: TableDefinition,
@@ -68,7 +63,7 @@ impl Executor<'_> {
         };
         let started = self.start(|| async {
             let query = self.analyze_with_defaults(query, &table, matching, &fixed).await?;
-            if overwrite == Overwrite::Matching && !follows_hive(&table) {
+            if overwrite == Overwrite::Matching && !table.needs_serde() {
                 require_unread(&query, table.name())?;
             }
             Ok((query.stored_in(&table, matching, &fixed, &self.state)?, ()))
@@ -112,7 +107,7 @@ impl Executor<'_> {
         if fixed.windows(2).any(|pair| pair[0].is_none() && pair[1].is_some()) {
             bail!(INVALID_PARTITION_SPEC, "A partition column with a value cannot follow one without.");
         }
-        if follows_hive(table) && matches!(fixed, [None, ..]) {
+        if table.needs_serde() && matches!(fixed, [None, ..]) {
             self.allow_dynamic_partitions()?;
         }
         let of_table: Options = table.options().collect();

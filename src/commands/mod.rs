@@ -160,15 +160,7 @@ impl Started<Vec<StructField>> {
         let (schema, mut rows) = (to_schema(&self.extra), Vec::new());
         for batch in self.stream.try_collect::<Vec<_>>().await? {
             let batch = conform_batch(&batch, &schema)?;
-            let cells = |row| {
-                batch
-                    .columns()
-                    .iter()
-                    .zip(&self.extra)
-                    .map(|(array, column)| Value::read(array, row, &column.data_type))
-                    .collect()
-            };
-            rows.extend((0..batch.num_rows()).map(cells));
+            rows.extend((0..batch.num_rows()).map(|row| Value::read_row(&batch, row, &self.extra)));
         }
         Ok(rows)
     }

@@ -1,9 +1,10 @@
 //! `SHOW CREATE TABLE`.
 
 use super::Executor;
-use super::details::{redacted, shown_options, shown_properties};
+use super::details::{shown_options, shown_properties};
 use super::output::{rows, text};
 use crate::catalog::{CATALOG_NAME, TableDefinition, ViewQuery};
+use crate::conf::redacted;
 use crate::error::{Result, bail};
 use crate::plan::{LocalRows, quoted};
 use crate::types::declared::{column_ddl, comment_clause, sql_name, sql_string};
@@ -23,9 +24,7 @@ impl Executor<'_> {
                 table.name()
             ),
             // For the other serdes, Spark's statement with USING would not read the table's files.
-            None if as_serde || (table.is_hive() && !["parquet", "orc"].contains(&table.format())) => {
-                serde_clauses(&table)
-            }
+            None if as_serde || table.needs_serde() => serde_clauses(&table),
             None => using_clauses(&table),
         };
         let statement: String = clauses.into_iter().flatten().map(|clause| clause + "\n").collect();

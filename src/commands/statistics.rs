@@ -6,14 +6,15 @@ use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::{Expr as EngineExpr, LogicalPlanBuilder, lit};
 
 use super::Executor;
+use super::describe::column_named;
 use super::files::scan;
 use crate::analyzer::files_of;
 use crate::catalog::{Fate, Parameters, Partition, Statistics, TableDefinition, column_statistic};
-use crate::error::{Result, bail, suggest};
+use crate::error::{Result, bail};
 use crate::plan::{Analyze, Call, Expr, PartitionSpec, Plan, Select};
 use crate::storage::{partition, retry_on_conflict};
 use crate::types::text::TextFormat;
-use crate::types::{DataType, StructField, Value, Zone, names_of, position_of};
+use crate::types::{DataType, StructField, Value, Zone};
 
 /// Bytes, and rows if they were counted.
 type Size = (u64, Option<i64>);
@@ -54,10 +55,11 @@ impl Executor<'_> {
         if self.state.is_temporary(name) {
             bail!(EXPECT_PERMANENT_VIEW_NOT_TEMP, "A temporary view has no statistics.");
         }
-        if self.stored(name).await?.is_view() {
+        let table = self.stored(name).await?;
+        if table.is_view() {
             bail!(UNSUPPORTED_FEATURE.ANALYZE_VIEW, "A view has no statistics.");
         }
-        self.table(name).await
+        Ok(table)
     }
 
     /// With a `spec`, the statistics are its partitions'.
@@ -126,10 +128,7 @@ impl Executor<'_> {
 
     /// Each with its name among the table's statistics.
     async fn column_statistics(&self, table: &TableDefinition, names: &[String]) -> Result<Vec<(String, String)>> {
-        let named = |name: &String| match position_of(&table.columns, name) {
-            Some(at) => Ok(&table.columns[at]),
-            None => bail!(COLUMN_NOT_FOUND, "There is no column `{name}`.{}", suggest(name, names_of(&table.columns))),
-        };
+        let named = |name: &String| column_named(&table.columns, name);
         let columns: Vec<&StructField> = if names.is_empty() {
             table.columns.iter().collect()
         } else {

@@ -51,8 +51,7 @@ impl Executor<'_> {
             Ok((query.stored_in(&table, Matching::ByNameInFull, &[], &self.state)?, table))
         });
         let started = started.await?;
-        let (table, format) =
-            (&started.extra, Format::of_table(&started.extra, None, &Default::default(), &self.state.conf)?);
+        let (table, format) = (&started.extra, self.format_of(&started.extra, None)?);
         let rows = Rows { stream: started.stream, format, keeps_schema: true };
         match create.if_exists {
             IfExists::Replace => self.warehouse.replace_table(table, rows).await?,

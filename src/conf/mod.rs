@@ -122,6 +122,10 @@ pub(crate) fn redact<'a>(key: &str, value: &'a str) -> &'a str {
     if has_login || words.iter().any(|word| key.contains(word)) { REDACTED } else { value }
 }
 
+pub(crate) fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> Vec<(String, String)> {
+    pairs.into_iter().map(|(key, value)| (key.clone(), redact(key, value).to_owned())).collect()
+}
+
 /// The machine's time zone, which `TZ` overrides.
 pub(crate) fn system_zone_name() -> String {
     let from_environment = std::env::var("TZ").ok().map(|name| name.trim_start_matches(':').to_owned());

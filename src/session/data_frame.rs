@@ -45,15 +45,9 @@ impl DataFrame {
         let columns: Arc<[StructField]> = results.columns.clone().into();
         let mut rows = Vec::new();
         while let Some(batch) = results.next().await? {
-            let values = |row| {
-                batch
-                    .columns()
-                    .iter()
-                    .zip(columns.iter())
-                    .map(|(array, column)| Value::read(array, row, &column.data_type))
-                    .collect()
-            };
-            rows.extend((0..batch.num_rows()).map(|row| Row::new(columns.clone(), values(row))));
+            rows.extend(
+                (0..batch.num_rows()).map(|row| Row::new(columns.clone(), Value::read_row(&batch, row, &columns))),
+            );
         }
         Ok(rows)
     }

@@ -4,6 +4,7 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
 use crate::plan::{Command, CreateDatabase, Lifetime, Properties};
+use crate::storage::Options;
 
 pub(super) const DATABASE: &str = "database schema namespace";
 
@@ -102,6 +103,11 @@ impl Parser<'_> {
         }
         seen.extend(clause);
         Ok(clause)
+    }
+
+    /// `OPTIONS (…)`, or nothing.
+    pub(super) fn optional_options(&mut self) -> Result<Options> {
+        Ok(self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect())
     }
 
     pub(super) fn properties(&mut self) -> Result<Properties> {

@@ -71,7 +71,7 @@ impl Parser<'_> {
         let (mut hive, mut options) = (HiveStorage::default(), Options::default());
         let format = if self.eat("using") {
             let format = self.name()?.join(".");
-            options = self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect();
+            options = self.optional_options()?;
             TableFormat::Using(format)
         } else {
             self.after("row format", |parser| parser.row_format(&mut hive))?;

@@ -8,7 +8,7 @@ use crate::catalog::CATALOG_NAME;
 use crate::conf::TIME_ZONE;
 use crate::error::{Error, Result, err};
 use crate::plan::{Analyze, Cache, Command, Expr, Statement};
-use crate::storage::{Options, Repair};
+use crate::storage::Repair;
 use crate::types::{DataType, Zone, datetime::MICROS_PER_SECOND};
 
 /// How Spark's other statements start.
@@ -133,7 +133,7 @@ impl<'a> Parser<'a> {
         let lazy = self.eat("lazy");
         self.expect("table")?;
         let name = self.name()?;
-        let options: Options = self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect();
+        let options = self.optional_options()?;
         let level = options.get("storageLevel").unwrap_or("none").to_lowercase();
         if !["none", "off_heap", "disk_only", "memory_only", "memory_and_disk"]
             .iter()

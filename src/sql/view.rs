@@ -6,7 +6,6 @@ use super::parser::Parser;
 use crate::catalog::SchemaMode;
 use crate::error::{Result, err};
 use crate::plan::{CreateView, FileRead, IfExists, Lifetime, Plan, ViewBody};
-use crate::storage::Options;
 
 impl Parser<'_> {
     pub(super) fn create_view(&mut self, replace: bool, lifetime: Lifetime) -> Result<CreateView> {
@@ -64,7 +63,7 @@ impl Parser<'_> {
             self.sees("(").then(|| self.parenthesized(|parser| parser.list(Self::column_definition))).transpose()?;
         self.expect("using")?;
         let format = self.name()?.join(".");
-        let mut options: Options = self.after("options", Self::properties)?.unwrap_or_default().into_iter().collect();
+        let mut options = self.optional_options()?;
         let path = options
             .remove("path")
             .ok_or_else(|| self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")))?;

@@ -170,7 +170,7 @@ impl Files {
     /// The folders that creating `folder` would create, deepest first.
     pub(super) async fn missing_folders(&self, folder: &Location) -> Result<Vec<Location>> {
         let mut missing = Vec::new();
-        for ancestor in std::iter::successors(Some(folder.clone()), Location::parent) {
+        for ancestor in folder.ancestors() {
             if ancestor.bucket().is_some() || self.is_folder(&ancestor).await? {
                 break;
             }

@@ -156,7 +156,7 @@ impl Files {
         if self.exists(path).await? {
             return Ok(vec![path.clone()]);
         }
-        let ancestors: Vec<Location> = std::iter::successors(Some(path.clone()), Location::parent).collect();
+        let ancestors: Vec<Location> = path.ancestors().collect();
         let Some(first) = ancestors.iter().rposition(|ancestor| has_wildcards(ancestor.name())) else {
             return Ok(Vec::new());
         };

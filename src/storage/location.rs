@@ -35,7 +35,7 @@ impl Location {
             }
             _ => (None, text),
         };
-        let is_remote = root.is_some();
+
         let mut location = match (root, base) {
             (Some(root), _) => root,
             _ if path.is_empty() => bail!(INVALID_EMPTY_LOCATION, "A location cannot be empty."),
@@ -46,7 +46,7 @@ impl Location {
                 Self::parse(folder.to_str().ok_or_else(|| invalid("the working directory is not UTF-8"))?)?
             }
         };
-        let is_remote = is_remote || location.bucket().is_some();
+        let is_remote = location.bucket().is_some();
         let mut parts: Vec<&str> = location.0.as_ref().split('/').filter(|part| !part.is_empty()).collect();
         for part in path.split('/').filter(|part| !["", "."].contains(part)) {
             match part {
@@ -66,6 +66,11 @@ impl Location {
         let joined =
             if self.0.is_root() { Path::parse(relative) } else { Path::parse(format!("{}/{relative}", self.0)) };
         joined.map(Self).map_err(|_| err!(INVALID_LOCATION, "{relative:?} is no valid name of a file or folder."))
+    }
+
+    /// This location, and then each folder above it.
+    pub(super) fn ancestors(&self) -> impl Iterator<Item = Self> + use<> {
+        std::iter::successors(Some(self.clone()), Self::parent)
     }
 
     pub(crate) fn parent(&self) -> Option<Self> {

@@ -1,10 +1,10 @@
 //! Single values: literals, parameters and the cells of collected rows.
 
-use arrow::array::{Array, AsArray};
+use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::{Date32Type, Decimal128Type, Float32Type, Float64Type, TimestampMicrosecondType};
 use arrow::datatypes::{Int8Type, Int16Type, Int32Type, Int64Type};
 
-use super::DataType;
+use super::{DataType, StructField};
 
 /// One SQL value.
 #[derive(Debug, Clone, PartialEq)]
@@ -90,6 +90,11 @@ impl Value {
                 )
             }
         }
+    }
+
+    /// A row of a batch that has these columns.
+    pub(crate) fn read_row(batch: &RecordBatch, row: usize, columns: &[StructField]) -> Vec<Self> {
+        batch.columns().iter().zip(columns).map(|(array, column)| Self::read(array, row, &column.data_type)).collect()
     }
 
     /// The count that stands for an integer, date, time or interval.

@@ -114,5 +114,5 @@ async fn info(State(server): App) -> Reply {
 }
 
 fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> JsonValue {
-    pairs.into_iter().map(|(key, value)| (key.clone(), conf::redact(key, value))).collect()
+    conf::redacted(pairs).into_iter().collect()
 }

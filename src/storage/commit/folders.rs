@@ -87,8 +87,7 @@ pub(super) fn locations_of<'a>(partitions: impl IntoIterator<Item = &'a Partitio
 
 /// `folder` and its ancestors, up to but without `root`.
 pub(super) fn ancestors_within(root: &Location, folder: &Location) -> impl Iterator<Item = Location> {
-    std::iter::successors(Some(folder.clone()), Location::parent)
-        .take_while(move |folder| root.path_to(folder).is_some_and(|way| !way.is_empty()))
+    folder.ancestors().take_while(move |folder| root.path_to(folder).is_some_and(|way| !way.is_empty()))
 }
 
 /// These partitions' folders and those between them and the table's, children before parents.

@@ -104,22 +104,23 @@ impl Warehouse {
         &self,
         table: &TableDefinition,
         fixed: &[Option<String>],
-        filled: &[Partition],
+        replaced: &[Partition],
     ) -> Result<Vec<Partition>> {
         if fixed.iter().all(Option::is_some) {
             return Ok(Vec::new());
         }
-        let root = Location::parse(&table.location)?;
-        let occupants = self.catalog.occupants(&table.location).await?.into_iter().map(|(_, key)| key);
-        let taken: HashSet<String> =
-            occupants.chain(filled.iter().map(|partition| location_key(&partition.location))).collect();
-        let neighbours = self.neighbours(&root, &[table.id()]).await?;
+        let known: HashSet<String> = replaced.iter().map(|partition| location_key(&partition.location)).collect();
         let mut found = self.partition_folders(table).await?;
         found.retain(|leaf| {
-            partition::matches(table.partition_columns(), fixed, &leaf.values)
-                && !taken.contains(&leaf.location.key())
-                && !neighbours.claim(&leaf.location)
+            !known.contains(&leaf.location.key()) && partition::matches(table.partition_columns(), fixed, &leaf.values)
         });
+        // Only then are the table's other partitions worth reading, which may be many.
+        if !found.is_empty() {
+            let taken: HashSet<String> =
+                self.catalog.occupants(&table.location).await?.into_iter().map(|(_, key)| key).collect();
+            let neighbours = self.neighbours(&Location::parse(&table.location)?, &[table.id()]).await?;
+            found.retain(|leaf| !taken.contains(&leaf.location.key()) && !neighbours.claim(&leaf.location));
+        }
         Ok(found.iter().map(|leaf| Partition { location: leaf.location.to_string(), ..Partition::default() }).collect())
     }
 
@@ -142,7 +143,7 @@ impl Warehouse {
         if to.overwrite == Overwrite::Matching {
             dropped = self.partitions_with(table, &to.fixed).await?;
             dropped.retain(|partition| !filled_names.contains(&partition.name));
-            let strays = self.strays(table, &to.fixed, &filled).await?;
+            let strays = self.strays(table, &to.fixed, &[&dropped[..], &filled].concat()).await?;
             self.retire_contents(&strays, &mut intent).await?;
             // No reader of an earlier version had their rows.
             intent.retire.iter_mut().for_each(|file| file.partition = None);

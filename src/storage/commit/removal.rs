@@ -26,9 +26,8 @@ impl Neighbours {
     }
 
     pub(super) fn claim(&self, entry: &Location) -> bool {
-        let mut ancestors = std::iter::successors(Some(entry.clone()), Location::parent);
         self.is_shared_ground
-            || (!self.tables.is_empty() && ancestors.any(|folder| self.tables.contains(&folder.key())))
+            || (!self.tables.is_empty() && entry.ancestors().any(|folder| self.tables.contains(&folder.key())))
     }
 }
 

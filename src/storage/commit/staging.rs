@@ -77,7 +77,7 @@ impl Staging {
     async fn filled(mut self, files: Result<Vec<WrittenFile>>) -> Result<Self> {
         let synced = async {
             let (files, levels) = (files?, 2 + self.staged.remove_folders.len());
-            for folder in std::iter::successors(Some(self.folder.clone()), Location::parent).take(levels) {
+            for folder in self.folder.ancestors().take(levels) {
                 self.warehouse.files.sync(&folder).await?;
             }
             Ok(files)

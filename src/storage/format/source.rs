@@ -68,7 +68,7 @@ impl Warehouse {
 
 impl BlockingFile {
     pub(super) fn name(&self) -> &str {
-        self.meta.location.filename().unwrap_or_default()
+        crate::storage::listing::file_name(&self.meta)
     }
 
     pub(super) fn bytes(&self) -> Result<Box<dyn Read + Send>> {

@@ -53,7 +53,7 @@ impl Compression {
         }
     }
 
-    /// By a file's first bytes or, for the codecs that leave no mark, by its name.
+    /// By a file's first bytes, or else by its name.
     fn of_file(name: &str, start: &[u8]) -> Result<Self> {
         Ok(match start {
             [0x1f, 0x8b, ..] => Self::Gzip,

@@ -5,10 +5,8 @@ use std::borrow::Cow;
 use crate::error::Result;
 use crate::storage::Options;
 use crate::types::decimal::Digits;
-use crate::types::pattern::Pattern;
+use crate::types::pattern::{MONTHS, Pattern};
 use crate::types::{DataType, Value, Zone, datetime};
-
-const MONTHS: &str = "january february march april may june july august september october november december";
 
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::storage) enum Spelling {
@@ -95,8 +93,9 @@ fn date_parts(text: &str) -> Option<(([&str; 3], bool), &str)> {
 }
 
 fn month_named(name: &str) -> Option<u32> {
-    let name = Some(name.to_lowercase()).filter(|name| name.len() >= 3)?;
-    MONTHS.split(' ').position(|month| month.starts_with(&name)).map(|at| at as u32 + 1)
+    let starts =
+        |month: &&str| name.len() >= 3 && month.get(..name.len()).is_some_and(|start| start.eq_ignore_ascii_case(name));
+    MONTHS.iter().position(starts).map(|at| at as u32 + 1)
 }
 
 fn date(([a, b, c], dotted): ([&str; 3], bool), day_first: bool, time: &str) -> Option<String> {
