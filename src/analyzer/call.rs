@@ -1,15 +1,20 @@
 //! Function calls. An aggregate is set aside for its `SELECT` to compute, and leaves a column in its place.
 
+use std::borrow::Cow;
+
+use datafusion::common::DFSchema;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
-use datafusion::logical_expr::{Expr, WindowFunctionDefinition};
+use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
+use datafusion::logical_expr::{Expr, ExprSchemable, WindowFunctionDefinition};
 
 use super::Analyzer;
 use super::padding::pad_compared;
 use super::scope::{Clause, Scope};
 use super::select::Block;
-use crate::error::{Error, Result, bail, err, unsupported};
+use crate::error::{Error, Result, bail, err, suggest, unsupported};
 use crate::functions::{self, Function, Invocation, Kind, Reduction, Typed};
 use crate::plan::{self, Call};
+use crate::types::same_name;
 
 /// Refuses the clauses that only aggregate and window functions have.
 pub(super) fn require_plain(call: &Call) -> Result<()> {
@@ -17,6 +22,7 @@ pub(super) fn require_plain(call: &Call) -> Result<()> {
         (call.distinct, "DISTINCT"),
         (call.filter.is_some(), "FILTER"),
         (call.ignore_nulls.is_some(), "IGNORE NULLS"),
+        (!call.order.is_empty(), "WITHIN GROUP"),
         (call.over.is_some(), "OVER"),
         (!call.named.is_empty(), "=>"),
     ];
@@ -25,7 +31,7 @@ pub(super) fn require_plain(call: &Call) -> Result<()> {
 
 pub(super) fn wrong_clause(call: &Call, clause: &str) -> Error {
     match clause {
-        "=>" => unsupported(format_args!("named arguments for `{}`", call.name)),
+        "=>" => err!(NAMED_PARAMETERS_NOT_SUPPORTED, "`{}` takes no named arguments.", call.name),
         "OVER" => err!(
             UNSUPPORTED_EXPR_FOR_WINDOW,
             "`{}` is no aggregate or window function, so it takes no OVER.",
@@ -35,30 +41,81 @@ pub(super) fn wrong_clause(call: &Call, clause: &str) -> Error {
     }
 }
 
+/// For each parameter, the argument that the call gives it. The first `least` need one.
+pub(super) fn arrange<'c>(
+    call: &'c Call,
+    name: &str,
+    parameters: &[&str],
+    least: usize,
+) -> Result<Vec<Option<&'c plan::Expr>>> {
+    let mut given: Vec<Option<&plan::Expr>> =
+        (0..parameters.len().max(call.args.len())).map(|at| call.args.get(at)).collect();
+    for (parameter, value) in &call.named {
+        let Some(at) = parameters.iter().position(|known| same_name(known, parameter)) else {
+            bail!(
+                UNRECOGNIZED_PARAMETER_NAME,
+                "`{name}` has no parameter `{parameter}`.{}",
+                suggest(parameter, parameters)
+            );
+        };
+        if given[at].replace(value).is_some() {
+            bail!(DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT, "The parameter `{parameter}` of `{name}` is given twice.");
+        }
+    }
+    match parameters[..least].iter().zip(&given).find(|(_, value)| value.is_none()) {
+        Some((lacking, _)) => bail!(REQUIRED_PARAMETER_NOT_FOUND, "`{name}` needs its parameter `{lacking}`."),
+        None => Ok(given),
+    }
+}
+
+/// The call of a built-in function, with its named arguments in their places.
+pub(super) fn by_position<'c>(call: &'c Call, function: &Function) -> Result<Cow<'c, Call>> {
+    if call.named.is_empty() {
+        return Ok(Cow::Borrowed(call));
+    }
+    if function.parameters.is_empty() {
+        return Err(wrong_clause(call, "=>"));
+    }
+    let given = arrange(call, &call.name, function.parameters, 1)?.into_iter().enumerate();
+    let args = given.map_while(|(at, arg)| arg.cloned().or_else(|| function.default_at(at).map(plan::Expr::Literal)));
+    Ok(Cow::Owned(Call { args: args.collect(), named: Vec::new(), ..call.clone() }))
+}
+
 pub(super) fn null_treatment(reduction: &Reduction) -> Option<NullTreatment> {
     reduction.ignore_nulls.then_some(NullTreatment::IgnoreNulls)
 }
 
 impl Analyzer<'_> {
     pub(super) fn call(&self, call: &Call, scope: &Scope) -> Result<Typed> {
-        if call.name == "grouping" || call.name == "grouping_id" {
-            return self.grouping_function(call, scope);
+        match call.name.as_str() {
+            "grouping" | "grouping_id" => return self.grouping_function(call, scope),
+            "collate" | "collation" => return self.collation_call(call, scope),
+            "input_file_name" if call.args.is_empty() => {
+                return require_plain(call).and_then(|()| input_file_name(scope));
+            }
+            _ if super::time_window::is_time_window(call) => return self.time_window(call, scope),
+            _ => {}
         }
         if let Some(routine) = self.sources.routine(&call.name, scope.env.namespace)? {
             return self.scalar_routine(&routine, call, scope);
         }
-        if call.name == "input_file_name" && call.args.is_empty() {
-            return require_plain(call).and_then(|()| input_file_name(scope));
-        }
         let (name, function) = functions::lookup(&call.name)?;
-        if !call.named.is_empty() {
-            return Err(wrong_clause(call, "=>"));
-        }
+        // A CTE is analyzed for each use, and must draw the same random numbers in each.
+        let seed =
+            crate::types::hash::xxhash64(&std::ptr::from_ref(call).addr().to_le_bytes(), scope.context().now as u64)
+                as i64;
+        let call = &*by_position(call, function)?;
         match (function.kind, &call.over) {
             (Kind::Scalar, _) => {
                 require_plain(call)?;
-                let args = pad_compared(name, self.arguments(&call.args, scope)?, scope)?;
-                function.apply(&mut Invocation::new(name, args, scope.context()))
+                if function.first_lambda < usize::MAX {
+                    return self.higher_order_call(call, name, function, scope);
+                }
+                let args = self.caseless_operands(call, scope).unwrap_or_else(|| self.arguments(&call.args, scope))?;
+                function.apply(&mut Invocation {
+                    seed,
+                    ..Invocation::new(name, pad_compared(name, args, scope)?, scope.context())
+                })
             }
             (Kind::Generator, _) if scope.clause == Clause::Select => {
                 bail!(
@@ -79,26 +136,40 @@ impl Analyzer<'_> {
     }
 
     fn aggregate_call(&self, call: &Call, name: &str, function: &Function, scope: &Scope) -> Result<Typed> {
-        let block = aggregating_block(call, scope)?;
         // Inside an aggregate, a name means the input's column before it means an alias.
         let fallback = if scope.preferred.is_empty() { scope.fallback } else { scope.preferred };
         let inner = Scope { clause: Clause::AggregateArgument, preferred: &[], fallback, ..*scope };
+        let args = self.reduced_arguments(call, &inner)?;
+        let is_of_outer =
+            args.iter().any(|arg| arg.expr.contains_outer()) && !args.iter().any(|arg| arg.expr.any_column_refs());
+        let block = match scope.env.outer_block {
+            _ if !is_of_outer || !scope.env.arguments.values.is_empty() => aggregating_block(call, scope)?,
+            Some(block) => block,
+            None => bail!(
+                UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY.CORRELATED_REFERENCE,
+                "The outer query cannot aggregate here."
+            ),
+        };
+        let belongs_outside = scope.env.outer_block.is_some_and(|outer| std::ptr::addr_eq(outer, block));
         let filter = call.filter.as_ref().map(|filter| self.filter_clause(filter, &inner)).transpose()?;
         let reducer = |reduction: Reduction| {
-            let (null_treatment, filter) =
-                (null_treatment(&reduction), filter.as_ref().map(|filter| Box::new(filter.expr.clone())));
-            let WindowFunctionDefinition::AggregateUDF(function) = reduction.function else {
+            let null_treatment = null_treatment(&reduction);
+            let Reduction {
+                function: WindowFunctionDefinition::AggregateUDF(function), args, distinct, order_by, ..
+            } = reduction
+            else {
                 return Err(wrong_clause(call, "place without OVER"));
             };
-            let aggregate = AggregateFunction::new_udf(
+            let filter =
+                filter.iter().map(|filter| filter.expr.clone()).chain(reduction.filter).reduce(Expr::and).map(Box::new);
+            let aggregate = Expr::AggregateFunction(AggregateFunction::new_udf(
                 function,
-                reduction.args,
-                reduction.distinct,
+                args,
+                distinct,
                 filter,
-                Vec::new(),
+                order_by,
                 null_treatment,
-            );
-            let aggregate = Expr::AggregateFunction(aggregate);
+            ));
             if block.is_computed(&aggregate) {
                 bail!(
                     NESTED_AGGREGATE_FUNCTION,
@@ -106,14 +177,22 @@ impl Analyzer<'_> {
                     call.name
                 );
             }
-            if aggregate.contains_outer() {
-                return Err(unsupported("an aggregate over a column of an outer query"));
+            if belongs_outside {
+                self.outer_aggregate(aggregate, block)
+            } else {
+                Ok(self.set_aside(&block.aggregates, aggregate, &call.name))
             }
-            Ok(self.set_aside(&block.aggregates, aggregate, &call.name))
         };
-        let mut invocation = Invocation::new(name, self.reduced_arguments(call, &inner)?, scope.context());
-        invocation.reducer = Some(&reducer);
-        self.reduce(call, function, &mut invocation, filter.as_ref())
+        let mut invocation = Invocation { reducer: Some(&reducer), ..Invocation::new(name, args, scope.context()) };
+        self.reduce(call, function, &mut invocation, filter.as_ref(), &inner)
+    }
+
+    /// Has the outer query compute an aggregate of its own columns.
+    fn outer_aggregate(&self, aggregate: Expr, block: &Block) -> Result<Expr> {
+        let data_type = aggregate.get_type(&DFSchema::empty()).map_err(|_| super::decorrelate::cannot_decorrelate())?;
+        let result = self.set_aside(&block.aggregates, strip_outer_reference(aggregate), "outer");
+        let column = result.try_as_col().cloned().ok_or_else(super::decorrelate::cannot_decorrelate)?;
+        Ok(Expr::OuterReferenceColumn(arrow::datatypes::Field::new(&column.name, data_type, true).into(), column))
     }
 
     pub(super) fn filter_clause(&self, filter: &plan::Expr, scope: &Scope) -> Result<Typed> {
@@ -147,11 +226,20 @@ impl Analyzer<'_> {
         function: &Function,
         invocation: &mut Invocation,
         filter: Option<&Typed>,
+        scope: &Scope,
     ) -> Result<Typed> {
+        invocation.order = call
+            .order
+            .iter()
+            .map(|key| Ok((self.sort_key(&key.expr, scope)?, key.direction)))
+            .collect::<Result<_>>()?;
         (invocation.distinct, invocation.ignore_nulls) = (call.distinct, call.ignore_nulls);
         let mut result = function.apply(invocation)?;
         if invocation.ignore_nulls.is_some() {
             return Err(wrong_clause(call, "IGNORE NULLS or RESPECT NULLS"));
+        }
+        if !invocation.order.is_empty() {
+            return Err(wrong_clause(call, "WITHIN GROUP"));
         }
         if let Some(filter) = filter {
             result.sql = format!("{} FILTER (WHERE {})", result.sql, filter.sql);
@@ -175,6 +263,9 @@ pub(super) fn aggregating_block<'a>(call: &Call, scope: &Scope<'a>) -> Result<&'
 
 fn input_file_name(scope: &Scope) -> Result<Typed> {
     let context = scope.context();
+    if scope.columns.is_empty() {
+        return Ok(Typed { sql: "input_file_name()".into(), ..Typed::literal("".into(), context.zone)? });
+    }
     let mut tables = scope.columns.iter().filter(|column| column.is_metadata());
     let (Some(metadata), None) = (tables.next(), tables.next()) else {
         return Err(unsupported("input_file_name() anywhere but directly over one table"));

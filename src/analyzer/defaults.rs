@@ -16,13 +16,15 @@ use crate::types::{DataType, StructField, Value, Zone};
 
 /// The value that `sql` gives the column.
 fn value_of(sql: &str, column: &StructField, state: &SessionState) -> Result<Typed> {
-    let (expr, context) = (parse_expression(sql)?, state.context().in_mode(Mode::Ansi));
+    let (expr, context) = (parse_expression(sql, &state.conf)?, state.context().in_mode(Mode::Ansi));
     let mut has_subquery = false;
     expr.walk(&mut |node| has_subquery |= matches!(node, Node::Plan(_)));
     let about = |problem: &str| format!("The default of `{}`, {sql}, {problem}", column.name);
     if has_subquery {
         return Err(err!(INVALID_DEFAULT_VALUE.SUBQUERY_EXPRESSION, "{}", about("holds a subquery.")));
     }
+    // It is kept as text, for sessions that lack this one's variables.
+    let state = &SessionState { variables: Default::default(), ..state.clone() };
     let value = constant(&expr, state, &context).map_err(|error| match error.is(classes::UNRESOLVED_COLUMN) {
         true => err!(INVALID_DEFAULT_VALUE.NOT_CONSTANT, "{}", about("is no constant.")),
         false => err!(INVALID_DEFAULT_VALUE.UNRESOLVED_EXPRESSION, "{} {}", about("is wrong."), error.message()),
@@ -57,6 +59,11 @@ fn literal_sql(value: &Value, data_type: &DataType) -> String {
     match (value, data_type) {
         (Value::Null, _) => "NULL".into(),
         (Value::String(text), _) => sql_string(text),
+        (Value::Variant(tree), _) => {
+            let mut json = String::new();
+            crate::types::variant::json::write(&mut json, tree, Zone::UTC);
+            call("parse_json", vec![sql_string(&json)])
+        }
         (Value::Binary(bytes), _) => {
             format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02X}")).collect::<String>())
         }
@@ -117,7 +124,11 @@ pub(crate) fn expand_defaults<'a>(
             let column = target(at, alias);
             let value = column.and_then(|column| Some((column.default.as_deref()?, column.data_type.clone())));
             let value = value.map(|(sql, to)| {
-                parse_expression(sql).map(|input| Expr::Cast { input: Box::new(input), to, is_try: false })
+                parse_expression(sql, &Conf::default()).map(|input| Expr::Cast {
+                    input: Box::new(input),
+                    to,
+                    is_try: false,
+                })
             });
             (*item, found) = (value.transpose()?.unwrap_or(Expr::Literal(Value::Null)), true);
         }

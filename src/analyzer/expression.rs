@@ -3,15 +3,24 @@
 use super::Analyzer;
 use super::relation::Attribute;
 use super::scope::{Scope, find_in, unresolved_column};
-use crate::error::{Result, bail, err, excerpt, unsupported};
+use crate::error::{Result, bail, err, excerpt};
 use crate::functions::collection::{access, construct};
 use crate::functions::{self, Typed, conversion};
 use crate::plan::{Expr, Name, quoted};
 use crate::types::cast::Mode;
-use crate::types::{DataType, Value, datetime};
+use crate::types::{DataType, Value, datetime, names_match};
 
 /// Functions that may be called without parentheses, unless a column has their name.
-const BARE_FUNCTIONS: [&str; 2] = ["current_date", "current_timestamp"];
+const BARE_FUNCTIONS: [&str; 8] = [
+    "current_date",
+    "current_timestamp",
+    "current_time",
+    "localtime",
+    "current_user",
+    "session_user",
+    "user",
+    "current_path",
+];
 
 impl Analyzer<'_> {
     #[recursive::recursive]
@@ -22,6 +31,16 @@ impl Analyzer<'_> {
             Expr::Interval(amount, data_type) => Ok(Typed::interval(*amount, data_type.clone())),
             Expr::TypedText(data_type, text) => typed_text(data_type, text, scope),
             Expr::Column(name) => self.column(name, scope),
+            Expr::Position(position) => {
+                let visible: Vec<Attribute> = scope.columns.iter().filter(|column| !column.hidden).cloned().collect();
+                let found = super::select::at_position(&visible, *position).map(Attribute::reference);
+                found.ok_or_else(|| {
+                    err!(GROUP_BY_POS_OUT_OF_RANGE, "GROUP BY {position} is outside the {} columns.", visible.len())
+                })
+            }
+            Expr::Lambda(..) => {
+                bail!(INVALID_LAMBDA_FUNCTION_CALL.NON_HIGHER_ORDER_FUNCTION, "No lambda function can stand here.")
+            }
             Expr::Star { .. } => bail!(
                 INVALID_USAGE_OF_STAR_OR_REGEX,
                 "`*` can only stand in a select list or among a function's arguments."
@@ -75,12 +94,18 @@ impl Analyzer<'_> {
         Ok(values)
     }
 
-    fn column(&self, name: &Name, scope: &Scope) -> Result<Typed> {
-        let Some((mut value, fields)) = scope.find(name)? else {
-            return match name.as_slice() {
-                [only] if BARE_FUNCTIONS.contains(&only.to_lowercase().as_str()) => {
-                    functions::call(&only.to_lowercase(), Vec::new(), scope.context())
-                }
+    pub(super) fn column(&self, name: &Name, scope: &Scope) -> Result<Typed> {
+        let Some((mut value, fields)) = scope.find(name)?.or_else(|| self.variable(name, scope)) else {
+            return match name.join(".").to_lowercase().as_str() {
+                "grouping__id" => Ok(Typed {
+                    name: Some(name[0].clone()),
+                    ..self.expression(&Expr::call("grouping_id", Vec::new()), scope)?
+                }),
+                bare if BARE_FUNCTIONS.contains(&bare) => functions::call(
+                    if bare.ends_with("user") { "current_user" } else { bare },
+                    Vec::new(),
+                    scope.context(),
+                ),
                 _ => Err(scope.unresolved(name)),
             };
         };
@@ -88,6 +113,17 @@ impl Analyzer<'_> {
             value = Typed { name: Some(field.clone()), ..access::field(value, field, scope.context())? };
         }
         Ok(value)
+    }
+
+    /// The session variable that `name` starts with, and the rest of the name.
+    fn variable<'n>(&self, name: &'n [String], scope: &Scope) -> Option<(Typed, &'n [String])> {
+        (1..=name.len().min(3)).rev().filter(|_| scope.env.namespace.is_temporary).find_map(|used| {
+            let key = super::variable_name(&name[..used])?;
+            let value =
+                Typed { sql: key.clone(), name: Some(key.clone()), ..self.state.variables.get(&key)?.value.clone() };
+            self.uses.borrow_mut().variables.insert(key);
+            Some((value, &name[used..]))
+        })
     }
 
     /// `*`, `table.*` or `struct.*`.
@@ -108,7 +144,14 @@ impl Analyzer<'_> {
                     let excluded = found.value.expr.clone();
                     attributes.retain(|attribute| attribute.value.expr != excluded);
                 }
-                Some(_) => return Err(unsupported("a struct's field in * EXCEPT")),
+                Some((found, used)) => {
+                    let (old, new) =
+                        (found.value.expr.clone(), without_field(found.reference(), &name[used..], scope)?);
+                    attributes
+                        .iter_mut()
+                        .filter(|attribute| attribute.value.expr == old)
+                        .for_each(|attribute| attribute.value = new.clone());
+                }
                 None => return Err(unresolved_column(name, attributes.iter().map(|attribute| &attribute.name))),
             }
         }
@@ -139,13 +182,33 @@ impl Analyzer<'_> {
     }
 }
 
+/// A struct without the field at the end of `path`.
+fn without_field(value: Typed, path: &[String], scope: &Scope) -> Result<Typed> {
+    let (context, mut kept) = (scope.context(), Vec::new());
+    if !matches!(value.data_type, DataType::Struct(_)) {
+        bail!(EXCEPT_NESTED_COLUMN_INVALID_TYPE, "`{}` is no struct, so EXCEPT cannot drop a field of it.", value.sql);
+    }
+    access::field(value.clone(), &path[0], context)?;
+    for (at, field) in value.data_type.fields().iter().enumerate() {
+        let part = access::field_at(value.clone(), at, field, context)?;
+        match names_match(&field.name, &path[0], context.case_sensitive) {
+            true if path.len() == 1 => {}
+            true => kept.push(Typed { name: part.name.clone(), ..without_field(part, &path[1..], scope)? }),
+            false => kept.push(part),
+        }
+    }
+    construct::row(kept, context)
+}
+
 fn typed_text(data_type: &DataType, text: &str, scope: &Scope) -> Result<Typed> {
     let zone = scope.context().zone;
     let value = match data_type {
         DataType::Date => datetime::parse_date(text).map(Value::Date),
+        DataType::Time(_) => datetime::parse_time(text).map(Value::Time),
         DataType::Timestamp => datetime::parse_timestamp(text, zone).map(Value::Timestamp),
         _ => datetime::parse_local_timestamp(text).map(|(micros, _)| Value::TimestampNtz(micros)),
     };
+    let value = value.or_else(|| conversion::special_moment(text, data_type, scope.context()));
     Typed::literal(
         value.ok_or_else(|| err!(INVALID_TYPED_LITERAL, "'{}' is not a valid {}.", excerpt(text), data_type.sql()))?,
         zone,

@@ -4,12 +4,12 @@ use datafusion::common::{Column, NullHandling, UnnestOptions};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 
 use super::Analyzer;
-use super::call::require_plain;
+use super::call::{by_position, require_plain};
 use super::relation::{Attribute, Relation, column, columns_of, project};
 use super::scope::{Clause, Env, Scope};
 use crate::error::{Result, bail};
 use crate::functions::collection::access::field_at;
-use crate::functions::{self, Invocation, Kind, Typed};
+use crate::functions::{self, Context, Invocation, Kind, Typed};
 use crate::plan::{Call, Expr, LateralView, Plan};
 use crate::types::DataType;
 
@@ -25,7 +25,7 @@ pub(super) struct Generator {
 }
 
 fn is_generator(call: &Call) -> bool {
-    functions::lookup(&call.name).is_ok_and(|(_, function)| function.kind == Kind::Generator)
+    functions::kind_of(&call.name) == Some(Kind::Generator)
 }
 
 impl Analyzer<'_> {
@@ -39,25 +39,39 @@ impl Analyzer<'_> {
     }
 
     fn generator(&self, call: &Call, names: &[String], outer: bool, scope: &Scope) -> Result<Generator> {
-        require_plain(call)?;
         let (name, function) = functions::lookup(&call.name)?;
+        if function.kind != Kind::Generator {
+            bail!(UNSUPPORTED_GENERATOR.NOT_GENERATOR, "`{}` generates no rows.", call.name);
+        }
+        let call = &*by_position(call, function)?;
+        require_plain(call)?;
         let args = self.arguments(&call.args, &Scope { clause: Clause::GeneratorArgument, ..*scope })?;
         let rows = function.apply(&mut Invocation::new(name, args, scope.context()))?;
-        let (Kind::Generator, DataType::Array(row_type, may_be_null)) = (function.kind, &rows.data_type) else {
-            bail!(UNSUPPORTED_GENERATOR.NOT_GENERATOR, "`{}` generates no rows.", call.name);
-        };
+        self.generator_of(rows, names, outer || name.ends_with("_outer"), scope.context())
+    }
+
+    /// `rows` is an array of structs.
+    pub(super) fn generator_of(
+        &self,
+        rows: Typed,
+        names: &[String],
+        outer: bool,
+        context: &Context,
+    ) -> Result<Generator> {
+        let (row_type, may_be_null) =
+            (rows.data_type.element().unwrap_or(&DataType::Null), !matches!(rows.data_type, DataType::Array(_, false)));
         if !names.is_empty() && names.len() != row_type.fields().len() {
             bail!(
                 UDTF_ALIAS_NUMBER_MISMATCH,
-                "`{name}` gives {} columns, but {} names are given.",
+                "The generator gives {} columns, but {} names are given.",
                 row_type.fields().len(),
                 names.len()
             );
         }
-        let (outer, row_column) = (outer || name.ends_with("_outer"), self.fresh_name("row"));
-        let row = Typed::new(column(&row_column), DataType::clone(row_type), outer || *may_be_null);
+        let row_column = self.fresh_name("row");
+        let row = Typed::new(column(&row_column), DataType::clone(row_type), outer || may_be_null);
         let attribute = |(at, field)| {
-            field_at(row.clone(), at, field, scope.context())
+            field_at(row.clone(), at, field, context)
                 .map(|value| Attribute::new(names.get(at).unwrap_or(&field.name), value))
         };
         let columns = row_type.fields().iter().enumerate().map(attribute).collect::<Result<_>>()?;
@@ -95,7 +109,12 @@ impl Analyzer<'_> {
 
     pub(super) fn generator_table(&self, call: &Call, env: &Env) -> Result<Relation> {
         if !is_generator(call) {
-            bail!(UNRESOLVABLE_TABLE_VALUED_FUNCTION, "skep has no table function `{}`.", call.name);
+            let missing = || {
+                crate::error::err!(UNRESOLVABLE_TABLE_VALUED_FUNCTION, "skep has no table function `{}`.", call.name)
+            };
+            return Err(Some(functions::unknown(&call.name))
+                .filter(|error| error.is(crate::error::classes::UNSUPPORTED_FEATURE))
+                .unwrap_or_else(missing));
         }
         self.lateral_view(
             &LateralView {

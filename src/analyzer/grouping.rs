@@ -26,6 +26,10 @@ pub(super) struct Groups {
 }
 
 impl Groups {
+    pub(super) fn of(keys: Vec<Expr>) -> Self {
+        Self { keys, sets: None }
+    }
+
     /// In `HAVING`, a name means a grouped column first, and then an alias.
     pub(super) fn names_in_having(&self, input: &[Attribute], outputs: &[Attribute]) -> Vec<Attribute> {
         let grouped: Vec<&Attribute> = input.iter().filter(|column| self.keys.contains(&column.value.expr)).collect();
@@ -76,6 +80,13 @@ impl Aggregated {
     }
 }
 
+fn groupable(key: Typed) -> Result<Expr> {
+    if key.data_type.holds(&|part| *part == DataType::Variant) {
+        bail!(GROUP_EXPRESSION_TYPE_IS_NOT_ORDERABLE, "Cannot group by \"{}\": a VARIANT cannot be compared.", key.sql);
+    }
+    Ok(key.expr)
+}
+
 impl Analyzer<'_> {
     pub(super) fn groups(
         &self,
@@ -91,12 +102,12 @@ impl Analyzer<'_> {
             Some((position, Some(output))) if block.is_computed(&output.value.expr) => {
                 bail!(GROUP_BY_POS_AGGREGATE, "GROUP BY {position} refers to \"{}\", which aggregates.", output.name)
             }
-            Some((_, Some(output))) => Ok(output.value.expr.clone()),
+            Some((_, Some(output))) => groupable(output.reference()),
             None => match self.expression(key, scope)? {
                 key if block.is_computed(&key.expr) => {
                     bail!(GROUP_BY_AGGREGATE, "\"{}\" aggregates, so it cannot be in GROUP BY.", key.sql)
                 }
-                key => Ok(key.expr),
+                key => groupable(key),
             },
         };
         let written: Vec<Expr> = match grouping {

@@ -3,6 +3,7 @@
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, lit};
 
 use super::Analyzer;
+use super::decorrelate::is_row_by_row;
 use super::relation::{Attribute, Relation};
 use super::scope::{Clause, Env, Scope};
 use crate::error::{Result, bail, suggest};
@@ -37,9 +38,12 @@ fn key_position(side: &Relation, name: &str, which: &str, same_name: &dyn Fn(&st
 impl Analyzer<'_> {
     pub(super) fn join(&self, join: &Join, env: &Env) -> Result<Relation> {
         let mut left = self.relation(&join.left, env)?;
-        let (mut right, correlations) = match &join.right {
-            Plan::Lateral(right) => self.lateral(right, &left, join.kind, env)?,
-            right => (self.relation(right, env)?, Vec::new()),
+        let mut right = match &join.right {
+            Plan::Lateral(_) if !matches!(join.kind, JoinKind::Inner | JoinKind::Left) => {
+                bail!(INVALID_LATERAL_JOIN_TYPE, "LATERAL goes only with inner and left joins.")
+            }
+            Plan::Lateral(right) => self.relation(right, &env.inside(&left.attributes, None))?,
+            right => self.relation(right, env)?,
         };
         let same_name = |a: &str, b: &str| names_match(a, b, env.context.case_sensitive);
         let shared: Vec<String> = match &join.criteria {
@@ -71,8 +75,10 @@ impl Analyzer<'_> {
                 balanced(keys.iter().map(|key| Ok(equal(key)?.expr)).collect::<Result<_>>()?, Operator::And)
             }
         };
-        let condition = correlations.into_iter().fold(condition, Expr::and);
-        let plan = self.joined(left.plan, right.plan, join.kind, condition)?;
+        let plan = match &join.right {
+            Plan::Lateral(_) => self.joined_laterally(left.plan, right.plan, join.kind, condition)?,
+            _ => self.joined(left.plan, right.plan, join.kind, condition)?,
+        };
         left.attributes
             .iter_mut()
             .for_each(|column| column.value.nullable |= matches!(join.kind, JoinKind::Right | JoinKind::Full));
@@ -100,6 +106,20 @@ impl Analyzer<'_> {
         Ok(Relation { plan, attributes: [merged, left.attributes, right.attributes].concat() })
     }
 
+    fn joined_laterally(
+        &self,
+        left: LogicalPlan,
+        right: LogicalPlan,
+        kind: JoinKind,
+        condition: Expr,
+    ) -> Result<LogicalPlan> {
+        if kind == JoinKind::Inner && is_row_by_row(&right) {
+            return self.filter(self.joined_row_by_row(left, &right)?, condition);
+        }
+        let (right, correlation) = self.decorrelated(&left, right)?;
+        self.joined(left, right, kind, condition.and(correlation))
+    }
+
     fn joined(&self, left: LogicalPlan, right: LogicalPlan, kind: JoinKind, condition: Expr) -> Result<LogicalPlan> {
         let join_type = match kind {
             // As a filter, the condition may hold any subquery. The optimizer makes it a join again.
@@ -113,6 +133,7 @@ impl Analyzer<'_> {
             JoinKind::Semi => JoinType::LeftSemi,
             JoinKind::Anti => JoinType::LeftAnti,
         };
+        let ([left, right], condition) = self.subqueries_by_side([left, right], condition)?;
         join_plans(left, right, join_type, condition)
     }
 }

@@ -6,14 +6,18 @@
 
 mod assignment;
 mod call;
+mod collation;
+mod decorrelate;
 mod defaults;
 mod expression;
 mod generate;
 mod grouping;
 mod join;
-mod lateral;
+mod lambda;
 mod limit;
 mod padding;
+mod pivot;
+mod recursion;
 mod relation;
 mod routine;
 mod scope;
@@ -23,6 +27,7 @@ mod sources;
 mod state;
 mod stored;
 mod subquery;
+mod time_window;
 mod values;
 mod window;
 
@@ -36,7 +41,7 @@ pub(crate) use assignment::{Matching, sorted_for_buckets};
 pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
 pub(crate) use routine::check_routine;
 pub(crate) use sources::files_of;
-pub(crate) use state::{GLOBAL_TEMP, SessionState, database_name, qualify};
+pub(crate) use state::{GLOBAL_TEMP, SessionState, Variable, database_name, qualify, variable_name};
 
 use crate::catalog::TableName;
 use crate::error::Result;
@@ -63,6 +68,7 @@ pub(crate) struct Uses {
     pub tables: BTreeSet<TableName>,
     pub temp_views: BTreeSet<String>,
     pub global_views: BTreeSet<String>,
+    pub variables: BTreeSet<String>,
     /// A temporary function has no database.
     pub functions: BTreeSet<TableName>,
 }

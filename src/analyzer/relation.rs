@@ -34,6 +34,8 @@ pub(super) struct Attribute {
     /// Not among the columns of `*`: one side's key of a `USING` join, which only a qualified name reaches, or
     /// the metadata of a table's files.
     pub hidden: bool,
+    /// The call of `window` or `session_window` that it stands for. Though hidden, its name reaches it.
+    pub made_by: Option<String>,
 }
 
 impl Attribute {
@@ -46,6 +48,7 @@ impl Attribute {
             length: Length::Any,
             is_unnamed: false,
             hidden: false,
+            made_by: None,
         }
     }
 
@@ -189,11 +192,10 @@ impl Analyzer<'_> {
             Plan::Join(join) => self.join(join, env),
             Plan::SetOperation { operator, all, inputs } => self.set_operation(*operator, *all, inputs, env),
             Plan::LateralView(view) => self.lateral_view(view, env),
-            Plan::With { ctes, body } => {
-                let mut inner = env.clone();
-                inner.ctes.extend(ctes.iter().map(|cte| (cte, env.outer)));
-                self.relation(body, &inner)
-            }
+            Plan::Pivot(pivot) => self.pivot(pivot, env),
+            Plan::Unpivot(unpivot) => self.unpivot(unpivot, env),
+            Plan::Assign { input, name, value } => self.assign(self.relation(input, env)?, name, value, env),
+            Plan::With { ctes, body } => self.relation(body, &env.with(ctes)),
         })
     }
 
@@ -201,7 +203,12 @@ impl Analyzer<'_> {
     fn named(&self, name: &Name, env: &Env) -> Result<Relation> {
         if let Some(at) = env.ctes.iter().rposition(|(cte, _)| name.len() == 1 && same_name(&cte.name, &name[0])) {
             let (cte, outer) = env.ctes[at];
-            let relation = self.relation(&cte.plan, &Env { ctes: env.ctes[..at].to_vec(), outer, ..*env })?;
+            let before = Env { ctes: env.ctes[..at].to_vec(), outer, ..*env };
+            let relation = match env.recursion.filter(|table| std::ptr::eq(table.cte, cte)) {
+                Some(table) => self.work_table(table, env)?,
+                None if super::recursion::refers_to_itself(cte) => self.recursive(cte, &cte.plan, &before)?,
+                None => self.relation(&cte.plan, &before)?,
+            };
             return aliased(relation, &cte.name, &cte.columns);
         }
         if let Some((view, is_current)) = env.namespace.temp_view(name, self.state) {
@@ -226,6 +233,16 @@ impl Analyzer<'_> {
         };
         let attributes = fields.iter().zip(columns_of(&plan)).map(attribute).collect();
         self.project(plan, attributes, Vec::new())
+    }
+
+    fn assign(&self, input: Relation, name: &str, value: &plan::Expr, env: &Env) -> Result<Relation> {
+        let scope = Scope::over(&input.attributes, Clause::Select, env);
+        let (old, new) = (self.column(&vec![name.to_owned()], &scope)?, self.expression(value, &scope)?);
+        let assigned = |attribute: &Attribute| {
+            if attribute.value.expr == old.expr { Attribute::new(name, new.clone()) } else { attribute.clone() }
+        };
+        let attributes = input.visible().map(assigned).collect();
+        self.project(input.plan, attributes, Vec::new())
     }
 
     fn where_clause(&self, input: Relation, condition: &plan::Expr, env: &Env) -> Result<Relation> {

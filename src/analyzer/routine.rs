@@ -6,14 +6,14 @@ use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::logical_expr::Expr;
 
-use super::call::require_plain;
+use super::call::{arrange, require_plain};
 use super::defaults::default_of;
 use super::relation::{Attribute, Relation};
 use super::scope::{Clause, Env, Namespace, Scope};
 use super::sources::Sources;
 use super::{Analyzer, SessionState, Uses};
 use crate::catalog::{CATALOG_NAME, SqlFunction, TableName};
-use crate::error::{Result, bail, classes, err, suggest, unsupported};
+use crate::error::{Result, bail, classes, err, unsupported};
 use crate::functions::conversion::cast;
 use crate::functions::{Context, Typed};
 use crate::plan::{self, Call, Plan, Select, View};
@@ -94,23 +94,25 @@ impl Routine {
         sees_temporary: bool,
         state: &SessionState,
     ) -> Result<Self> {
-        let plan = match (function.is_table, function.body_is_query) {
-            (true, true) => parse_query(&function.body)?,
-            (true, false) => bail!(
-                USER_DEFINED_FUNCTIONS.SQL_TABLE_UDF_BODY_MUST_BE_A_QUERY,
-                "A table function must RETURN a query."
-            ),
-            (false, true) => match parse_query(&function.body)? {
-                plan if only_expression(&plan).is_some() => plan,
-                plan => Select::of(Plan::OneRow, vec![plan::Expr::ScalarSubquery(Box::new(plan))]),
-            },
-            (false, false) => Select::of(Plan::OneRow, vec![parse_expression(&function.body)?]),
+        let parse = |conf: &crate::conf::Conf| {
+            Ok(match (function.is_table, function.body_is_query) {
+                (true, true) => parse_query(&function.body, conf)?,
+                (true, false) => bail!(
+                    USER_DEFINED_FUNCTIONS.SQL_TABLE_UDF_BODY_MUST_BE_A_QUERY,
+                    "A table function must RETURN a query."
+                ),
+                (false, true) => match parse_query(&function.body, conf)? {
+                    plan if only_expression(&plan).is_some() => plan,
+                    plan => Select::of(Plan::OneRow, vec![plan::Expr::ScalarSubquery(Box::new(plan))]),
+                },
+                (false, false) => Select::of(Plan::OneRow, vec![parse_expression(&function.body, conf)?]),
+            })
         };
         let returns = match function.is_table || function.returns.is_empty() {
             true => parse_columns(&function.returns)?,
             false => vec![parse_column(&name.table, &function.returns)?],
         };
-        let body = state.stored_body(plan, &function.origin, sees_temporary)?;
+        let body = state.stored_body(parse, &function.origin, sees_temporary)?;
         Ok(Self {
             name: name.clone(),
             parameters: parse_columns(&function.parameters)?,
@@ -162,28 +164,7 @@ impl Routine {
             let wanted = if least == most { most.to_string() } else { format!("{least} to {most}") };
             bail!(WRONG_NUM_ARGS.WITHOUT_SUGGESTION, "`{name}` takes {wanted} arguments, not {}.", call.args.len());
         }
-        let mut given: Vec<Option<&plan::Expr>> = (0..most).map(|at| call.args.get(at)).collect();
-        for (parameter, value) in &call.named {
-            let Some(at) = position_of(&self.parameters, parameter) else {
-                bail!(
-                    UNRECOGNIZED_PARAMETER_NAME,
-                    "`{name}` has no parameter `{parameter}`.{}",
-                    suggest(parameter, names_of(&self.parameters))
-                );
-            };
-            if given[at].replace(value).is_some() {
-                bail!(
-                    DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT,
-                    "The parameter `{parameter}` of `{name}` is given twice."
-                );
-            }
-        }
-        match self.parameters[..least].iter().zip(&given).find(|(_, value)| value.is_none()) {
-            Some((lacking, _)) => {
-                bail!(REQUIRED_PARAMETER_NOT_FOUND, "`{name}` needs its parameter `{}`.", lacking.name)
-            }
-            None => Ok(given),
-        }
+        arrange(call, &name, &names_of(&self.parameters).collect::<Vec<_>>(), least)
     }
 
     fn attribute(&self, parameter: &StructField, value: Typed) -> Attribute {
@@ -215,13 +196,19 @@ impl Analyzer<'_> {
         analyze: impl FnOnce(&Env) -> Result<T>,
     ) -> Result<T> {
         let context = Context::new(&routine.body.conf, caller.context().now, &caller.context().database);
+        let lambda_depth = caller.env.lambda_depth;
         let own = caller
             .columns
             .iter()
             .filter_map(|column| Some((column.value.expr.try_as_col()?.clone(), column.value.clone())));
         let caller: Vec<(Column, Typed)> = own.chain(caller.env.caller.iter().cloned()).collect();
         self.deeper(|| {
-            analyze(&Env { arguments, caller: &caller, ..Env::new(&context, Namespace::of_view(&routine.body)) })
+            analyze(&Env {
+                arguments,
+                caller: &caller,
+                lambda_depth,
+                ..Env::new(&context, Namespace::of_view(&routine.body))
+            })
         })
     }
 

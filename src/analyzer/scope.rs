@@ -7,6 +7,7 @@ use datafusion::common::Column;
 use datafusion::logical_expr::Expr;
 
 use super::SessionState;
+use super::recursion::WorkTable;
 use super::relation::Attribute;
 use super::routine::{Arguments, outer_reference};
 use super::select::Block;
@@ -55,11 +56,42 @@ pub(super) struct Env<'a> {
     pub arguments: Arguments<'a>,
     /// Inside a function, the columns that its arguments may use.
     pub caller: &'a [(Column, Typed)],
+    /// The `SELECT` that `outer` is the input of, which computes the aggregates over only its columns.
+    pub outer_block: Option<&'a Block<'a>>,
+    pub recursion: Option<&'a WorkTable<'a>>,
+    /// How many lambda functions lie around this place.
+    pub lambda_depth: usize,
 }
 
 impl<'a> Env<'a> {
     pub(super) fn new(context: &'a Context, namespace: Namespace<'a>) -> Self {
-        Self { context, namespace, ctes: Vec::new(), outer: &[], arguments: Arguments::default(), caller: &[] }
+        Self {
+            context,
+            namespace,
+            ctes: Vec::new(),
+            outer: &[],
+            arguments: Arguments::default(),
+            caller: &[],
+            outer_block: None,
+            recursion: None,
+            lambda_depth: 0,
+        }
+    }
+
+    /// For a subquery that sees these columns.
+    pub(super) fn inside(&self, outer: &'a [Attribute], outer_block: Option<&'a Block<'a>>) -> Self {
+        let mut inner = Self { outer, outer_block, ..self.clone() };
+        inner.arguments.depth += 1;
+        inner
+    }
+
+    pub(super) fn with<'c>(&self, ctes: &'c [Cte]) -> Env<'c>
+    where
+        'a: 'c,
+    {
+        let mut inner: Env<'c> = self.clone();
+        inner.ctes.extend(ctes.iter().map(|cte| (cte, self.outer)));
+        inner
     }
 
     pub(super) fn of_session(state: &'a SessionState, context: &'a Context) -> Self {
@@ -92,13 +124,15 @@ pub(super) struct Scope<'a> {
     /// Tried before and after `columns`: the aliases of a select list.
     pub preferred: &'a [Attribute],
     pub fallback: &'a [Attribute],
+    /// Those of the lambda functions around the expression, which hide every other name.
+    pub parameters: &'a [Attribute],
     /// Collects aggregates and windows, where the clause may have them.
     pub block: Option<&'a Block<'a>>,
 }
 
 impl<'a> Scope<'a> {
     pub(super) fn over(columns: &'a [Attribute], clause: Clause, env: &'a Env<'a>) -> Self {
-        Self { env, clause, columns, preferred: &[], fallback: &[], block: None }
+        Self { env, clause, columns, preferred: &[], fallback: &[], parameters: &[], block: None }
     }
 
     pub(super) fn context(&self) -> &'a Context {
@@ -107,15 +141,22 @@ impl<'a> Scope<'a> {
 
     /// The column that `name` starts with, and the rest of the name, which are fields of it.
     pub(super) fn find<'n>(&self, name: &'n [String]) -> Result<Option<(Typed, &'n [String])>> {
-        const OUTER: usize = 3;
-        const PARAMETERS: usize = 4;
-        let layers = [self.preferred, self.columns, self.fallback, self.env.outer, self.env.arguments.values];
+        const LAMBDA: usize = 0;
+        const ALIASES: usize = 3;
+        const OUTER: usize = 4;
+        const PARAMETERS: usize = 5;
+        let layers =
+            [self.parameters, self.preferred, self.columns, self.fallback, self.env.outer, self.env.arguments.values];
         for (layer, attributes) in layers.into_iter().enumerate() {
             let Some((attribute, used)) = find_in(attributes, name, self.context())? else { continue };
             let spelt = name[used - 1].clone();
             let mut value =
                 Typed { sql: spelt.clone(), name: Some(spelt), is_literal: false, ..attribute.value.clone() };
             match (layer, &value.expr) {
+                (ALIASES, _) if self.clause == Clause::Select => {
+                    value.sql = format!("lateralAliasReference({})", value.sql)
+                }
+                (LAMBDA, _) => value.sql = super::lambda::SHOWN.into(),
                 (OUTER, Expr::Column(column)) => value.expr = outer_reference(column.clone(), &value),
                 (PARAMETERS, _) => value = self.env.arguments.seen_from_here(value, self.env.caller)?,
                 _ => {}
@@ -154,7 +195,9 @@ pub(super) fn find_in<'a>(
             names_match(&attribute.name, &name[at], context.case_sensitive) && attribute.is_in(&name[..at])
         };
         let hidden_too = at > 0;
-        let is_reachable = |attribute: &&Attribute| hidden_too || !attribute.hidden || attribute.is_metadata();
+        let is_reachable = |attribute: &&Attribute| {
+            hidden_too || !attribute.hidden || attribute.is_metadata() || attribute.made_by.is_some()
+        };
         let mut found: Vec<&Attribute> = attributes.iter().filter(is_reachable).filter(matches).collect();
         if !found.iter().all(|attribute| attribute.is_metadata()) {
             found.retain(|attribute| !attribute.is_metadata());

@@ -102,7 +102,7 @@ impl Analyzer<'_> {
     }
 
     pub(super) fn select(&self, select: &Select, order: Option<&Order>, env: &Env) -> Result<Relation> {
-        let input = self.relation(&select.input, env)?;
+        let input = self.with_time_window(self.relation(&select.input, env)?, select, env)?;
         let block = Block { named_windows: &select.windows, ..Block::default() };
         let scope = Scope { block: Some(&block), ..Scope::over(&input.attributes, Clause::Select, env) };
         let (mut outputs, mut generators) = self.select_list(&select.items, &scope)?;
@@ -194,7 +194,7 @@ impl Analyzer<'_> {
                 Some((position, None)) => {
                     bail!(ORDER_BY_POS_OUT_OF_RANGE, "ORDER BY {position} is outside the {} columns.", outputs.len())
                 }
-                None => self.expression(&key.expr, scope)?,
+                None => self.sort_key(&key.expr, scope)?,
             };
             sort_expr(&value, key.direction, scope)
         };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::expr::WindowFunction;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Union, binary_expr};
+use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, LogicalPlanBuilder, Union};
 
 use super::Analyzer;
 use super::join::join_plans;
@@ -12,7 +12,7 @@ use super::relation::{Attribute, Relation, column, columns_of, project};
 use super::scope::Env;
 use crate::error::{Result, bail};
 use crate::functions::conversion::convert;
-use crate::functions::predicate::balanced;
+
 use crate::plan::{Plan, SetOperator};
 use crate::types::coercion::widest;
 
@@ -20,8 +20,9 @@ pub(super) fn require_comparable(relation: &Relation) -> Result<()> {
     if let Some(map) = relation.visible().find(|column| !column.value.data_type.is_orderable()) {
         bail!(
             UNSUPPORTED_FEATURE.SET_OPERATION_ON_MAP_TYPE,
-            "`{}` holds a map, so rows cannot be compared by it.",
-            map.name
+            "`{}` is {}, so rows cannot be compared by it.",
+            map.name,
+            map.value.data_type.sql()
         );
     }
     Ok(())
@@ -62,11 +63,7 @@ impl Analyzer<'_> {
                 } else {
                     (result.plan, right.plan)
                 };
-                let same = columns_of(&left)
-                    .into_iter()
-                    .zip(columns_of(&right))
-                    .map(|(a, b)| binary_expr(a, Operator::IsNotDistinctFrom, b));
-                let same = balanced(same.collect(), Operator::And);
+                let same = super::decorrelate::same_values(&columns_of(&left), &columns_of(&right));
                 result = Relation { plan: join_plans(left, right, join_type, same)?, ..result }.trimmed()?;
             }
         }

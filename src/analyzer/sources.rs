@@ -155,7 +155,7 @@ impl Loader<'_> {
         let definition = self.warehouse.table(&table, self.state.temp_views.keys().cloned().collect()).await?;
         let source = match definition.view_query() {
             Some(query) => {
-                let body = self.state.stored_body(parse_query(&query.text)?, &query.origin, false)?;
+                let body = self.state.stored_body(|conf| parse_query(&query.text, conf), &query.origin, false)?;
                 self.pending.push(body.clone());
                 Source::View(Arc::new(StoredView { name: table.clone(), columns: definition.columns, query, body }))
             }

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE, Origin, SqlFunction, TableName, fold_name};
 use crate::conf::Conf;
 use crate::error::{Error, Result, err};
-use crate::functions::Context;
-use crate::plan::{Plan, View, quoted};
+use crate::functions::{Context, Typed};
+use crate::plan::{Expr, Plan, View, quoted};
 use crate::types::datetime::now_micros;
 
 /// The database that global temporary views seem to be in.
@@ -31,13 +31,27 @@ pub(crate) struct SessionState {
     /// By lower-case name.
     pub temp_views: BTreeMap<String, Arc<View>>,
     pub temp_functions: BTreeMap<String, Arc<SqlFunction>>,
+    pub variables: BTreeMap<String, Arc<Variable>>,
     pub global_views: GlobalViews,
+}
+
+#[derive(Debug)]
+pub(crate) struct Variable {
+    /// A literal.
+    pub value: Typed,
+    pub default: Expr,
+}
+
+/// The lower-case name in `name`, `session.name` or `system.session.name`.
+pub(crate) fn variable_name(name: &[String]) -> Option<String> {
+    let (own, qualifier) = name.split_last()?;
+    ["", "session", "system.session"].contains(&fold_name(&qualifier.join(".")).as_str()).then(|| fold_name(own))
 }
 
 impl SessionState {
     pub(crate) fn new(conf: Conf, global_views: GlobalViews) -> Self {
-        let (temp_views, temp_functions) = Default::default();
-        Self { conf, database: DEFAULT_DATABASE.into(), temp_views, temp_functions, global_views }
+        let (temp_views, temp_functions, variables) = Default::default();
+        Self { conf, database: DEFAULT_DATABASE.into(), temp_views, temp_functions, variables, global_views }
     }
 
     pub(crate) fn context(&self) -> Context {
@@ -76,9 +90,15 @@ impl SessionState {
     }
 
     /// What text means that was kept with its origin.
-    pub(crate) fn stored_body(&self, plan: Plan, origin: &Origin, is_temporary: bool) -> Result<Arc<View>> {
+    pub(crate) fn stored_body(
+        &self,
+        parse: impl FnOnce(&Conf) -> Result<Plan>,
+        origin: &Origin,
+        is_temporary: bool,
+    ) -> Result<Arc<View>> {
         let visible = self.temp_views.keys().filter(|_| is_temporary).map(|name| (name.clone(), None));
         let (database, conf) = (origin.database.clone(), Conf::of_captured(&origin.settings, &self.conf)?);
+        let plan = parse(&conf)?;
         Ok(Arc::new(View { database, conf, is_temporary, ..self.view_of(plan, visible) }))
     }
 }

@@ -9,20 +9,22 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::functions_aggregate::count::count;
 use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::expr::{Exists, InSubquery};
+use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{
     Aggregate, Expr, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, lit,
 };
-use datafusion::optimizer::decorrelate::PullUpCorrelatedExpr;
 
 use super::Analyzer;
+use super::decorrelate::{cannot_decorrelate, is_correlated, is_liftable};
 use super::join::join_plans;
 use super::relation::{Attribute, Relation, column, columns_of, project};
-use super::scope::{Env, Scope};
-use crate::error::{Error, Result, bail, err};
+use super::scope::Scope;
+use crate::error::{Result, bail};
 use crate::functions::Typed;
 use crate::functions::collection::construct::row;
 use crate::functions::conditional::{case, maybe_null, only_row};
+use crate::functions::kernel::draw_of;
 use crate::functions::predicate::{balanced, comparable_pair};
 use crate::plan::{self, Plan};
 use crate::types::DataType;
@@ -40,41 +42,41 @@ fn subquery(plan: LogicalPlan) -> Subquery {
     Subquery { outer_ref_columns: plan.all_out_ref_exprs(), subquery: Arc::new(plan), spans: Default::default() }
 }
 
-pub(super) fn cannot_decorrelate() -> Error {
-    err!(UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY, "skep does not support a subquery that is correlated in this way.")
-}
-
-/// DataFusion's joins would lose the row that an aggregate gives for no input, and would drop an `OFFSET`.
-fn test_subquery(plan: LogicalPlan) -> Result<Subquery> {
-    let is_misjoined = |node: &LogicalPlan| {
-        let is_sensitive = match node {
-            LogicalPlan::Aggregate(aggregate) => aggregate.group_expr.is_empty(),
-            LogicalPlan::Limit(limit) => limit.skip.is_some(),
-            _ => false,
-        };
-        Ok(is_sensitive && !node.all_out_ref_exprs().is_empty())
-    };
-    if plan.exists(is_misjoined)? { Err(cannot_decorrelate()) } else { Ok(subquery(plan)) }
+pub(super) fn has_subquery(expr: &Expr) -> bool {
+    expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
 }
 
 /// Whether DataFusion's optimizer joins this condition of a filter, and rightly.
 fn is_native(condition: &Expr) -> bool {
     match condition {
-        Expr::Exists(_) => true,
-        Expr::Not(inner) => matches!(**inner, Expr::Exists(_)),
-        Expr::InSubquery(test) => {
-            let has_subquery = test.expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true);
-            test.subquery.subquery.schema().fields().len() == 1 && test.expr.any_column_refs() && !has_subquery
+        Expr::Exists(test) => is_liftable(&test.subquery.subquery, false),
+        Expr::Not(inner) => matches!(**inner, Expr::Exists(_)) && is_native(inner),
+        Expr::InSubquery(InSubquery { expr, subquery: Subquery { subquery, .. }, .. }) => {
+            subquery.schema().fields().len() == 1
+                && expr.any_column_refs()
+                && !has_subquery(expr)
+                && is_liftable(subquery, false)
         }
+        _ => false,
+    }
+}
+
+/// The same for a subquery used as a value: one aggregate, correlated by equalities.
+fn is_native_value(plan: &LogicalPlan) -> bool {
+    match plan {
+        _ if !is_correlated(plan) => true,
+        _ if plan.contains_outer_reference() => false,
+        LogicalPlan::Projection(projection) => {
+            !projection.expr.iter().any(has_subquery) && is_native_value(&projection.input)
+        }
+        LogicalPlan::Aggregate(aggregate) => aggregate.group_expr.is_empty() && is_liftable(&aggregate.input, true),
         _ => false,
     }
 }
 
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
-        let mut env = Env { outer: scope.columns, ..scope.env.clone() };
-        env.arguments.depth += 1;
-        self.relation(plan, &env)?.trimmed()
+        self.relation(plan, &scope.env.inside(scope.columns, scope.block))?.trimmed()
     }
 
     pub(super) fn scalar_subquery(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {
@@ -87,7 +89,7 @@ impl Analyzer<'_> {
             );
         };
         let data_type = result.value.data_type.clone();
-        // DataFusion joins a correlated subquery only if it aggregates.
+        // A join would repeat the outer row where Spark has an error.
         if !plan.all_out_ref_exprs().is_empty() && plan.max_rows() != Some(1) {
             let (value, rows) = (self.fresh_name("value"), self.fresh_name("rows"));
             let aggregates = vec![
@@ -113,7 +115,7 @@ impl Analyzer<'_> {
     }
 
     pub(super) fn exists(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {
-        let test = Exists::new(test_subquery(self.inner_query(plan, scope)?.plan)?, false);
+        let test = Exists::new(subquery(self.inner_query(plan, scope)?.plan), false);
         Ok(Typed { sql: "exists()".into(), ..Typed::new(Expr::Exists(test), DataType::Boolean, false) })
     }
 
@@ -147,7 +149,7 @@ impl Analyzer<'_> {
         let needle = if needles.len() == 1 { needles.remove(0) } else { row(needles, scope.context())? };
         let test = InSubquery::new(
             Box::new(needle.expr),
-            test_subquery(self.project(inner.plan, columns, Vec::new())?.plan)?,
+            subquery(self.project(inner.plan, columns, Vec::new())?.plan),
             false,
         );
         Ok(Typed { sql, ..Typed::new(Expr::InSubquery(test), DataType::Boolean, nullable) })
@@ -161,15 +163,57 @@ impl Analyzer<'_> {
         Ok(LogicalPlan::Filter(Filter::try_new(balanced(conditions, Operator::And), Arc::new(plan))?))
     }
 
-    /// Joins each `EXISTS` and `IN` of `exprs` to the plan, and puts its verdict in its place.
+    /// Joins to the plan each subquery of `exprs` that DataFusion would not, and puts its result in its place.
+    /// A random value becomes a column too, since an expression may hold several copies of its call.
     pub(super) fn decide_subqueries(&self, plan: LogicalPlan, exprs: &mut [Expr]) -> Result<LogicalPlan> {
+        let outer = plan.clone();
         self.replace_subqueries(plan, exprs, |plan, node| {
-            Ok(match node {
-                Expr::Exists(test) => Transformed::yes(self.mark(plan, &test.subquery, None)?),
-                Expr::InSubquery(test) => Transformed::yes(self.membership(plan, test)?),
-                other => Transformed::no(other),
-            })
+            let decorrelated = |subquery: &Subquery| self.decorrelated(&outer, LogicalPlan::clone(&subquery.subquery));
+            Ok(Transformed::yes(match (draw_of(&node), node) {
+                (_, Expr::Exists(test)) => self.mark(plan, &decorrelated(&test.subquery)?, lit(true))?,
+                (_, Expr::InSubquery(test)) => self.membership(plan, &decorrelated(&test.subquery)?, test)?,
+                (_, Expr::ScalarSubquery(value)) if !is_native_value(&value.subquery) => {
+                    let (inner, condition) = decorrelated(&value)?;
+                    let name = self.fresh_name("value");
+                    let kept = columns_of(plan)
+                        .into_iter()
+                        .chain(columns_of(&value.subquery).pop().map(|result| result.alias(&name)))
+                        .collect();
+                    *plan = project(join_plans(std::mem::take(plan), inner, JoinType::Left, condition)?, kept)?;
+                    column(&name)
+                }
+                (Some(draw), node) => {
+                    let name = format!("drawn#{draw}");
+                    if !plan.schema().has_column_with_unqualified_name(&name) {
+                        let all = [columns_of(plan), vec![node.alias(&name)]].concat();
+                        *plan = project(std::mem::take(plan), all)?;
+                    }
+                    column(&name)
+                }
+                (None, other) => return Ok(Transformed::no(other)),
+            }))
         })
+    }
+
+    /// Makes each subquery in the condition of an outer join a column of the one side that it uses.
+    pub(super) fn subqueries_by_side(
+        &self,
+        mut sides: [LogicalPlan; 2],
+        condition: Expr,
+    ) -> Result<([LogicalPlan; 2], Expr)> {
+        let replace = |mut node: Expr| {
+            let Some(subquery) = subquery_of(&node) else { return Ok(Transformed::no(node)) };
+            let outer: Vec<Expr> = subquery.outer_ref_columns.iter().cloned().map(strip_outer_reference).collect();
+            let used: Vec<_> = outer.iter().chain([&node]).flat_map(Expr::column_refs).cloned().collect();
+            let side = sides
+                .iter_mut()
+                .find(|side| used.iter().all(|column| side.schema().has_column(column)))
+                .ok_or_else(cannot_decorrelate)?;
+            *side = self.materialize(std::mem::take(side), [&mut node])?;
+            Ok(Transformed::yes(node))
+        };
+        let condition = condition.transform_up(replace).data()?;
+        Ok((sides, condition))
     }
 
     /// Makes a column of every subquery, for operators that can hold none.
@@ -196,7 +240,7 @@ impl Analyzer<'_> {
     }
 
     /// True on a match; otherwise NULL if a row might match but for its NULLs; otherwise false.
-    fn membership(&self, plan: &mut LogicalPlan, test: InSubquery) -> Result<Expr> {
+    fn membership(&self, plan: &mut LogicalPlan, inner: &(LogicalPlan, Expr), test: InSubquery) -> Result<Expr> {
         let candidates = columns_of(&test.subquery.subquery);
         let needles = match *test.expr {
             Expr::ScalarFunction(row) if candidates.len() > 1 => row.args,
@@ -206,32 +250,21 @@ impl Analyzer<'_> {
             needles.iter().zip(&candidates).map(|(needle, candidate)| needle.clone().eq(candidate.clone())).collect(),
             Operator::And,
         );
-        let found = self.mark(plan, &test.subquery, Some(equal.clone()))?;
+        let found = self.mark(plan, inner, equal.clone())?;
         let unknown = match (needles.as_slice(), candidates.as_slice()) {
             // Two marks that each need one row, where the general test compares every pair.
             ([needle], [candidate]) => {
-                let has_null = self.mark(plan, &test.subquery, Some(candidate.clone().is_null()))?;
-                has_null.or(needle.clone().is_null().and(self.mark(plan, &test.subquery, Some(lit(true)))?))
+                let has_null = self.mark(plan, inner, candidate.clone().is_null())?;
+                has_null.or(needle.clone().is_null().and(self.mark(plan, inner, lit(true))?))
             }
-            _ => self.mark(plan, &test.subquery, Some(equal.is_null()))?,
+            _ => self.mark(plan, inner, equal.is_null())?,
         };
         Ok(case(vec![(found, lit(true)), (!unknown, lit(false))], None))
     }
 
-    /// Adds a column that tells whether the subquery has a row, one that meets `condition` if that is given.
-    fn mark(&self, plan: &mut LogicalPlan, subquery: &Subquery, condition: Option<Expr>) -> Result<Expr> {
-        let mut inner = LogicalPlan::clone(&subquery.subquery);
-        let mut conditions = Vec::new();
-        if !subquery.outer_ref_columns.is_empty() {
-            let mut pull_up = PullUpCorrelatedExpr::new().with_exists_sub_query(condition.is_none());
-            inner = inner.rewrite(&mut pull_up).data()?;
-            if !pull_up.can_pull_up || !inner.all_out_ref_exprs().is_empty() {
-                return Err(cannot_decorrelate());
-            }
-            conditions = pull_up.join_filters;
-        }
-        conditions.extend(condition);
-        let mut condition = balanced(conditions, Operator::And);
+    /// Adds a column that tells whether a subquery, given with the condition that joins it, has a row that passes `test`.
+    fn mark(&self, plan: &mut LogicalPlan, (inner, correlation): &(LogicalPlan, Expr), test: Expr) -> Result<Expr> {
+        let (mut inner, mut condition) = (inner.clone(), correlation.clone().and(test));
         if condition.column_refs().iter().all(|used| inner.schema().has_column(used)) {
             inner = LogicalPlanBuilder::new(inner)
                 .filter(std::mem::replace(&mut condition, lit(true)))?

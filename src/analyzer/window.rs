@@ -15,7 +15,7 @@ use crate::functions::conversion::convert;
 use crate::functions::math::normalized;
 use crate::functions::{self, Invocation, Kind, Over, Reduction, Typed};
 use crate::plan::{self, Bound, Call, Frame, Window, WindowSpec};
-use crate::types::{DataType, IntervalUnit, same_name};
+use crate::types::{DataType, IntervalUnit, Value, same_name};
 
 fn specification<'a>(mut window: &'a Window, block: &'a Block) -> Result<&'a WindowSpec> {
     for _ in 0..=block.named_windows.len() {
@@ -56,7 +56,7 @@ impl Analyzer<'_> {
         }
         let partition_by = self.arguments(&spec.partition_by, scope)?;
         let keys: Vec<Typed> =
-            spec.order_by.iter().map(|key| self.expression(&key.expr, scope)).collect::<Result<_>>()?;
+            spec.order_by.iter().map(|key| self.sort_key(&key.expr, scope)).collect::<Result<_>>()?;
         let mut order_by: Vec<SortExpr> = keys
             .iter()
             .zip(&spec.order_by)
@@ -82,17 +82,11 @@ impl Analyzer<'_> {
         let mut invocation = Invocation::new(name, self.reduced_arguments(call, scope)?, scope.context());
         invocation.reducer = Some(&reducer);
         invocation.over = if window_frame.start_bound.is_unbounded() { Over::GrowingFrame } else { Over::SlidingFrame };
-        let result = self.reduce(call, function, &mut invocation, filter.as_ref())?;
+        let result = self.reduce(call, function, &mut invocation, filter.as_ref(), scope)?;
         if spec.frame.is_some() && invocation.shown_frame.as_ref().is_some_and(|fixed| *fixed != shown_frame) {
             return Err(wrong_clause(call, "frame of its own"));
         }
-        let shown_key = |(value, key): (&Typed, &plan::SortKey)| {
-            let (direction, nulls) = (
-                if key.direction.ascending { "ASC" } else { "DESC" },
-                if key.direction.nulls_first { "FIRST" } else { "LAST" },
-            );
-            format!("{} {direction} NULLS {nulls}", value.sql)
-        };
+        let shown_key = |(value, key): (&Typed, &plan::SortKey)| format!("{} {}", value.sql, key.direction);
         let partitions = listed("PARTITION BY", partition_by.iter().map(|key| key.sql.clone()).collect());
         let order = listed("ORDER BY", keys.iter().zip(&spec.order_by).map(shown_key).collect());
         Ok(Typed {
@@ -125,11 +119,22 @@ impl Analyzer<'_> {
         ) {
             bail!(DATATYPE_MISMATCH.SPECIFIED_WINDOW_FRAME_INVALID_BOUND, "The window's frame ends before it starts.");
         }
+        let offset_of = |offset| self.expression(offset, &Scope::over(&[], Clause::Constant, scope.env));
+        // Months have no fixed length, so such a frame moves along the wall clock.
+        let in_months = keys.first().is_some_and(|key| key.data_type.is_datetime())
+            && bounds.iter().any(|bound| {
+                matches!(bound, Bound::Preceding(Some(offset)) | Bound::Following(Some(offset))
+                    if offset_of(offset).is_ok_and(|offset| matches!(offset.data_type, DataType::YearMonthInterval(..))))
+            });
         let units = match keys {
             _ if frame.by_rows || is_whole => WindowFrameUnits::Rows,
             [] => bail!(DATATYPE_MISMATCH.RANGE_FRAME_WITHOUT_ORDER, "A RANGE frame needs an ORDER BY."),
             [key] if has_offset => {
-                order_by[0].expr = as_number(key);
+                order_by[0].expr = if in_months {
+                    convert(key.clone(), &DataType::TimestampNtz, scope.context())?.expr
+                } else {
+                    as_number(key)
+                };
                 WindowFrameUnits::Range
             }
             _ if has_offset => bail!(
@@ -139,17 +144,21 @@ impl Analyzer<'_> {
             // Without offsets the two are the same, and DataFusion has groups for keys of every type.
             _ => WindowFrameUnits::Groups,
         };
-        let bound = |bound: &Bound| {
+        let bound = |bound| {
             let (offset, word, build): (_, _, fn(ScalarValue) -> WindowFrameBound) = match bound {
-                Bound::CurrentRow => return Ok((WindowFrameBound::CurrentRow, "CURRENT ROW".to_owned())),
+                &Bound::CurrentRow => return Ok((WindowFrameBound::CurrentRow, "CURRENT ROW".to_owned())),
                 Bound::Preceding(offset) => (offset, "PRECEDING", WindowFrameBound::Preceding),
                 Bound::Following(offset) => (offset, "FOLLOWING", WindowFrameBound::Following),
             };
             let Some(offset) = offset else {
                 return Ok((build(ScalarValue::UInt64(None)), format!("UNBOUNDED {word}")));
             };
-            let offset = self.expression(offset, &Scope::over(&[], Clause::Constant, scope.env))?;
-            let distance = frame_distance(&offset, keys.first().filter(|_| !frame.by_rows), scope)?;
+            let offset = offset_of(offset)?;
+            let distance = match offset.value()? {
+                Value::YearMonthInterval(months @ 0..) if in_months => ScalarValue::new_interval_mdn(months, 0, 0),
+                _ if in_months => return Err(unsupported("a RANGE with months and another kind of offset")),
+                _ => frame_distance(&offset, keys.first().filter(|_| !frame.by_rows), scope)?,
+            };
             Ok::<_, crate::error::Error>((build(distance), format!("{} {word}", offset.sql)))
         };
         let ((start, shown_start), (end, shown_end)) = (bound(&frame.start)?, bound(&frame.end)?);
@@ -213,9 +222,6 @@ fn frame_distance(offset: &Typed, key: Option<&Typed>, scope: &Scope) -> Result<
         (Some(key), given) if key.is_numeric() && !key.is_integral() && given.is_numeric() => in_type(key)?,
         (Some(DataType::Date), DataType::DayTimeInterval(_, IntervalUnit::Day)) => in_type(&DataType::Long)?,
         (Some(DataType::Timestamp | DataType::TimestampNtz), given @ DataType::DayTimeInterval(..)) => in_type(given)?,
-        (Some(key), given) if key.is_datetime() && given.is_interval() => {
-            return Err(unsupported(format_args!("a RANGE of {given} over {key}")));
-        }
         _ => bail!(
             DATATYPE_MISMATCH.SPECIFIED_WINDOW_FRAME_UNACCEPTED_TYPE,
             "\"{}\" is of the wrong type for this frame.",

@@ -145,7 +145,7 @@ impl Executor<'_> {
         if extended {
             let (parameters, pattern) = (
                 table.map(|table| table.stored.table.parameters).unwrap_or_default(),
-                Pattern::new("yyyy-MM-dd HH:mm:ss.SSSSSS Z")?,
+                Pattern::new("yyyy-MM-dd HH:mm:ss.SSSSSS Z", false)?,
             );
             let shown = |stored: &str| match datetime::parse_timestamp(stored, Zone::UTC) {
                 Some(instant) if column.data_type == DataType::Timestamp && stored.contains(':') => {

@@ -7,8 +7,8 @@ use super::views::require_persistent;
 use super::{Executor, owner};
 use crate::analyzer::{check_routine, database_name};
 use crate::catalog::{CATALOG_NAME, Change, Function, SqlFunction, TableName, check_name, fold_name, function_exists};
-use crate::error::{Error, Result, bail, classes, err, unsupported};
-use crate::functions::{built_in_names, is_built_in};
+use crate::error::{Error, Result, bail, classes, err};
+use crate::functions::{built_in_names, is_built_in, usage};
 use crate::plan::{CreateFunction, IfExists, Listing, LocalRows, quoted};
 use crate::sql::parse_columns;
 use crate::types::StructField;
@@ -131,7 +131,14 @@ impl Executor<'_> {
     pub(super) async fn describe_function(&self, name: &[String], extended: bool) -> Result<LocalRows> {
         let plain = temporary_name(name).unwrap_or_default();
         let (shown, function) = match self.state.temp_functions.get(&plain) {
-            _ if is_built_in(&plain) => return Err(unsupported("DESCRIBE FUNCTION of a built-in function")),
+            _ if is_built_in(&plain) => {
+                let lines = [
+                    format!("Function: {plain}"),
+                    "Class: built-in".into(),
+                    format!("Usage: {}", usage(&plain).unwrap_or_default()),
+                ];
+                return rows(&[text("function_desc")], lines.map(|line| [line.into()]));
+            }
             Some(function) => (plain, SqlFunction::clone(function)),
             None => match self.stored_function(name).await {
                 Ok(stored) => (

@@ -18,6 +18,7 @@ mod show_create;
 mod statistics;
 mod tables;
 mod temp_views;
+mod variables;
 mod views;
 
 use std::sync::{Arc, PoisonError, RwLock};
@@ -91,6 +92,7 @@ impl Executor<'_> {
             Command::DropDatabase { name, if_exists, cascade } => {
                 self.drop_database(name, *if_exists, *cascade).await?
             }
+            Command::Variables(command) => self.variables(command).await?,
             Command::Use(name) => self.use_database(name).await?,
             Command::CreateTable(create) => drop(self.create_table(create).await?),
             Command::Alter(name, object, alteration) => self.alter(name, *object, alteration).await?,

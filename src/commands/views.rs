@@ -23,7 +23,8 @@ pub(super) fn check_columns(view: &str, names: &[String], query: &Analyzed) -> R
 /// What outlives the session cannot use what does not.
 pub(super) fn require_persistent(uses: &Uses) -> Result<()> {
     let functions = uses.functions.iter().filter(|name| name.database.is_empty()).map(|name| &name.table);
-    if let Some(name) = uses.temp_views.iter().chain(&uses.global_views).chain(functions).next() {
+    if let Some(name) = uses.temp_views.iter().chain(&uses.global_views).chain(&uses.variables).chain(functions).next()
+    {
         bail!(INVALID_TEMP_OBJ_REFERENCE, "A persistent view or function cannot use `{name}`, which is temporary.");
     }
     Ok(())
@@ -73,7 +74,7 @@ impl Executor<'_> {
         mode: SchemaMode,
     ) -> Result<()> {
         // The text is what is kept, so it must stand without the statement's parameters.
-        let (query, name) = (self.analyze(&parse_query(&body.text)?).await?, view.name());
+        let (query, name) = (self.analyze(&parse_query(&body.text, &self.state.conf)?).await?, view.name());
         check_columns(&name.table, &named.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>(), &query)?;
         require_persistent(&query.uses)?;
         if let Some(unnamed) = query.unnamed_column().filter(|_| named.is_empty()) {

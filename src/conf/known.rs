@@ -88,8 +88,20 @@ pub(crate) const AVRO_REBASE: Setting = rebase_mode("spark.sql.avro.datetimeReba
 pub(crate) const PARTITION_TYPES: Setting =
     session("spark.sql.sources.partitionColumnTypeInference.enabled", "true", Values::Boolean);
 
+pub(crate) const TIMESTAMP_TYPE: Setting =
+    session("spark.sql.timestampType", "TIMESTAMP_LTZ", Values::OneOf(&["timestamp_ltz", "timestamp_ntz"]));
+pub(crate) const TIME_PARSER: Setting =
+    session("spark.sql.legacy.timeParserPolicy", "CORRECTED", Values::OneOf(&["corrected", "legacy"]));
+pub(crate) const REPEATED_KEYS: Setting =
+    session("spark.sql.mapKeyDedupPolicy", "EXCEPTION", Values::OneOf(&["exception", "last_win"]));
+pub(crate) const RECURSION_LEVELS: Setting = session("spark.sql.cteRecursionLevelLimit", "100", Values::Count);
+pub(crate) const RECURSION_ROWS: Setting = session("spark.sql.cteRecursionRowLimit", "1000000", Values::Count);
+
 /// The settings that a persistent view or function keeps from the session that defined it.
 pub(crate) const CAPTURED: [Setting; 3] = [ANSI, TIME_ZONE, CASE_SENSITIVE];
+/// Those that it keeps if they were set.
+pub(crate) const CAPTURED_IF_SET: [Setting; 5] =
+    [TIMESTAMP_TYPE, TIME_PARSER, REPEATED_KEYS, RECURSION_LEVELS, RECURSION_ROWS];
 
 /// The start of the settings that say how to reach S3.
 pub(crate) const S3_PREFIX: &str = "spark.hadoop.fs.s3a.";
@@ -122,6 +134,11 @@ static SETTINGS: &[Setting] = &[
     INT96_REBASE,
     AVRO_REBASE,
     PARTITION_TYPES,
+    TIMESTAMP_TYPE,
+    TIME_PARSER,
+    REPEATED_KEYS,
+    RECURSION_LEVELS,
+    RECURSION_ROWS,
     session("spark.sql.shuffle.partitions", "200", Values::Count),
     fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
     fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
@@ -133,7 +150,6 @@ static SETTINGS: &[Setting] = &[
     fixed("spark.sql.files.ignoreMissingFiles", "false"),
     fixed("spark.sql.groupByAliases", "true"),
     fixed("spark.sql.groupByOrdinal", "true"),
-    fixed("spark.sql.mapKeyDedupPolicy", "EXCEPTION"),
     fixed("spark.sql.orderByOrdinal", "true"),
     fixed("spark.sql.parquet.binaryAsString", "false"),
     fixed("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED"),
@@ -149,7 +165,14 @@ static SETTINGS: &[Setting] = &[
     fixed("spark.sql.readSideCharPadding", "true"),
     fixed("mapred.input.dir.recursive", "false"),
     fixed("mapreduce.input.fileinputformat.input.dir.recursive", "false"),
-    fixed("spark.sql.timestampType", "TIMESTAMP_LTZ"),
+    fixed("spark.sql.timeType.enabled", "false"),
+    fixed("spark.sql.variant.allowDuplicateKeys", "false"),
+    fixed("spark.sql.variable.substitute", "true"),
+    fixed("spark.sql.lateralColumnAlias.enableImplicitResolution", "true"),
+    fixed("spark.sql.function.concatBinaryAsString", "false"),
+    fixed("spark.sql.function.eltOutputAsString", "false"),
+    fixed("spark.sql.chunkBase64String.enabled", "true"),
+    fixed("spark.sql.retainGroupColumns", "true"),
 ];
 
 impl Setting {

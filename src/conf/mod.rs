@@ -9,7 +9,7 @@ use std::time::Duration;
 pub(crate) use known::*;
 
 use crate::error::{Result, bail, unsupported};
-use crate::types::Zone;
+use crate::types::{DataType, Zone};
 
 /// The release of Spark whose answers skep gives.
 pub(crate) const SPARK_VERSION: &str = "4.3.0";
@@ -71,7 +71,8 @@ impl Conf {
 
     /// The settings that give a persistent view's or function's text its meaning.
     pub(crate) fn captured(&self) -> BTreeMap<String, String> {
-        CAPTURED.iter().map(|setting| (setting.key.to_owned(), self.text(setting).to_owned())).collect()
+        let given = CAPTURED_IF_SET.iter().filter(|setting| self.0.contains_key(setting.key));
+        CAPTURED.iter().chain(given).map(|setting| (setting.key.to_owned(), self.text(setting).to_owned())).collect()
     }
 
     /// The settings of such a view or function. One that recorded no time zone has the session's.
@@ -84,6 +85,15 @@ impl Conf {
 
     pub(crate) fn is(&self, setting: &Setting, value: &str) -> bool {
         self.text(setting).eq_ignore_ascii_case(value)
+    }
+
+    pub(crate) fn count(&self, setting: &Setting) -> i64 {
+        self.text(setting).parse().unwrap_or(i64::MAX)
+    }
+
+    /// What `TIMESTAMP` means.
+    pub(crate) fn timestamp_type(&self) -> DataType {
+        if self.is(&TIMESTAMP_TYPE, "timestamp_ntz") { DataType::TimestampNtz } else { DataType::Timestamp }
     }
 
     pub(crate) fn zone(&self) -> Zone {

@@ -1,14 +1,14 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
-mod short_circuit;
-
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
+use datafusion::common::tree_node::{TransformedResult, TreeNodeRecursion};
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use datafusion::prelude::SessionConfig;
@@ -16,6 +16,7 @@ use futures::StreamExt;
 
 use crate::conf::Conf;
 use crate::error::{Error, Kind, Result, err};
+use crate::functions::short_circuit::guard;
 use crate::storage::{ReadLease, Warehouse};
 
 /// Spark's `SharedState`: the catalog with its files, and the engine.
@@ -24,6 +25,8 @@ pub(crate) struct SharedState {
     /// The settings given at start, which each new session begins with.
     pub initial_conf: Conf,
     engine: SessionState,
+    /// The same with one partition, for plans whose values depend on the order of their rows.
+    sequential: SessionState,
 }
 
 /// A plan with its files listed, ready to run.
@@ -43,12 +46,15 @@ impl SharedState {
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // No functions are registered: a plan's expressions hold theirs.
         let engine = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime).build();
-        Ok(Arc::new(Self { warehouse, initial_conf: conf, engine }))
+        let mut sequential = engine.clone();
+        sequential.config_mut().options_mut().execution.target_partitions = 1;
+        Ok(Arc::new(Self { warehouse, initial_conf: conf, engine, sequential }))
     }
 
     pub(crate) async fn prepare(&self, plan: &LogicalPlan) -> Result<Prepared> {
-        let optimized = short_circuit::rewrite(self.engine.optimize(plan)?)?;
-        let physical = self.engine.query_planner().create_physical_plan(&optimized, &self.engine).await?;
+        let optimized = with_short_circuits(self.engine.optimize(plan)?)?;
+        let engine = if counts_rows(&optimized)? { &self.sequential } else { &self.engine };
+        let physical = engine.query_planner().create_physical_plan(&optimized, engine).await?;
         Ok(Prepared { optimized, physical })
     }
 
@@ -74,6 +80,27 @@ impl SharedState {
         });
         Ok(Box::pin(RecordBatchStreamAdapter::new(schema, explained)))
     }
+}
+
+/// Comes after the optimizer, which would not see join keys or filters through it.
+fn with_short_circuits(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let in_node = |node: LogicalPlan| {
+        let names = NamePreserver::new(&node);
+        node.map_expressions(|expr| {
+            let name = names.save(&expr);
+            Ok(guard(expr)?.update_data(|expr| name.restore(expr)))
+        })
+    };
+    Ok(plan.transform_up_with_subqueries(in_node).data()?)
+}
+
+/// Whether the plan draws random numbers or numbers its rows. A seed must give the same result each time.
+fn counts_rows(plan: &LogicalPlan) -> Result<bool> {
+    let is_volatile = |expr: &datafusion::logical_expr::Expr| match expr.is_volatile() {
+        true => Ok(TreeNodeRecursion::Stop),
+        false => Ok(TreeNodeRecursion::Continue),
+    };
+    Ok(plan.apply_with_subqueries(|node| node.apply_expressions(is_volatile))? == TreeNodeRecursion::Stop)
 }
 
 /// How many bytes a plan that has run read from Parquet files.

@@ -29,6 +29,14 @@ pub(super) static FUNCTIONS: &[Function] = &[
         let (equal, value) = (super::call("=", call.args.clone(), call.context)?, call.args[0].clone());
         super::call("if", vec![equal, Typed::null(value.data_type.clone())?, value], call.context)
     }),
+    scalar("nullifzero", 1..=1, |call| call.call("nullif", [call.args[0].clone(), call.literal(0)?])),
+    scalar("zeroifnull", 1..=1, |call| call.call("coalesce", [call.args[0].clone(), call.literal(0)?])),
+    scalar("nanvl", 2..=2, |call| {
+        let is_float = call.args.iter().all(|arg| matches!(arg.data_type, DataType::Float | DataType::Null));
+        let data_type = if is_float && *call.type_of(0) != DataType::Null { DataType::Float } else { DataType::Double };
+        let (value, otherwise) = (call.arg(0, &data_type)?, call.arg(1, &data_type)?);
+        call.call("if", [call.call("isnan", [value.clone()])?, otherwise, value])
+    }),
     scalar("greatest,least", 2..=MANY, extreme),
 ];
 
@@ -44,6 +52,17 @@ fn when(call: &mut Invocation) -> Result<Typed> {
     };
     call.shown_as = Some(format!("CASE{} END", call.args.chunks(2).map(clause).collect::<String>()));
     choose(call)
+}
+
+/// `decode(value, search, result, …[, otherwise])`.
+pub(super) fn decode(call: &Invocation) -> Result<Typed> {
+    let (pairs, otherwise) = call.args[1..].as_chunks();
+    let mut args = Vec::new();
+    for [search, result] in pairs {
+        args.extend([call.call("<=>", [call.args[0].clone(), search.clone()])?, result.clone()]);
+    }
+    args.push(otherwise.first().cloned().map_or_else(|| Typed::null(DataType::String), Ok)?);
+    super::call("when", args, call.context)
 }
 
 /// The arguments are conditions and values in turn, then perhaps a last value.

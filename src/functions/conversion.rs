@@ -11,7 +11,7 @@ use crate::error::{Result, bail, classes, err, excerpt};
 use crate::types::arrow::conform;
 use crate::types::cast::{Cast, Mode};
 use crate::types::coercion::{can_cast, can_store, can_up_cast, is_widening};
-use crate::types::{DataType, StructField};
+use crate::types::{DataType, StructField, Value, datetime};
 
 pub(super) static FUNCTIONS: &[Function] = &[
     scalar("boolean", 1..=1, |call| cast_function(call, DataType::Boolean)),
@@ -25,11 +25,12 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("string", 1..=1, |call| cast_function(call, DataType::String)),
     scalar("binary", 1..=1, |call| cast_function(call, DataType::Binary)),
     scalar("date", 1..=1, |call| cast_function(call, DataType::Date)),
-    scalar("timestamp", 1..=1, |call| cast_function(call, DataType::Timestamp)),
+    scalar("timestamp", 1..=1, |call| cast_function(call, call.context.conf.timestamp_type())),
 ];
 
 const CAST: Kernel = Kernel::partial("cast", run_cast);
 const TO_TEXT: Kernel = Kernel::total("to_text", run_cast);
+const OF_VARIANT: Kernel = Kernel::strict("variant_cast", run_cast);
 const CONFORM: Kernel = Kernel::total("conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
 const STORE: Kernel = Kernel::partial("store", run_store);
 
@@ -52,7 +53,29 @@ pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typ
     let sql = if to.is_nested() { input.sql.clone() } else { format!("{keyword}({} AS {})", input.sql, to.sql()) };
     // A cast of a column keeps the column's name; a cast of a struct's field does not.
     let name = input.name.clone().filter(|name| !input.sql.ends_with(&format!(".{name}")));
-    Ok(Typed { sql, name, is_literal: false, ..convert(input, to, context)? })
+    let special = match &input.expr {
+        Expr::Literal(ScalarValue::Utf8View(Some(text)), _) => special_moment(text, to, context),
+        _ => None,
+    };
+    let value = special.map_or_else(|| convert(input, to, context), |value| Typed::literal(value, context.zone))?;
+    Ok(Typed { sql, name, is_literal: false, ..value })
+}
+
+/// The words that stand for a date or time where they are written as constants.
+pub(crate) fn special_moment(text: &str, data_type: &DataType, context: &Context) -> Option<Value> {
+    let now = Some(context.zone.to_local(context.now)).filter(|_| data_type.is_datetime())?;
+    let midnight = |days| datetime::join(datetime::split(now).0 + days, 0);
+    let local = match text.trim().to_lowercase().as_str() {
+        "epoch" if *data_type == DataType::Timestamp => return Some(Value::Timestamp(0)),
+        "epoch" => 0,
+        "now" => now,
+        word => midnight(["yesterday", "today", "tomorrow"].iter().position(|day| *day == word)? as i32 - 1)?,
+    };
+    Some(match data_type {
+        DataType::Date => Value::Date(datetime::split(local).0),
+        DataType::Timestamp => Value::Timestamp(context.zone.to_instant_near(local, context.now)?),
+        _ => Value::TimestampNtz(local),
+    })
 }
 
 /// Converts between types that are known to allow it.
@@ -75,10 +98,11 @@ pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<
         expr if is_widening(from, to) => {
             Typed::new(datafusion::logical_expr::cast(expr.clone(), to.to_arrow()), to.clone(), input.nullable)
         }
+        _ if *from == DataType::Variant => OF_VARIANT.call(vec![input.clone()], to.clone(), context),
         _ if *to == DataType::String => TO_TEXT.call(vec![input.clone()], to.clone(), context),
         _ => CAST.call(vec![input.clone()], to.clone(), context),
     };
-    let may_become_null = *from == DataType::String && *to != DataType::Binary;
+    let may_become_null = (*from == DataType::String && *to != DataType::Binary) || *from == DataType::Variant;
     Ok(Typed { sql: input.sql, name: input.name, nullable: converted.nullable || may_become_null, ..converted })
 }
 

@@ -1,10 +1,12 @@
 //! One call of a function, with the checks and conversions that type rules share.
 
-use datafusion::logical_expr::{Expr, WindowFunctionDefinition};
+use datafusion::logical_expr::{Expr, SortExpr, WindowFunctionDefinition};
 
 use super::conversion::convert;
+use super::kernel::{Kernel, Lambda};
 use super::{Context, Typed};
 use crate::error::{Error, Result, err, excerpt, unsupported};
+use crate::plan::Direction;
 use crate::types::coercion::{can_pass, widest};
 use crate::types::{DataType, Value};
 
@@ -14,11 +16,21 @@ pub(crate) struct Reduction {
     pub args: Vec<Expr>,
     pub distinct: bool,
     pub ignore_nulls: bool,
+    pub order_by: Vec<SortExpr>,
+    /// Besides the call's own `FILTER`.
+    pub filter: Option<Expr>,
 }
 
 impl Reduction {
     pub(crate) fn of(function: impl Into<WindowFunctionDefinition>, args: Vec<Expr>) -> Self {
-        Self { function: function.into(), args, distinct: false, ignore_nulls: false }
+        Self {
+            function: function.into(),
+            args,
+            distinct: false,
+            ignore_nulls: false,
+            order_by: Vec::new(),
+            filter: None,
+        }
     }
 }
 
@@ -31,6 +43,9 @@ pub(crate) enum Over {
     SlidingFrame,
 }
 
+/// Resolves the lambda function at a position, for parameters of these types, of which it must name at least so many.
+pub(crate) type Binder<'a> = &'a dyn Fn(usize, &[DataType], usize) -> Result<(Vec<String>, Typed)>;
+
 pub(crate) struct Invocation<'a> {
     pub name: &'a str,
     pub args: Vec<Typed>,
@@ -38,7 +53,12 @@ pub(crate) struct Invocation<'a> {
     pub distinct: bool,
     /// `IGNORE NULLS` or `RESPECT NULLS`. A function that honours it takes it.
     pub ignore_nulls: Option<bool>,
+    /// `WITHIN GROUP`. A function that honours it takes it.
+    pub order: Vec<(Typed, Direction)>,
     pub over: Over,
+    pub binder: Option<Binder<'a>>,
+    /// The seed of a random function that is given none: the same wherever a statement meets this call.
+    pub seed: i64,
     /// Has the query compute a reduction, over its groups or windows, and gives the column with the result.
     pub reducer: Option<&'a dyn Fn(Reduction) -> Result<Expr>>,
     /// The column name, if it is not `name(arguments)`.
@@ -52,8 +72,11 @@ impl<'a> Invocation<'a> {
         Self {
             name,
             args,
-            context,
+            context: context.tried.as_deref().filter(|_| name.starts_with("try_")).unwrap_or(context),
             distinct: false,
+            order: Vec::new(),
+            binder: None,
+            seed: context.now,
             ignore_nulls: None,
             over: Over::Groups,
             reducer: None,
@@ -94,6 +117,85 @@ impl<'a> Invocation<'a> {
 
     pub(super) fn args_as(&self, wanted: &[DataType]) -> Result<Vec<Typed>> {
         wanted.iter().take(self.args.len()).enumerate().map(|(at, wanted)| self.arg(at, wanted)).collect()
+    }
+
+    /// Calls a kernel with the arguments as these types.
+    pub(super) fn run(&self, kernel: Kernel, wanted: &[DataType], result: DataType) -> Result<Typed> {
+        Ok(self.run_on(kernel, self.args_as(wanted)?, result))
+    }
+
+    pub(super) fn run_on(&self, kernel: Kernel, args: Vec<Typed>, result: DataType) -> Typed {
+        kernel.call(args, result, self.context).or_null()
+    }
+
+    pub(super) fn literal(&self, value: impl Into<Value>) -> Result<Typed> {
+        Typed::literal(value.into(), self.context.zone)
+    }
+
+    /// Calls another function.
+    pub(super) fn call<const N: usize>(&self, name: &str, args: [Typed; N]) -> Result<Typed> {
+        super::call(name, args.into(), self.context)
+    }
+
+    /// Has the column name show only the first arguments.
+    pub(super) fn show_first(&mut self, count: usize) {
+        let shown: Vec<&str> = self.args.iter().take(count).map(|arg| arg.sql.as_str()).collect();
+        let distinct = if self.distinct { "DISTINCT " } else { "" };
+        self.shown_as = Some(format!("{}({distinct}{})", self.name, shown.join(", ")));
+    }
+
+    /// The body of a lambda function, with `convert` applied to it.
+    pub(super) fn lambda(
+        &mut self,
+        at: usize,
+        parameters: &[DataType],
+        least: usize,
+        convert: impl FnOnce(&Self) -> Result<Typed>,
+    ) -> Result<Lambda> {
+        let binder = self.binder.ok_or_else(|| unsupported(format_args!("{} here", self.name)))?;
+        let names;
+        (names, self.args[at]) = binder(at, parameters, least)?;
+        Ok(Lambda::new(names, &convert(self)?))
+    }
+
+    /// An argument that is an array, and the type of its elements.
+    pub(super) fn array(&self, at: usize) -> Result<(Typed, DataType)> {
+        match self.type_of(at) {
+            DataType::Array(element, _) => Ok((self.args[at].clone(), DataType::clone(element))),
+            DataType::Null => Ok((self.arg(at, &DataType::array(DataType::Null, true))?, DataType::Null)),
+            _ => Err(self.wrong_type(at, "ARRAY")),
+        }
+    }
+
+    /// An argument that is a map, and the types of its keys and values.
+    pub(super) fn map(&self, at: usize) -> Result<(Typed, [DataType; 2])> {
+        match self.type_of(at) {
+            DataType::Map(key, value, _) => Ok((self.args[at].clone(), [DataType::clone(key), DataType::clone(value)])),
+            _ => Err(self.wrong_type(at, "MAP")),
+        }
+    }
+
+    pub(super) fn text_or_binary(&self, at: usize) -> DataType {
+        if *self.type_of(at) == DataType::Binary { DataType::Binary } else { DataType::String }
+    }
+
+    pub(super) fn out_of_range(&self, at: usize, range: &str) -> Error {
+        err!(DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE, "{}: argument {} must be {range}.", self.cannot_resolve(), at + 1)
+    }
+
+    /// A constant whole number of at least 1.
+    pub(super) fn positive(&self, at: usize) -> Result<i64> {
+        let number = self.constant(at, &DataType::Long)?.as_integer();
+        number.filter(|number| (1..=i32::MAX.into()).contains(number)).ok_or_else(|| self.out_of_range(at, "positive"))
+    }
+
+    /// A whole number as it is; NULL as an `INT`.
+    pub(super) fn integer(&self, at: usize) -> Result<Typed> {
+        match self.type_of(at) {
+            whole if whole.is_integral() => Ok(self.args[at].clone()),
+            DataType::Null => self.arg(at, &DataType::Integer),
+            _ => Err(self.wrong_type(at, "INTEGRAL")),
+        }
     }
 
     /// A number as it is; a string or NULL as a double.
@@ -147,7 +249,7 @@ impl<'a> Invocation<'a> {
         ))
     }
 
-    fn cannot_resolve(&self) -> String {
+    pub(super) fn cannot_resolve(&self) -> String {
         format!("Cannot resolve \"{}\"", excerpt(&self.shown_as.clone().unwrap_or_else(|| self.sql())))
     }
 

@@ -12,7 +12,7 @@ use crate::types::coercion::comparable;
 use crate::types::{DataType, decimal};
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    scalar("=", 2..=2, |call| compare(call, Operator::Eq)),
+    scalar("=,==", 2..=2, |call| compare(call, Operator::Eq)),
     scalar("<=>,equal_null", 2..=2, |call| compare(call, Operator::IsNotDistinctFrom).map(Typed::never_null)),
     scalar("<", 2..=2, |call| compare(call, Operator::Lt)),
     scalar("<=", 2..=2, |call| compare(call, Operator::LtEq)),
@@ -20,7 +20,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar(">=", 2..=2, |call| compare(call, Operator::GtEq)),
     scalar("AND", 1..=MANY, |call| connect(call, Operator::And)),
     scalar("OR", 1..=MANY, |call| connect(call, Operator::Or)),
-    scalar("not", 1..=1, not),
+    scalar("not,!", 1..=1, not),
     scalar("between", 3..=3, between),
     scalar("in", 2..=MANY, in_list),
     scalar("isnull", 1..=1, |call| test_null(call, "IS NULL", Expr::is_null)),

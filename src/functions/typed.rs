@@ -2,18 +2,22 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
+use arrow::array::ArrayRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::execution::context::ExecutionProps;
 use datafusion::logical_expr::{Expr, ScalarUDF};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
-use datafusion::physical_expr::create_physical_expr;
+use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 
+use super::short_circuit::guard;
 use crate::error::{Result, bail, unsupported};
-use crate::types::arrow::{UTC, batch_of};
+use crate::types::arrow::batch_of;
+use crate::types::build::array_of;
 use crate::types::text::{Style, TextFormat};
-use crate::types::{DataType, Value, Zone, decimal, interval};
+use crate::types::variant::atom_type;
+use crate::types::{DataType, Value, Zone, decimal};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Typed {
@@ -59,34 +63,18 @@ impl Typed {
     }
 
     pub(crate) fn literal(value: Value, zone: Zone) -> Result<Self> {
-        let (scalar, data_type) = match value.clone() {
+        let data_type = atom_type(&value);
+        let scalar = match &value {
             Value::Null => return Self::null(DataType::Null),
-            Value::Boolean(value) => (value.into(), DataType::Boolean),
-            Value::Byte(value) => (value.into(), DataType::Byte),
-            Value::Short(value) => (value.into(), DataType::Short),
-            Value::Integer(value) => (value.into(), DataType::Integer),
-            Value::Long(value) => (value.into(), DataType::Long),
-            Value::Float(value) => (value.into(), DataType::Float),
-            Value::Double(value) => (value.into(), DataType::Double),
-            Value::Decimal(unscaled, scale) => {
-                let precision = decimal::digits(unscaled).max(scale);
-                (
-                    ScalarValue::Decimal128(Some(unscaled), precision, scale as i8),
-                    decimal::checked_type(precision.into(), scale.into())?,
-                )
-            }
-            Value::String(text) => (ScalarValue::Utf8View(Some(text)), DataType::String),
-            Value::Binary(bytes) => (ScalarValue::Binary(Some(bytes)), DataType::Binary),
-            Value::Date(days) => (ScalarValue::Date32(Some(days)), DataType::Date),
-            Value::Timestamp(micros) => {
-                (ScalarValue::TimestampMicrosecond(Some(micros), Some(UTC.into())), DataType::Timestamp)
-            }
-            Value::TimestampNtz(micros) => {
-                (ScalarValue::TimestampMicrosecond(Some(micros), None), DataType::TimestampNtz)
-            }
-            Value::YearMonthInterval(months) => (months.into(), interval::FULL_YEAR_MONTH),
-            Value::DayTimeInterval(micros) => (micros.into(), interval::FULL_DAY_TIME),
             Value::Array(_) | Value::Map(_) | Value::Struct(_) => return Err(unsupported("nested values as literals")),
+            Value::Integer(number) => (*number).into(),
+            Value::String(text) => ScalarValue::Utf8View(Some(text.clone())),
+            &Value::Decimal(unscaled, scale) => {
+                let precision = decimal::digits(unscaled).max(scale);
+                decimal::checked_type(precision.into(), scale.into())?;
+                ScalarValue::Decimal128(Some(unscaled), precision, scale as i8)
+            }
+            other => ScalarValue::try_from_array(&array_of(&[other], &data_type)?, 0)?,
         };
         Ok(Self::shown_literal(scalar, &value, data_type, zone))
     }
@@ -107,6 +95,7 @@ impl Typed {
                 format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02X}")).collect::<String>())
             }
             _ if data_type.is_datetime() => format!("{} '{text}'", data_type.sql()),
+            Value::Time(_) => format!("TIME '{text}'"),
             _ => text,
         };
         Self { sql, is_literal: true, ..Self::new(Expr::Literal(scalar, None), data_type, false) }
@@ -127,7 +116,7 @@ impl Typed {
                     | Expr::InSubquery(_)
             ))
         };
-        !self.expr.exists(varies).unwrap_or(true)
+        !self.expr.exists(varies).unwrap_or(true) && !self.expr.is_volatile()
     }
 
     /// A constant's value, as an array of one row.
@@ -138,15 +127,25 @@ impl Typed {
         if !self.is_constant() {
             bail!(DATATYPE_MISMATCH.NON_FOLDABLE_INPUT, "\"{}\" must be a constant.", self.sql);
         }
-        let schema = DFSchema::empty();
-        let expr = self.expr.clone().rewrite(&mut TypeCoercionRewriter::new(&schema))?.data;
-        let one_row: RecordBatch = batch_of(schema.inner().clone(), Vec::new(), 1)?;
-        Ok(create_physical_expr(&expr, &schema, &ExecutionProps::new(), &Default::default())?
-            .evaluate(&one_row)?
+        let schema = Arc::new(Schema::empty());
+        Ok(compile(&guard(self.expr.clone())?.data, &schema)?
+            .evaluate(&batch_of(schema, Vec::new(), 1)?)?
             .into_array(1)?)
+    }
+
+    /// A single value that has been computed.
+    pub(crate) fn of_array(value: &ArrayRef, data_type: DataType) -> Result<Self> {
+        let scalar = ScalarValue::try_from_array(value, 0)?;
+        Ok(Self::new(Expr::Literal(scalar.clone(), None), data_type, scalar.is_null()))
     }
 
     pub(crate) fn value(&self) -> Result<Value> {
         Ok(Value::read(&self.evaluate()?, 0, &self.data_type))
     }
+}
+
+pub(super) fn compile(expr: &Expr, schema: &SchemaRef) -> Result<Arc<dyn PhysicalExpr>> {
+    let schema = DFSchema::try_from(schema.clone())?;
+    let expr = expr.clone().rewrite(&mut TypeCoercionRewriter::new(&schema))?.data;
+    Ok(create_physical_expr(&expr, &schema, &ExecutionProps::new(), &Default::default())?)
 }

@@ -22,6 +22,7 @@ pub(crate) enum Command {
     },
     AlterDatabase(Name, Patch),
     Use(Name),
+    Variables(Variables),
     CreateTable(Box<CreateTable>),
     DropTable {
         name: Name,
@@ -329,4 +330,27 @@ pub(crate) enum Describe {
     Column { table: Name, column: String, extended: bool },
     Function { name: Name, extended: bool },
     Query(Plan),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Variables {
+    Declare {
+        names: Vec<Name>,
+        replaces: bool,
+        data_type: Option<crate::types::DataType>,
+        default: Option<Expr>,
+    },
+    /// `None` is the variable's default.
+    Set(Vec<(Name, Option<Expr>)>),
+    SetRow(Vec<Name>, Plan),
+    Drop {
+        name: Name,
+        if_exists: bool,
+    },
+    /// `EXECUTE IMMEDIATE`.
+    Execute {
+        text: Expr,
+        into: Vec<Name>,
+        args: Vec<Expr>,
+    },
 }

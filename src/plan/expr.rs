@@ -11,6 +11,8 @@ pub(crate) enum Expr {
     /// `DATE '…'` or `TIMESTAMP '…'`, whose value may depend on the session's time zone.
     TypedText(DataType, String),
     Column(Name),
+    /// The input's column at a position, from 1.
+    Position(i32),
     Star {
         target: Name,
         except: Vec<Name>,
@@ -28,6 +30,7 @@ pub(crate) enum Expr {
     Subscript(Box<Expr>, Box<Expr>),
     /// `(a, b)`.
     Row(Vec<Expr>),
+    Lambda(Vec<String>, Box<Expr>),
     ScalarSubquery(Box<Plan>),
     Exists(Box<Plan>),
     InSubquery(Vec<Expr>, Box<Plan>),
@@ -41,6 +44,8 @@ pub(crate) struct Call {
     pub named: Vec<(String, Expr)>,
     pub distinct: bool,
     pub ignore_nulls: Option<bool>,
+    /// `WITHIN GROUP`.
+    pub order: Vec<SortKey>,
     pub filter: Option<Expr>,
     pub over: Option<Window>,
 }
@@ -92,5 +97,13 @@ impl Expr {
 
     pub(crate) fn literal(value: impl Into<Value>) -> Self {
         Self::Literal(value.into())
+    }
+}
+
+impl std::fmt::Display for Direction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (order, nulls) =
+            (if self.ascending { "ASC" } else { "DESC" }, if self.nulls_first { "FIRST" } else { "LAST" });
+        write!(f, "{order} NULLS {nulls}")
     }
 }

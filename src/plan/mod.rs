@@ -74,6 +74,14 @@ pub(crate) enum Plan {
     /// The right side of a join, which sees the columns of the left.
     Lateral(Box<Plan>),
     LateralView(Box<LateralView>),
+    Pivot(Box<Pivot>),
+    Unpivot(Box<Unpivot>),
+    /// The input, with another value in one of its columns.
+    Assign {
+        input: Box<Plan>,
+        name: String,
+        value: Expr,
+    },
     With {
         ctes: Vec<Cte>,
         body: Box<Plan>,
@@ -124,17 +132,12 @@ pub(crate) struct Select {
 }
 
 impl Select {
+    pub(crate) fn new(input: Plan, items: Vec<Expr>) -> Self {
+        Self { input, distinct: false, items, grouping: None, having: None, windows: Vec::new(), qualify: None }
+    }
+
     pub(crate) fn of(input: Plan, items: Vec<Expr>) -> Plan {
-        let windows = Vec::new();
-        Plan::Select(Box::new(Self {
-            input,
-            distinct: false,
-            items,
-            grouping: None,
-            having: None,
-            windows,
-            qualify: None,
-        }))
+        Plan::Select(Box::new(Self::new(input, items)))
     }
 }
 
@@ -201,4 +204,27 @@ pub(crate) struct Cte {
     pub name: String,
     pub columns: Vec<String>,
     pub plan: Plan,
+    /// Under `WITH RECURSIVE`.
+    pub may_recurse: bool,
+    pub max_levels: Option<u32>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Pivot {
+    pub input: Plan,
+    pub aggregates: Vec<Expr>,
+    pub column: Expr,
+    /// Each with its alias.
+    pub values: Vec<(Expr, Option<String>)>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Unpivot {
+    pub input: Plan,
+    pub keeps_nulls: bool,
+    /// The names of the new columns.
+    pub values: Vec<String>,
+    pub label: String,
+    /// The columns that become one row, and its label.
+    pub sets: Vec<(Vec<Name>, Option<String>)>,
 }

@@ -24,7 +24,12 @@ impl Plan {
                 input.walk(visit);
                 walk_all(offset.iter().chain(count), visit);
             }
-            Self::Filter { input, condition } => {
+            Self::Unpivot(unpivot) => unpivot.input.walk(visit),
+            Self::Pivot(pivot) => {
+                pivot.input.walk(visit);
+                walk_all(pivot.aggregates.iter().chain(pivot.values.iter().map(|(value, _)| value)), visit);
+            }
+            Self::Filter { input, condition } | Self::Assign { input, value: condition, .. } => {
                 input.walk(visit);
                 condition.walk(visit);
             }
@@ -70,8 +75,15 @@ impl Expr {
     #[recursive::recursive]
     pub(crate) fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
         match self {
-            Self::Literal(_) | Self::Interval(..) | Self::TypedText(..) | Self::Column(_) | Self::Star { .. } => {}
-            Self::Alias(input, _) | Self::Cast { input, .. } | Self::Field(input, _) => input.walk(visit),
+            Self::Literal(_)
+            | Self::Interval(..)
+            | Self::TypedText(..)
+            | Self::Column(_)
+            | Self::Position(_)
+            | Self::Star { .. } => {}
+            Self::Alias(input, _) | Self::Lambda(_, input) | Self::Cast { input, .. } | Self::Field(input, _) => {
+                input.walk(visit)
+            }
             Self::Call(call) => call.walk(visit),
             Self::Subscript(input, index) => walk_all([&**input, &**index], visit),
             Self::Row(items) => walk_all(items, visit),
@@ -88,6 +100,7 @@ impl Call {
     fn walk<'a>(&'a self, visit: Visit<'a, '_>) {
         visit(Node::Call(self));
         walk_all(self.args.iter().chain(self.named.iter().map(|(_, value)| value)).chain(&self.filter), visit);
+        walk_all(self.order.iter().map(|key| &key.expr), visit);
         self.over.iter().for_each(|window| window.walk(visit));
     }
 }

@@ -29,7 +29,7 @@ use crate::conf::SPARK_VERSION;
 use crate::error::{Result, bail};
 use crate::execution::SharedState;
 use crate::plan::{Call, Command, Expr, Plan, Statement};
-use crate::sql::{Args, parse_name, parse_statement};
+use crate::sql::{Args, parse_name};
 
 /// The entry point: runs SQL, reads files, and holds settings, a current database and temporary views.
 ///
@@ -66,7 +66,7 @@ impl SparkSession {
 
     /// Like [`sql`](Self::sql), with values for the statement's `:name` or `?` parameters.
     pub async fn sql_with_args(&self, sql: &str, args: Args) -> Result<DataFrame> {
-        match parse_statement(sql, &args, &self.state.get().conf)? {
+        match self.executor()?.parse(sql, &args).await? {
             Statement::Query(plan) => self.checked(plan).await,
             Statement::Command(command) => Ok(DataFrame::new(self, Plan::Local(self.executor()?.run(&command).await?))),
         }
@@ -144,7 +144,7 @@ impl SparkSession {
 
     /// [`sql_with_args`](Self::sql_with_args) and the action in one step, which analyzes a query only once.
     pub(crate) async fn execute(&self, sql: &str, args: &Args) -> Result<Results> {
-        match parse_statement(sql, args, &self.state.get().conf)? {
+        match self.executor()?.parse(sql, args).await? {
             Statement::Query(plan) => self.query(&plan).await,
             Statement::Command(command) => self.query(&Plan::Local(self.executor()?.run(&command).await?)).await,
         }

@@ -36,7 +36,13 @@ impl Parser<'_> {
             "date" => DataType::Date,
             "timestamp" if self.eat("without time zone") => DataType::TimestampNtz,
             "timestamp" if self.eat("with local time zone") => DataType::Timestamp,
-            "timestamp" | "timestamp_ltz" => DataType::Timestamp,
+            "timestamp" => self.timestamp.clone(),
+            "timestamp_ltz" => DataType::Timestamp,
+            "variant" => DataType::Variant,
+            "time" => {
+                return Err(self.at_token(token, err!(UNSUPPORTED_TIME_TYPE, "Spark has the type TIME switched off.")));
+            }
+            "interval" if IntervalUnit::named(self.peek().text).is_none() => DataType::CalendarInterval,
             "timestamp_ntz" => DataType::TimestampNtz,
             "decimal" | "dec" | "numeric" => self.decimal_type()?,
             "interval" => self.interval_type()?,

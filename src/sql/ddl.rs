@@ -64,6 +64,12 @@ impl Parser<'_> {
 
     /// What follows the keyword `DROP`.
     pub(super) fn drop_object(&mut self) -> Result<Command> {
+        if self.eat("temporary variable") || self.eat("temporary var") {
+            return Ok(Command::Variables(crate::plan::Variables::Drop {
+                if_exists: self.eat("if exists"),
+                name: self.name()?,
+            }));
+        }
         let (temporary, object) = (self.sees("temporary function") && self.eat("temporary"), self.peek());
         if object.is_any("temporary index variable") {
             return Err(self.unsupported(format_args!("DROP {}", object.text.to_uppercase())));

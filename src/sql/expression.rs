@@ -184,7 +184,6 @@ impl Parser<'_> {
     fn postfix(&mut self) -> Result<Expr> {
         let mut expr = self.primary()?;
         loop {
-            self.refuse(&["collate"])?;
             expr = if self.eat("[") {
                 let index = self.value()?;
                 self.expect("]")?;
@@ -193,12 +192,39 @@ impl Parser<'_> {
                 Expr::Field(Box::new(expr), self.identifier()?)
             } else if self.eat("::") {
                 Expr::Cast { input: Box::new(expr), to: self.data_type()?, is_try: false }
-            } else if self.sees("->") {
-                return Err(self.unsupported("lambda functions"));
+            } else if self.eat("collate") {
+                Expr::call("collate", vec![expr, Expr::literal(self.name()?.pop())])
+            } else if !matches!(expr, Expr::Literal(_)) && self.eat(":") {
+                self.variant_path(expr)?
             } else {
                 return Ok(expr);
             };
             self.deepen()?;
+        }
+    }
+
+    /// What follows the colon in `column:a.b[0]`.
+    fn variant_path(&mut self, variant: Expr) -> Result<Expr> {
+        let (mut path, mut name) = (String::from("$"), String::new());
+        loop {
+            let is_index = self.sees("[") && self.ahead(1).kind == Kind::Number;
+            let step = if self.eat("[") {
+                let step = if is_index { self.whole_number()?.to_string() } else { self.string()? };
+                self.expect("]").map(|()| step)?
+            } else if path == "$" || self.eat(".") {
+                self.identifier()?
+            } else {
+                return Ok(Expr::call("variant path", vec![variant, Expr::literal(path), Expr::literal(name)]));
+            };
+            let quote = if is_index {
+                ""
+            } else if step.contains('\'') {
+                "\""
+            } else {
+                "'"
+            };
+            path.extend(["[", quote, &step, quote, "]"]);
+            name = if is_index && !name.is_empty() { name } else { step };
         }
     }
 

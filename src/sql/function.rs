@@ -9,7 +9,10 @@ impl Parser<'_> {
     pub(super) fn call(&mut self, name: String) -> Result<Call> {
         let mut call = Call { name: name.to_lowercase(), ..Call::default() };
         self.parenthesized(|parser| parser.arguments(&mut call))?;
-        self.refuse(&["within group"])?;
+        if self.eat("within group ( order by") {
+            call.order = self.list(Self::sort_key)?;
+            self.expect(")")?;
+        }
         if self.eat("filter ( where") {
             call.filter = Some(self.expression()?);
             self.expect(")")?;
@@ -30,6 +33,19 @@ impl Parser<'_> {
                 let field = if self.sees_string() { self.string()? } else { self.identifier()? };
                 self.advance();
                 call.args = vec![Expr::literal(field), self.value()?];
+                return Ok(());
+            }
+            "timestampadd" | "dateadd" | "date_add" | "timestampdiff" | "datediff" | "date_diff" | "timediff"
+                if self.sees_unit() =>
+            {
+                call.name = if call.name.ends_with("add") { "timestampadd " } else { "timestampdiff " }.into();
+                let (unit, _) = (self.advance().text, self.advance());
+                call.args = [vec![Expr::literal(unit)], self.list(Self::expression)?].concat();
+                return Ok(());
+            }
+            "collate" if self.ahead(1).is(",") => {
+                let (text, _) = (self.expression()?, self.advance());
+                call.args = vec![text, Expr::literal(self.property_key()?)];
                 return Ok(());
             }
             "trim" if self.peek().is_any("both leading trailing from") && !self.ahead(1).is_any(") , .") => {
@@ -58,6 +74,12 @@ impl Parser<'_> {
                 call.args.push(self.value()?);
                 call.args.extend(self.after("for", Self::value)?);
             }
+            "overlay" if self.eat("placing") => {
+                call.args.push(self.value()?);
+                self.expect("from")?;
+                call.args.push(self.value()?);
+                call.args.extend(self.after("for", Self::value)?);
+            }
             "position" if self.eat("in") => {
                 call.name = "locate".into();
                 call.args.push(self.value()?);
@@ -79,7 +101,29 @@ impl Parser<'_> {
                 self.here(err!(UNEXPECTED_POSITIONAL_ARGUMENT, "An argument after a named one needs a name too."))
             );
         }
-        self.expression().map(Some)
+        if !self.sees_lambda() {
+            return self.expression().map(Some);
+        }
+        let parameters = if self.sees("(") { self.optional_names()? } else { vec![self.identifier()?] };
+        self.expect("->")?;
+        Ok(Some(Expr::Lambda(parameters, Box::new(self.expression()?))))
+    }
+
+    fn sees_lambda(&self) -> bool {
+        let commas = (1..).take_while(|at| self.ahead(2 * at).is(",")).count();
+        self.ahead(1).is("->")
+            || (self.sees("(") && self.ahead(2 * commas + 2).is(")") && self.ahead(2 * commas + 3).is("->"))
+    }
+
+    /// Tells `datediff(DAY, a, b)` from `datediff(day, b)`, in which `day` is a column.
+    fn sees_unit(&self) -> bool {
+        const UNITS: &str = "year quarter month week day dayofyear hour minute second millisecond microsecond";
+        let mut depth = 0;
+        let arguments = self.tokens[self.at..].iter().map_while(|token| {
+            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+            (depth >= 0).then(|| depth == 0 && token.is(","))
+        });
+        self.peek().is_any(UNITS) && self.ahead(1).is(",") && arguments.filter(|is_comma| *is_comma).count() == 2
     }
 
     fn trim_from(&mut self, call: &mut Call, side: &str, characters: Option<Expr>) -> Result<()> {

@@ -5,6 +5,7 @@ use super::parser::Parser;
 use crate::error::{Result, err, excerpt};
 use crate::plan::Expr;
 use crate::types::decimal::Digits;
+use crate::types::interval::{term, unit_named};
 use crate::types::{IntervalUnit, Value, interval};
 
 impl Parser<'_> {
@@ -105,10 +106,7 @@ impl Parser<'_> {
             let amount = self.advance();
             let amount = if amount.kind == Kind::String { unquote(amount.text) } else { amount.text.to_owned() };
             if unit_named(self.peek().text).is_none() {
-                let words: Vec<&str> =
-                    amount.split_whitespace().skip_while(|word| word.eq_ignore_ascii_case("interval")).collect();
-                let pairs = words.chunks(2).map(|pair| term(pair[0], pair.get(1)?, false));
-                break pairs.collect::<Option<Vec<_>>>().and_then(|terms| sum_of(&terms));
+                break interval::terms(&amount).and_then(|terms| sum_of(&terms));
             }
             let unit = self.advance().text;
             if terms.is_empty() && self.eat("to") {
@@ -125,26 +123,6 @@ impl Parser<'_> {
             self.at_token(start, err!(INVALID_INTERVAL_FORMAT, "This is not a valid interval. {advice}"))
         })
     }
-}
-
-/// The unit of the type that a word gives, and the word's size in months or microseconds.
-fn unit_named(word: &str) -> Option<(IntervalUnit, i64)> {
-    let word = word.to_lowercase();
-    match word.strip_suffix('s').unwrap_or(&word) {
-        "week" => Some((IntervalUnit::Day, 7 * IntervalUnit::Day.size())),
-        "millisecond" => Some((IntervalUnit::Second, 1000)),
-        "microsecond" => Some((IntervalUnit::Second, 1)),
-        singular => IntervalUnit::named(singular).map(|unit| (unit, unit.size())),
-    }
-}
-
-fn term(amount: &str, unit: &str, negated: bool) -> Option<(IntervalUnit, i64)> {
-    let (unit, size) = unit_named(unit)?;
-    let amount: i64 = match size == IntervalUnit::Second.size() {
-        true => Digits::parse(amount.trim())?.unscaled(6)?.try_into().ok()?,
-        false => amount.trim().parse::<i64>().ok()?.checked_mul(size)?,
-    };
-    Some((unit, if negated { amount.checked_neg()? } else { amount }))
 }
 
 fn sum_of(terms: &[(IntervalUnit, i64)]) -> Option<Expr> {

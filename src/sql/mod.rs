@@ -13,12 +13,15 @@ mod lexer;
 mod literal;
 mod parameters;
 mod parser;
+mod pipe;
+mod pivot;
 mod primary;
 mod query;
 mod relation;
 mod routine;
 mod statement;
 mod substitution;
+mod variable;
 mod view;
 
 pub(crate) use lexer::split_script;
@@ -27,12 +30,13 @@ pub use parameters::Args;
 use crate::conf::Conf;
 use crate::error::Result;
 use crate::plan::{Expr, Name, Plan, Statement};
-use crate::types::StructField;
-use parser::Parser;
+use crate::types::{DataType, StructField};
+use parser::{Evaluate, Parser};
 
 /// Parses one statement. Parameters become literals of the plan, so their values are never SQL text.
-pub(crate) fn parse_statement(text: &str, args: &Args, conf: &Conf) -> Result<Statement> {
+pub(crate) fn parse_statement(text: &str, args: &Args, conf: &Conf, evaluate: Evaluate) -> Result<Statement> {
     Parser::parse_all(&substitution::substitute(text, conf)?, args, |parser| {
+        (parser.timestamp, parser.evaluate) = (conf.timestamp_type(), Some(evaluate));
         let statement = parser.statement()?;
         while parser.eat(";") {}
         Ok(statement)
@@ -60,10 +64,20 @@ pub(crate) fn parse_columns(text: &str) -> Result<Vec<StructField>> {
 }
 
 /// Parses text that a view or function keeps, in which settings have been substituted already.
-pub(crate) fn parse_query(text: &str) -> Result<Plan> {
-    Parser::parse_all(text, &Args::default(), |parser| parser.query())
+pub(crate) fn parse_query(text: &str, conf: &Conf) -> Result<Plan> {
+    Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).query())
 }
 
-pub(crate) fn parse_expression(text: &str) -> Result<Expr> {
-    Parser::parse_all(text, &Args::default(), |parser| parser.expression())
+pub(crate) fn parse_expression(text: &str, conf: &Conf) -> Result<Expr> {
+    Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).expression())
+}
+
+/// Parses what a function takes for a schema: a type, a list of columns, or Spark's JSON for a struct.
+pub(crate) fn parse_type_or_schema(text: &str, conf: &Conf) -> Result<DataType> {
+    let columns =
+        || Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).list(Parser::column_definition));
+    match crate::types::json::read_schema(text).map_or_else(columns, Ok) {
+        Ok(fields) => Ok(DataType::Struct(fields)),
+        Err(_) => Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).data_type()),
+    }
 }

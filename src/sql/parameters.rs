@@ -21,6 +21,11 @@ impl Args {
         }
     }
 
+    /// Values that either kind of parameter can take.
+    pub(crate) fn both(named: Vec<(String, Value)>) -> Self {
+        Self { positional: named.iter().map(|(_, value)| value.clone()).collect(), named }
+    }
+
     /// Values for `?` parameters, in order.
     pub fn positional<V: Into<Value>>(args: impl IntoIterator<Item = V>) -> Self {
         Self { named: Vec::new(), positional: args.into_iter().map(Into::into).collect() }

@@ -2,8 +2,10 @@
 
 use super::Args;
 use super::lexer::{Kind, Token, tokenize};
+use crate::conf::Conf;
 use crate::error::{Error, Result, err, excerpt, unsupported};
-use crate::plan::Name;
+use crate::plan::{Expr, Name};
+use crate::types::{DataType, Value};
 
 /// How deep a statement's tree may be. Each operator of a chain such as `a + b + c` is one level.
 const MAX_DEPTH: usize = 400;
@@ -11,7 +13,10 @@ const MAX_DEPTH: usize = 400;
 /// Words that end an expression or relation, and so are no alias unless `AS` precedes them.
 const NOT_ALIASES: &str = "from where group having window qualify order sort distribute cluster limit offset \
     union intersect except minus join inner cross left right full natural semi anti lateral on using \
-    pivot unpivot tablesample select insert";
+    pivot unpivot tablesample select insert for";
+
+/// Gives the value of a constant expression.
+pub(crate) type Evaluate<'a> = &'a dyn Fn(&Expr) -> Result<Value>;
 
 pub(super) struct Parser<'a> {
     pub text: &'a str,
@@ -20,6 +25,10 @@ pub(super) struct Parser<'a> {
     pub at: usize,
     /// How many `?` have been read.
     pub positional: usize,
+    /// What `TIMESTAMP` means.
+    pub timestamp: DataType,
+    /// For `IDENTIFIER`. Text that is kept has no session to ask.
+    pub evaluate: Option<Evaluate<'a>>,
     depth: usize,
     /// The deepest level reached inside the current [`Parser::nested`] rule.
     peak: usize,
@@ -27,12 +36,19 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub(super) fn parse_all<T>(text: &'a str, args: &'a Args, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let mut parser = Self { text, args, tokens: tokenize(text), at: 0, positional: 0, depth: 0, peak: 0 };
+        let (tokens, timestamp) = (tokenize(text), DataType::Timestamp);
+        let mut parser =
+            Self { text, args, tokens, timestamp, evaluate: None, at: 0, positional: 0, depth: 0, peak: 0 };
         let parsed = rule(&mut parser)?;
         if parser.peek().kind != Kind::End {
             return Err(parser.expected("the end of the statement"));
         }
         Ok(parsed)
+    }
+
+    pub(super) fn under(&mut self, conf: &Conf) -> &mut Self {
+        self.timestamp = conf.timestamp_type();
+        self
     }
 
     pub(super) fn peek(&self) -> Token<'a> {
@@ -138,7 +154,14 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn identifier(&mut self) -> Result<String> {
-        self.refuse(&["identifier ("])?;
+        if let Some(mut parts) = self.computed_name()? {
+            return match parts.pop() {
+                Some(only) if parts.is_empty() => Ok(only),
+                _ => {
+                    Err(self.here(err!(IDENTIFIER_TOO_MANY_NAME_PARTS, "This IDENTIFIER must be a name without dots.")))
+                }
+            };
+        }
         match self.peek().kind {
             Kind::Word => Ok(self.advance().text.to_owned()),
             Kind::QuotedWord => {
@@ -150,11 +173,36 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn name(&mut self) -> Result<Name> {
-        let mut parts = vec![self.identifier()?];
-        while !self.sees(". *") && self.eat(".") {
-            parts.push(self.identifier()?);
+        let mut parts = Vec::new();
+        while parts.is_empty() || (!self.sees(". *") && self.eat(".")) {
+            parts.extend(self.computed_name()?.map_or_else(|| self.identifier().map(|part| vec![part]), Ok)?);
         }
         Ok(parts)
+    }
+
+    /// `IDENTIFIER(text)`, whose text is read as a name and as nothing else.
+    fn computed_name(&mut self) -> Result<Option<Name>> {
+        fn joined(expr: &Expr) -> Option<String> {
+            match expr {
+                Expr::Literal(Value::String(text)) => Some(text.clone()),
+                Expr::Call(call) if call.name == "concat" => call.args.iter().map(joined).collect(),
+                _ => None,
+            }
+        }
+        if !self.sees("identifier (") {
+            return Ok(None);
+        }
+        let (token, expr) = (self.advance(), self.parenthesized(Self::expression)?);
+        let text = match (joined(&expr), self.evaluate) {
+            (Some(text), _) => Some(text),
+            (None, Some(evaluate)) => evaluate(&expr)?.as_text().map(str::to_owned),
+            (None, None) => return Err(self.unsupported("a computed IDENTIFIER in a persistent view or function")),
+        };
+        let text = text.filter(|text| tokenize(text).iter().all(|token| !token.is("(")));
+        let text = text.ok_or_else(|| {
+            self.at_token(token, err!(NOT_A_CONSTANT_STRING, "IDENTIFIER takes a constant string that is a name."))
+        })?;
+        super::parse_name(&text).map(Some)
     }
 
     /// `(a, b)`, or nothing.

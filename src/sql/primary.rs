@@ -4,7 +4,7 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::Result;
 use crate::plan::{Expr, Name};
-use crate::types::{DataType, Value};
+use crate::types::{DataType, Value, datetime};
 
 impl Parser<'_> {
     pub(super) fn primary(&mut self) -> Result<Expr> {
@@ -38,9 +38,13 @@ impl Parser<'_> {
             "null" => Ok(Expr::Literal(Value::Null)),
             "true" | "false" => Ok(Expr::literal(word == "true")),
             "date" if before_string => typed_text(self, DataType::Date),
-            "timestamp" | "timestamp_ltz" if before_string => typed_text(self, DataType::Timestamp),
+            "timestamp" if before_string => self.string().map(|text| {
+                let has_zone = datetime::parse_local_timestamp(&text).is_some_and(|(_, zone)| zone.is_some());
+                Expr::TypedText(if has_zone { DataType::Timestamp } else { self.timestamp.clone() }, text)
+            }),
+            "timestamp_ltz" if before_string => typed_text(self, DataType::Timestamp),
             "timestamp_ntz" if before_string => typed_text(self, DataType::TimestampNtz),
-            "time" if before_string => Err(self.unsupported("the type TIME")),
+            "time" if before_string => typed_text(self, DataType::Time(6)),
             "x" if before_string => self.binary().map(Expr::Literal),
             "interval" if self.sees_interval_amount(0) => self.interval(),
             "case" if !next.is_any(", ) . from as") && next.kind != Kind::End => self.case(),

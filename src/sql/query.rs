@@ -3,7 +3,7 @@
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
-use crate::plan::{Cte, Expr, Grouping, Order, Plan, Select, SetOperator};
+use crate::plan::{Cte, Direction, Expr, Grouping, Order, Plan, Select, SetOperator, SortKey};
 use crate::types::same_name;
 
 const MAX_GROUPING_SETS: usize = 4096;
@@ -33,7 +33,7 @@ impl Parser<'_> {
             depth = depth + usize::from(pair[0].is("(")) - usize::from(pair[0].is(")"));
             if depth < unclosed {
                 unclosed = depth;
-                if !pair[1].is_any(") union intersect except minus order limit offset") {
+                if !pair[1].is_any(") union intersect except minus order limit offset sort distribute cluster |>") {
                     return false;
                 }
             }
@@ -45,22 +45,32 @@ impl Parser<'_> {
         self.nested(|parser| {
             let ctes = parser.ctes()?;
             let body = parser.set_operations(SetOperator::Union)?;
-            let body = parser.ordered_and_limited(body)?;
+            let mut body = parser.ordered_and_limited(body)?;
+            while parser.eat("|>") {
+                body = parser.deepen().and_then(|()| parser.pipe_operator(body))?;
+            }
             Ok(with(ctes, body))
         })
     }
 
     pub(super) fn ctes(&mut self) -> Result<Vec<Cte>> {
-        self.refuse(&["with recursive"])?;
+        let may_recurse = self.sees("with recursive") && !self.ahead(2).is_any("as (");
         let mut ctes: Vec<Cte> = Vec::new();
-        while self.eat(if ctes.is_empty() { "with" } else { "," }) {
+        while self.eat(if !ctes.is_empty() {
+            ","
+        } else if may_recurse {
+            "with recursive"
+        } else {
+            "with"
+        }) {
             let (token, name) = (self.peek(), self.identifier()?);
             if ctes.iter().any(|cte| same_name(&cte.name, &name)) {
                 return Err(self.at_token(token, err!(DUPLICATED_CTE_NAMES, "Two CTEs are named `{name}`.")));
             }
             let columns = if self.sees_subquery() { Vec::new() } else { self.optional_names()? };
+            let max_levels = self.after("max recursion level", Self::whole_number)?;
             self.eat("as");
-            ctes.push(Cte { name, columns, plan: self.parenthesized(Self::query)? });
+            ctes.push(Cte { name, columns, may_recurse, max_levels, plan: self.parenthesized(Self::query)? });
         }
         Ok(ctes)
     }
@@ -73,12 +83,7 @@ impl Parser<'_> {
         };
         let mut plan = operand(self)?;
         loop {
-            let operator = match level {
-                SetOperator::Intersect if self.eat("intersect") => SetOperator::Intersect,
-                SetOperator::Union if self.eat("union") => SetOperator::Union,
-                SetOperator::Union if self.eat_any("except minus") => SetOperator::Except,
-                _ => return Ok(plan),
-            };
+            let Some(operator) = self.set_operator(level) else { return Ok(plan) };
             let all = !self.eat("distinct") && self.eat("all");
             let right = operand(self)?;
             match &mut plan {
@@ -95,7 +100,15 @@ impl Parser<'_> {
         }
     }
 
-    fn query_term(&mut self) -> Result<Plan> {
+    pub(super) fn set_operator(&mut self, level: SetOperator) -> Option<SetOperator> {
+        match level {
+            SetOperator::Intersect => self.eat("intersect").then_some(SetOperator::Intersect),
+            _ if self.eat("union") => Some(SetOperator::Union),
+            _ => self.eat_any("except minus").then_some(SetOperator::Except),
+        }
+    }
+
+    pub(super) fn query_term(&mut self) -> Result<Plan> {
         if self.sees("(") {
             self.parenthesized(Self::query)
         } else if self.eat("table") {
@@ -147,6 +160,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn ordered_and_limited(&mut self, mut plan: Plan) -> Result<Plan> {
+        let start = self.at;
         if self.eat("order by") {
             let order = match !self.ahead(1).is_any(", . (") && self.eat("all") {
                 true => Order::All(self.direction()),
@@ -154,12 +168,24 @@ impl Parser<'_> {
             };
             plan = Plan::Sort { input: Box::new(plan), order };
         }
-        self.refuse(&["sort by", "distribute by", "cluster by"])?;
+        // The result is one partition, so sorting each is sorting all, and the keys that spread the rows break ties.
+        let spread =
+            (self.eat("cluster by") || self.eat("distribute by")).then(|| self.list(Self::expression)).transpose()?;
+        let mut keys = self.after("sort by", |parser| parser.list(Self::sort_key))?.unwrap_or_default();
+        let direction = Direction { ascending: true, nulls_first: true };
+        keys.extend(spread.into_iter().flatten().map(|expr| SortKey { expr, direction }));
+        if !keys.is_empty() {
+            if matches!(plan, Plan::Sort { .. }) && self.tokens[start].is("order") {
+                return Err(self.here(err!(
+                    UNSUPPORTED_FEATURE.COMBINATION_QUERY_RESULT_CLAUSES,
+                    "ORDER BY stands without SORT BY."
+                )));
+            }
+            plan = Plan::Sort { input: Box::new(plan), order: Order::Keys(keys) };
+        }
         let count = if self.eat("limit all") { None } else { self.after("limit", Self::expression)? };
         let offset = self.after("offset", Self::expression)?;
-        if self.sees("|>") {
-            return Err(self.unsupported("pipe syntax"));
-        }
+
         Ok(if count.is_some() || offset.is_some() {
             Plan::Limit { input: Box::new(plan), offset, count }
         } else {

@@ -1,7 +1,7 @@
 //! The `FROM` clause.
 
 use super::parser::Parser;
-use crate::error::Result;
+use crate::error::{Result, err};
 use crate::plan::{Expr, Join, JoinCriteria, JoinKind, LateralView, Plan};
 
 impl Parser<'_> {
@@ -10,7 +10,6 @@ impl Parser<'_> {
         self.nested(|parser| {
             let mut plan = parser.relation()?;
             loop {
-                parser.refuse(&["pivot", "unpivot", "tablesample"])?;
                 plan = if parser.eat(",") {
                     Plan::Join(Box::new(Join {
                         left: plan,
@@ -20,14 +19,69 @@ impl Parser<'_> {
                     }))
                 } else if parser.eat("lateral view") {
                     parser.lateral_view(plan)?
-                } else if parser.peek().is_any("join natural inner cross left right full semi anti") {
-                    parser.join(plan)?
+                } else if parser.sees_extension() {
+                    parser.extension(plan)?
                 } else {
                     return Ok(plan);
                 };
                 parser.deepen()?;
             }
         })
+    }
+
+    pub(super) fn sees_extension(&self) -> bool {
+        self.peek().is_any("join natural inner cross left right full semi anti pivot unpivot")
+    }
+
+    /// A join, `PIVOT` or `UNPIVOT`.
+    pub(super) fn extension(&mut self, input: Plan) -> Result<Plan> {
+        let turned = match self.peek().is_any("pivot unpivot").then(|| self.advance().is("pivot")) {
+            Some(true) => self.pivot(input)?,
+            Some(false) => self.unpivot(input)?,
+            None => return self.join(input),
+        };
+        self.aliased(turned)
+    }
+
+    fn aliased(&mut self, plan: Plan) -> Result<Plan> {
+        Ok(match self.optional_alias()? {
+            Some(name) => Plan::Alias { input: Box::new(plan), name, columns: self.optional_names()? },
+            None => plan,
+        })
+    }
+
+    /// The relation, or its `TABLESAMPLE` if one follows.
+    pub(super) fn sampled(&mut self, input: Plan) -> Result<Plan> {
+        if !self.eat("tablesample") {
+            return Ok(input);
+        }
+        self.refuse(&["system"])?;
+        self.eat("bernoulli");
+        self.expect("(")?;
+        let fraction = if self.eat("bucket") {
+            let (bucket, count) = (self.whole_number()?, self.expect("out of").and_then(|()| self.whole_number())?);
+            self.refuse(&["on"]).map(|()| Some(f64::from(bucket) / f64::from(count)))?
+        } else if self.ahead(1).is("percent") {
+            let (percent, _) = (self.advance().text.parse().unwrap_or(f64::NAN), self.advance());
+            Some(percent / 100.0)
+        } else {
+            None
+        };
+        let count = fraction
+            .is_none()
+            .then(|| self.expression().and_then(|count| self.expect("rows").map(|()| count)))
+            .transpose()?;
+        self.expect(")")?;
+        let seed = self.after("repeatable", |parser| parser.parenthesized(Self::value))?;
+        match fraction {
+            None => Ok(Plan::Limit { input: Box::new(input), offset: None, count }),
+            Some(fraction @ 0.0..=1.0) => {
+                let condition =
+                    Expr::call("<", vec![Expr::call("rand", Vec::from_iter(seed)), Expr::literal(fraction)]);
+                Ok(Plan::Filter { input: Box::new(input), condition })
+            }
+            Some(_) => Err(self.here(err!(INVALID_TABLESAMPLE_FRACTION, "A sample is 0 to 100 percent."))),
+        }
     }
 
     fn join(&mut self, left: Plan) -> Result<Plan> {
@@ -74,8 +128,7 @@ impl Parser<'_> {
             return self.inline_table();
         } else if self.sees_subquery() {
             // Without an alias too, a subquery hides the names of its tables.
-            let subquery = self.parenthesized(Self::query)?;
-            self.refuse(&["tablesample"])?;
+            let subquery = self.parenthesized(Self::query).and_then(|subquery| self.sampled(subquery))?;
             let name = self.optional_alias()?;
             let columns = if name.is_some() { self.optional_names()? } else { Vec::new() };
             let name = name.unwrap_or_else(|| "__auto_generated_subquery_name".into());
@@ -86,11 +139,8 @@ impl Parser<'_> {
             let name = self.name()?;
             if self.sees("(") { Plan::Function(Box::new(self.call(name.join("."))?)) } else { Plan::Table(name) }
         };
-        self.refuse(&["tablesample", "version as of", "timestamp as of", "for version", "for timestamp", "with ("])?;
-        Ok(match self.optional_alias()? {
-            Some(name) => Plan::Alias { input: Box::new(plan), name, columns: self.optional_names()? },
-            None => plan,
-        })
+        self.refuse(&["version as of", "timestamp as of", "for version", "for timestamp", "with ("])?;
+        self.sampled(plan).and_then(|plan| self.aliased(plan))
     }
 
     pub(super) fn inline_table(&mut self) -> Result<Plan> {

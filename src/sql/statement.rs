@@ -12,7 +12,7 @@ use crate::storage::Repair;
 use crate::types::{DataType, Zone, datetime::MICROS_PER_SECOND};
 
 /// How Spark's other statements start.
-const OTHER_STATEMENTS: &str = "update delete merge declare execute add list replace call begin grant revoke";
+const OTHER_STATEMENTS: &str = "update delete merge add list replace call begin grant revoke";
 
 impl<'a> Parser<'a> {
     pub(super) fn statement(&mut self) -> Result<Statement> {
@@ -61,6 +61,8 @@ impl<'a> Parser<'a> {
                 self.name().map(Command::Use)
             }
             "set" => self.set(),
+            "declare" => self.declare(),
+            "execute" => self.expect("immediate").and_then(|()| self.execute_immediate()),
             "reset" => Ok(Command::Reset(Some(unquoted(self.rest())).filter(|key| !key.is_empty()))),
             "explain" => {
                 self.refuse(&["codegen", "cost"])?;
@@ -78,7 +80,7 @@ impl<'a> Parser<'a> {
 
     /// Refuses a statement by its first words.
     fn other_statement(&self, start: usize) -> Error {
-        let objects = "table view database schema namespace function variable immediate data into from cache";
+        let objects = "table view database schema namespace function data into from cache";
         let words = self.tokens[start..]
             .iter()
             .enumerate()
@@ -186,7 +188,10 @@ impl<'a> Parser<'a> {
                 name => Err(err!(CATALOG_NOT_FOUND, "There is no catalog `{name}`, only {CATALOG_NAME}.")),
             };
         }
-        if (self.peek().is_any("var variable role") && !self.ahead(1).is_any("= .")) || self.sees("- v") {
+        if !self.ahead(1).is_any("= .") && self.eat_any("var variable") {
+            return self.assign();
+        }
+        if (self.sees("role") && !self.ahead(1).is_any("= .")) || self.sees("- v") {
             return Err(self.unsupported("this form of SET"));
         }
         let (first, rest) = (self.peek(), self.rest());

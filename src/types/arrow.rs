@@ -11,7 +11,7 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType as Arrow, Field, FieldRef, Fields, IntervalUnit as ArrowInterval};
 use arrow::datatypes::{Schema, SchemaRef, TimeUnit};
 
-use super::{DataType, IntervalUnit, StructField, decimal, same_name};
+use super::{DataType, IntervalUnit, StructField, decimal, same_name, variant};
 use crate::error::{Result, err, unsupported};
 
 pub(crate) const UTC: &str = "UTC";
@@ -47,6 +47,9 @@ impl DataType {
             (Self::Date, _) => Arrow::Date32,
             (Self::Timestamp, _) => Arrow::Timestamp(TimeUnit::Microsecond, Some(UTC.into())),
             (Self::TimestampNtz, _) => Arrow::Timestamp(TimeUnit::Microsecond, None),
+            (Self::CalendarInterval, _) => Arrow::Interval(ArrowInterval::MonthDayNano),
+            (Self::Time(_), _) => Arrow::Time64(TimeUnit::Microsecond),
+            (Self::Variant, _) => Arrow::Struct(variant::layout()),
             (Self::Array(element, _), _) => Arrow::List(element_field(element.laid_out(layout))),
             (Self::Map(key, value, _), _) => {
                 Arrow::Map(entry_field(key.laid_out(layout), value.laid_out(layout)), false)
@@ -151,6 +154,20 @@ pub(crate) fn struct_of(fields: &[StructField], columns: Vec<ArrayRef>, nulls: N
     Ok(Arc::new(StructArray::try_new_with_length(laid_out_fields(fields, Layout::Engine), columns, nulls, rows)?))
 }
 
+/// A list without the elements of the rows that were sliced off it; any other array as it is.
+pub(crate) fn tightened(array: ArrayRef) -> Result<ArrayRef> {
+    let Some(list) = array.as_list_opt::<i32>() else { return Ok(array) };
+    let (first, last) = (list.value_offsets()[0] as usize, list.value_offsets()[list.len()] as usize);
+    if last - first == list.values().len() {
+        return Ok(array);
+    }
+    list_of(
+        Offsets::from_lengths(list.offsets().lengths()),
+        list.values().slice(first, last - first),
+        list.nulls().cloned(),
+    )
+}
+
 /// A struct's field, NULL wherever the struct is: Arrow leaves those values undefined.
 pub(crate) fn field_of(parent: &StructArray, index: usize) -> Result<ArrayRef> {
     let child = parent.column(index);
@@ -190,6 +207,7 @@ pub(crate) fn conform(array: &ArrayRef, target: &Arrow) -> Result<ArrayRef> {
                 (conform(map.keys(), pair[0].data_type())?, conform(map.values(), pair[1].data_type())?);
             map_of(map.offsets().clone(), keys, values, map.nulls().cloned())
         }
+        (Arrow::Struct(_), Arrow::Struct(wanted)) if *wanted == variant::layout() => variant::from_foreign(array),
         (Arrow::Struct(present), Arrow::Struct(wanted)) => {
             let parent = array.as_struct();
             let column = |(at, field): (usize, &FieldRef)| match find_field(present, field.name(), at) {

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Decimal128Array, Float32Array};
-use arrow::array::{Float64Array, Int64Array, StringViewArray, make_array, new_null_array};
+use arrow::array::{Float64Array, Int64Array, IntervalMonthDayNanoArray, StringViewArray, make_array, new_null_array};
 use arrow::datatypes::DataType as Arrow;
 
 use super::arrow::{Offsets, list_of, map_of, relabel, struct_of};
+use super::calendar_interval::CalendarInterval;
 use super::cast::narrow_integers;
 use super::{DataType, Value};
 use crate::error::Result;
@@ -28,6 +29,12 @@ pub(crate) fn array_of(values: &[&Value], data_type: &DataType) -> Result<ArrayR
         DataType::Binary => Arc::new(each!(Value::Binary(value) => value).collect::<BinaryArray>()),
         DataType::Decimal(..) => {
             relabel(&each!(Value::Decimal(value, _) => *value).collect::<Decimal128Array>(), data_type.to_arrow())?
+        }
+        DataType::Variant => super::variant::encode(each!(Value::Variant(tree) => &**tree))?,
+        DataType::CalendarInterval => {
+            let intervals =
+                each!(&&Value::CalendarInterval(months, days, micros) => CalendarInterval { months, days, micros });
+            Arc::new(intervals.map(|interval| interval?.to_arrow()).collect::<IntervalMonthDayNanoArray>())
         }
         DataType::Array(element, _) => {
             let lists = || each!(Value::Array(items) => items);

@@ -46,7 +46,7 @@ pub(crate) fn mixes_text<'a>(mut types: impl Iterator<Item = &'a DataType> + Clo
 
 fn with_string(other: &DataType, ansi: bool) -> Option<DataType> {
     match other {
-        _ if other.is_nested() => None,
+        _ if !other.is_atomic() => None,
         Boolean | Binary if !ansi => None,
         _ if !ansi => Some(String),
         _ if other.is_interval() => None,
@@ -74,7 +74,7 @@ fn wider_number(a: &DataType, b: &DataType, ansi: bool) -> Option<DataType> {
 pub(crate) fn comparable(a: &DataType, b: &DataType, ansi: bool) -> Option<DataType> {
     match (a, b) {
         (String, Decimal(..)) | (Decimal(..), String) => Some(Double),
-        (String, other) | (other, String) if !ansi && *other != Null && !other.is_nested() => Some(other.clone()),
+        (String, other) | (other, String) if !ansi && *other != Null && other.is_atomic() => Some(other.clone()),
         // Structs compare by position, whatever their fields are called.
         (Struct(a), Struct(b)) if a.len() == b.len() => {
             let merge = |(a, b): (&StructField, &StructField)| {
@@ -107,10 +107,20 @@ fn same_family(from: &DataType, to: &DataType) -> bool {
         || (from.is_interval() && std::mem::discriminant(from) == std::mem::discriminant(to))
 }
 
+/// Whether a variant has a counterpart of this type, the types inside it aside.
+pub(crate) fn fits_variant(data_type: &DataType) -> bool {
+    match data_type {
+        Map(key, ..) => **key == String,
+        other => !other.is_interval() && !matches!(other, CalendarInterval | Time(_)),
+    }
+}
+
 /// Whether `CAST` accepts the pair.
 pub(crate) fn can_cast(from: &DataType, to: &DataType, ansi: bool) -> bool {
     leafwise(from, to, &|from, to| match (from, to) {
         (_, String) => true,
+        (Variant, other) => !other.holds(&|part| !fits_variant(part)),
+        (other, Variant) => !other.holds(&|part| !fits_variant(part) || matches!(part, Map(..) | Struct(_))),
         (String, other) => !other.is_nested() && *other != Null,
         (Boolean | Timestamp, other) | (other, Boolean | Timestamp) if other.is_numeric() => true,
         (Date | Timestamp, Boolean) | (Boolean, Timestamp) => !ansi,
@@ -124,21 +134,21 @@ pub(crate) fn can_cast(from: &DataType, to: &DataType, ansi: bool) -> bool {
 /// Whether a function's argument converts unasked to the type that the function wants.
 pub(crate) fn can_pass(from: &DataType, to: &DataType) -> bool {
     leafwise(from, to, &|from, to| match (from, to) {
-        (String, other) | (other, String) => !other.is_nested(),
+        (String, other) | (other, String) => other.is_atomic(),
         _ => same_family(from, to),
     })
 }
 
 /// Whether `INSERT` converts a value to its column's type, under Spark's ANSI store assignment.
 pub(crate) fn can_store(from: &DataType, to: &DataType) -> bool {
-    leafwise(from, to, &|from, to| (*to == String && !from.is_nested()) || same_family(from, to))
+    leafwise(from, to, &|from, to| (*to == String && from.is_atomic()) || same_family(from, to))
 }
 
 /// Whether Spark holds that every value fits the other type.
 pub(crate) fn can_up_cast(from: &DataType, to: &DataType) -> bool {
     leafwise(from, to, &|from, to| match (from, to) {
         (Date, Timestamp | TimestampNtz) | (Timestamp, TimestampNtz | Long) | (TimestampNtz | Long, Timestamp) => true,
-        (_, String) => !from.is_nested(),
+        (_, String) => from.is_atomic(),
         (_, Float) => from.is_integral(),
         _ => is_widening(from, to) || (from.is_interval() && same_family(from, to)),
     })

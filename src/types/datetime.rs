@@ -28,6 +28,11 @@ pub(crate) fn days_of(year: i32, month: u32, day: u32) -> Option<i32> {
     (i64::from(date.num_days_from_ce() - EPOCH_FROM_YEAR_ONE) + cycles).try_into().ok()
 }
 
+/// From 0 for Monday.
+pub(crate) fn weekday(days: i64) -> i64 {
+    (days + 3).rem_euclid(7)
+}
+
 /// Moves by whole months; a day that the new month lacks becomes its last.
 pub(crate) fn add_months(days: i32, months: i32) -> Option<i32> {
     let (year, date) = civil(days);
@@ -56,14 +61,33 @@ pub(crate) fn write_date(out: &mut String, days: i32) {
         10_000.. => "+",
         _ => "",
     };
-    let _ = write!(out, "{sign}{:04}-{:02}-{:02}", year.abs(), date.month(), date.day());
+    for (before, number, width) in [(sign, year.unsigned_abs(), 4), ("-", date.month(), 2), ("-", date.day(), 2)] {
+        out.push_str(before);
+        write_padded(out, number.into(), width);
+    }
+}
+
+/// Writes a number that is not negative, with zeros before it up to `width`.
+pub(crate) fn write_padded(out: &mut String, number: i64, width: usize) {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(number);
+    (digits.len()..width).for_each(|_| out.push('0'));
+    out.push_str(digits);
 }
 
 pub(crate) fn write_timestamp(out: &mut String, local: i64, separator: char) {
     let (days, time) = split(local);
     write_date(out, days);
+    out.push(separator);
+    write_time(out, time);
+}
+
+pub(crate) fn write_time(out: &mut String, time: i64) {
     let seconds = time / MICROS_PER_SECOND;
-    let _ = write!(out, "{separator}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    for (before, number) in [("", seconds / 3600), (":", seconds / 60 % 60), (":", seconds % 60)] {
+        out.push_str(before);
+        write_padded(out, number, 2);
+    }
     write_fraction(out, time % MICROS_PER_SECOND);
 }
 
@@ -134,6 +158,12 @@ pub(crate) fn parse_date(text: &str) -> Option<i32> {
     Cursor(trim(text)).date()
 }
 
+pub(crate) fn parse_time(text: &str) -> Option<i64> {
+    let mut cursor = Cursor(trim(text));
+    cursor.eat('T');
+    cursor.time().filter(|_| cursor.0.is_empty() && text.contains(':'))
+}
+
 /// Wall-clock microseconds, and the zone if the text names one.
 pub(crate) fn parse_local_timestamp(text: &str) -> Option<(i64, Option<Zone>)> {
     let mut cursor = Cursor(trim(text));
@@ -147,6 +177,8 @@ pub(crate) fn parse_local_timestamp(text: &str) -> Option<(i64, Option<Zone>)> {
 }
 
 pub(crate) fn parse_timestamp(text: &str, default_zone: Zone) -> Option<i64> {
-    let (local, zone) = parse_local_timestamp(text)?;
+    // A time of day alone is today's.
+    let today = || Some((join(split(default_zone.to_local(now_micros())).0, parse_time(text)?)?, None));
+    let (local, zone) = parse_local_timestamp(text).or_else(today)?;
     zone.unwrap_or(default_zone).to_instant(local)
 }

@@ -55,6 +55,15 @@ pub(crate) fn shape_of(data_type: &DataType) -> Option<(u8, u8)> {
     }
 }
 
+/// The decimal that a value becomes where a function wants any decimal.
+pub(crate) fn implicit_shape(data_type: &DataType) -> (u8, u8) {
+    match data_type {
+        DataType::Float => (14, 7),
+        DataType::Double => (30, 15),
+        other => shape_of(other).unwrap_or((MAX_PRECISION, 18)),
+    }
+}
+
 pub(crate) fn digits(unscaled: i128) -> u8 {
     unscaled.unsigned_abs().checked_ilog10().map_or(1, |log| log as u8 + 1)
 }
@@ -162,6 +171,14 @@ pub(crate) fn to_double(unscaled: i128, scale: u8) -> f64 {
         return unscaled as f64 / power(scale) as f64;
     }
     format!("{unscaled}e-{scale}").parse().unwrap_or(f64::NAN)
+}
+
+/// A finite double's shortest digits, and the power of ten that they are multiplied by.
+pub(crate) fn shortest_digits(value: f64) -> Option<(i128, i64)> {
+    let text = format!("{value:e}");
+    let (mantissa, exponent) = text.split_once('e')?;
+    let fraction = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i64);
+    Some((mantissa.replace('.', "").parse().ok()?, exponent.parse::<i64>().ok()? - fraction))
 }
 
 /// Rounds a double's shortest text, as Spark does, so that 1.005 becomes 1.01.

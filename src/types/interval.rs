@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use super::DataType;
 use super::datetime::{self, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
+use super::decimal::Digits;
 
 /// The first or last unit of an interval type.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -108,4 +109,31 @@ pub(crate) fn parse(text: &str, first: IntervalUnit, last: IntervalUnit) -> Opti
         _ => return None,
     }
     Some(if text.starts_with('-') { -amount } else { amount })
+}
+
+/// The unit of the type that a word gives, and the word's size in months or microseconds.
+pub(crate) fn unit_named(word: &str) -> Option<(IntervalUnit, i64)> {
+    let word = word.to_lowercase();
+    match word.strip_suffix('s').unwrap_or(&word) {
+        "week" => Some((Day, 7 * Day.size())),
+        "millisecond" => Some((Second, 1000)),
+        "microsecond" => Some((Second, 1)),
+        singular => IntervalUnit::named(singular).map(|unit| (unit, unit.size())),
+    }
+}
+
+/// A unit, and an amount of it in months or microseconds.
+pub(crate) fn term(amount: &str, unit: &str, negated: bool) -> Option<(IntervalUnit, i64)> {
+    let (unit, size) = unit_named(unit)?;
+    let amount: i64 = match size == Second.size() {
+        true => Digits::parse(amount.trim())?.unscaled(6)?.try_into().ok()?,
+        false => amount.trim().parse::<i64>().ok()?.checked_mul(size)?,
+    };
+    Some((unit, if negated { amount.checked_neg()? } else { amount }))
+}
+
+/// Reads `1 day 2 hours`, with or without `interval` before it.
+pub(crate) fn terms(text: &str) -> Option<Vec<(IntervalUnit, i64)>> {
+    let words: Vec<&str> = text.split_whitespace().skip_while(|word| word.eq_ignore_ascii_case("interval")).collect();
+    words.chunks(2).map(|pair| term(pair[0], pair.get(1)?, false)).collect::<Option<_>>().filter(|_| !words.is_empty())
 }

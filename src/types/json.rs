@@ -9,7 +9,8 @@ const DEFAULT_KEY: &str = "CURRENT_DEFAULT";
 const BACKFILL_KEY: &str = "EXISTS_DEFAULT";
 const COLLATIONS_KEY: &str = "__COLLATIONS";
 
-const PLAIN_TYPES: [DataType; 13] = [
+const PLAIN_TYPES: [DataType; 14] = [
+    DataType::Variant,
     DataType::Null,
     DataType::Boolean,
     DataType::Byte,

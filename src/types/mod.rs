@@ -3,17 +3,21 @@
 pub(crate) mod arrow;
 pub(crate) mod build;
 pub(crate) mod calendar;
+pub(crate) mod calendar_interval;
 pub(crate) mod cast;
 pub(crate) mod coercion;
 pub(crate) mod datetime;
 pub(crate) mod decimal;
 pub(crate) mod declared;
+pub(crate) mod hash;
 pub(crate) mod interval;
 pub(crate) mod json;
+pub(crate) mod json_text;
 pub(crate) mod pattern;
 pub(crate) mod text;
 pub(crate) mod tree;
 mod value;
+pub(crate) mod variant;
 mod zone;
 
 use std::fmt;
@@ -62,6 +66,12 @@ pub enum DataType {
     YearMonthInterval(IntervalUnit, IntervalUnit),
     /// A number of microseconds, with its first and last unit.
     DayTimeInterval(IntervalUnit, IntervalUnit),
+    /// `interval`: months, days and microseconds at once. No table holds it.
+    CalendarInterval,
+    /// `time(precision)`: a time of day. No table holds it.
+    Time(u8),
+    /// `variant`: a value of any shape, as in JSON.
+    Variant,
     /// `array`: the element type, and whether an element may be NULL.
     Array(Box<DataType>, bool),
     /// `map`: the key type, the value type, and whether a value may be NULL.
@@ -137,6 +147,10 @@ impl DataType {
         Self::Map(Box::new(key), Box::new(value), value_contains_null)
     }
 
+    pub(crate) fn element(&self) -> Option<&Self> {
+        if let Self::Array(element, _) = self { Some(element) } else { None }
+    }
+
     /// A struct's fields; none for any other type.
     pub(crate) fn fields(&self) -> &[StructField] {
         if let Self::Struct(fields) = self { fields } else { &[] }
@@ -166,9 +180,14 @@ impl DataType {
         matches!(self, Self::Array(..) | Self::Map(..) | Self::Struct(_))
     }
 
-    /// Whether values can be compared and sorted, which those holding a map cannot.
+    /// Whether a string converts to and from it unasked.
+    pub(crate) fn is_atomic(&self) -> bool {
+        !self.is_nested() && !matches!(self, Self::Variant | Self::CalendarInterval | Self::Time(_))
+    }
+
+    /// Whether values can be compared and sorted, which those holding a map, a variant or an `interval` cannot.
     pub(crate) fn is_orderable(&self) -> bool {
-        !self.holds(&|part| matches!(part, Self::Map(..)))
+        !self.holds(&|part| matches!(part, Self::Map(..) | Self::Variant | Self::CalendarInterval))
     }
 
     /// Whether this type, or one inside it, is `wanted`.
@@ -220,6 +239,9 @@ impl fmt::Display for DataType {
             Self::Date => "date",
             Self::Timestamp => "timestamp",
             Self::TimestampNtz => "timestamp_ntz",
+            Self::CalendarInterval => "interval",
+            Self::Variant => "variant",
+            Self::Time(precision) => return write!(f, "time({precision})"),
             Self::Decimal(precision, scale) => return write!(f, "decimal({precision},{scale})"),
             Self::YearMonthInterval(first, last) | Self::DayTimeInterval(first, last) => {
                 return write!(f, "interval {}", interval::qualifier(*first, *last));

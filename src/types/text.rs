@@ -4,7 +4,8 @@ use std::fmt::{Display, LowerExp, Write};
 
 use arrow::array::{Array, AsArray};
 
-use super::{DataType, Value, Zone, datetime, decimal, interval, span};
+use super::calendar_interval::CalendarInterval;
+use super::{DataType, Value, Zone, datetime, decimal, interval, span, variant};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Style {
@@ -84,8 +85,11 @@ impl TextFormat {
             (Value::DayTimeInterval(micros), DataType::DayTimeInterval(first, last)) => {
                 interval::write(out, *micros, *first, *last);
             }
+            (Value::Time(micros), _) => datetime::write_time(out, *micros),
+            (&Value::CalendarInterval(months, days, micros), _) => CalendarInterval { months, days, micros }.write(out),
+            (Value::Variant(tree), _) => variant::json::write(out, tree, self.zone),
             _ => match value.as_integer() {
-                Some(number) => drop(write!(out, "{number}")),
+                Some(number) => out.push_str(itoa::Buffer::new().format(number)),
                 None => out.push_str(if self.style == Style::Show { "NULL" } else { "null" }),
             },
         }
@@ -101,13 +105,18 @@ pub(crate) fn without_controls(text: &str) -> String {
     shown
 }
 
-/// Appends a JSON string.
-pub(crate) fn write_json_string(out: &mut String, text: &str) {
-    if text.bytes().any(|byte| byte < b' ' || byte == b'"' || byte == b'\\') {
-        let _ = write!(out, "{}", serde_json::Value::from(text));
-    } else {
-        out.extend(["\"", text, "\""]);
+/// Appends a JSON string, escaped as Spark escapes it.
+pub(crate) fn write_json_string(out: &mut String, mut text: &str) {
+    out.push('"');
+    while let Some(at) = text.bytes().position(|byte| byte < b' ' || byte == b'"' || byte == b'\\') {
+        let byte = text.as_bytes()[at];
+        let _ = match b"\"\\\x08\x0c\n\r\t".iter().position(|known| *known == byte) {
+            Some(known) => write!(out, "{}\\{}", &text[..at], char::from(b"\"\\bfnrt"[known])),
+            None => write!(out, "{}\\u{byte:04X}", &text[..at]),
+        };
+        text = &text[at + 1..];
     }
+    out.extend([text, "\""]);
 }
 
 pub(crate) fn write_list<T>(
@@ -127,17 +136,35 @@ pub(crate) fn write_list<T>(
 }
 
 /// Java's form: plain from 0.001 up to ten million, otherwise with an exponent, always with a point.
-fn write_float<F: Into<f64> + Copy + Display + LowerExp>(out: &mut String, number: F) {
+pub(crate) fn write_float<F: Into<f64> + Copy + Display + LowerExp>(out: &mut String, number: F) {
     let wide: f64 = number.into();
     if !wide.is_finite() {
         return out.push_str(non_finite_name(wide));
     }
-    let text =
-        if wide == 0.0 || (1e-3..1e7).contains(&wide.abs()) { format!("{number}") } else { format!("{number:e}") };
+    let text = match wide.abs() {
+        0.0 | 1e-3..1e7 => format!("{number}"),
+        _ => java_17_digits::<F>(wide).unwrap_or_else(|| format!("{number:e}")),
+    };
     let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, ""));
     let point = if mantissa.contains('.') { "" } else { ".0" };
     let marker = if exponent.is_empty() { "" } else { "E" };
     let _ = write!(out, "{mantissa}{point}{marker}{exponent}");
+}
+
+/// Java 17 writes some numbers with more digits than they need: the smallest, and whole ones below 2^63.
+fn java_17_digits<F>(number: f64) -> Option<String> {
+    let (bits, smallest, digits) = if size_of::<F>() == 4 {
+        (24, f32::from_bits(1).into(), "1.4e-45")
+    } else {
+        (53, f64::from_bits(1), "4.9e-324")
+    };
+    let sign = if number < 0.0 { "-" } else { "" };
+    if number.abs() == smallest {
+        return Some(format!("{sign}{digits}"));
+    }
+    let whole = Some(number.abs() as u64).filter(|whole| (1 << bits..1 << 63).contains(whole))?;
+    let unit = 10u64.pow((1u64 << whole.ilog2().saturating_sub(bits + 1)).ilog10());
+    Some(format!("{sign}{:e}", (whole + unit / 2) / unit * unit))
 }
 
 fn non_finite_name(number: f64) -> &'static str {

@@ -2,9 +2,10 @@
 
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::{Date32Type, Decimal128Type, Float32Type, Float64Type, TimestampMicrosecondType};
-use arrow::datatypes::{Int8Type, Int16Type, Int32Type, Int64Type};
+use arrow::datatypes::{Int8Type, Int16Type, Int32Type, Int64Type, IntervalMonthDayNanoType, Time64MicrosecondType};
 
-use super::{DataType, StructField};
+use super::calendar_interval::CalendarInterval;
+use super::{DataType, StructField, variant};
 
 /// One SQL value.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,6 +43,12 @@ pub enum Value {
     YearMonthInterval(i32),
     /// A day-time interval, in microseconds.
     DayTimeInterval(i64),
+    /// `interval`: months, days and microseconds.
+    CalendarInterval(i32, i32, i64),
+    /// `time`, in microseconds since midnight.
+    Time(i64),
+    /// `variant`: the value inside it. An object is a `Struct`, and JSON's `null` is `Null`.
+    Variant(Box<Value>),
     /// `array`.
     Array(Vec<Value>),
     /// `map`: its keys and values.
@@ -72,6 +79,11 @@ impl Value {
             DataType::TimestampNtz => Self::TimestampNtz(array.as_primitive::<TimestampMicrosecondType>().value(row)),
             DataType::YearMonthInterval(..) => Self::YearMonthInterval(array.as_primitive::<Int32Type>().value(row)),
             DataType::DayTimeInterval(..) => Self::DayTimeInterval(array.as_primitive::<Int64Type>().value(row)),
+            DataType::Time(_) => Self::Time(array.as_primitive::<Time64MicrosecondType>().value(row)),
+            DataType::CalendarInterval => {
+                CalendarInterval::from_arrow(array.as_primitive::<IntervalMonthDayNanoType>().value(row)).into()
+            }
+            DataType::Variant => Self::Variant(Box::new(variant::decode(&variant::view(array, row)))),
             DataType::Array(element, _) => {
                 let list = array.as_list::<i32>();
                 Self::Array(span(list.value_offsets(), row).map(|at| Self::read(list.values(), at, element)).collect())
@@ -101,9 +113,19 @@ impl Value {
     pub(crate) fn stored_integer(&self) -> Option<i64> {
         match *self {
             Self::Date(count) | Self::YearMonthInterval(count) => Some(count.into()),
-            Self::Timestamp(count) | Self::TimestampNtz(count) | Self::DayTimeInterval(count) => Some(count),
+            Self::Timestamp(count) | Self::TimestampNtz(count) | Self::DayTimeInterval(count) | Self::Time(count) => {
+                Some(count)
+            }
             _ => self.as_integer(),
         }
+    }
+
+    pub(crate) fn as_text(&self) -> Option<&str> {
+        if let Self::String(text) = self { Some(text) } else { None }
+    }
+
+    pub(crate) fn as_double(&self) -> Option<f64> {
+        if let Self::Double(number) = self { Some(*number) } else { None }
     }
 
     pub(crate) fn as_integer(&self) -> Option<i64> {
@@ -140,5 +162,12 @@ value_from!(
 impl<T: Into<Value>> From<Option<T>> for Value {
     fn from(value: Option<T>) -> Self {
         value.map_or(Self::Null, Into::into)
+    }
+}
+
+#[doc(hidden)]
+impl From<CalendarInterval> for Value {
+    fn from(CalendarInterval { months, days, micros }: CalendarInterval) -> Self {
+        Self::CalendarInterval(months, days, micros)
     }
 }

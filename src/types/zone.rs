@@ -5,6 +5,14 @@ use chrono_tz::{OffsetComponents, Tz};
 
 use super::datetime::MICROS_PER_SECOND;
 
+/// The three-letter names that Java takes for zones.
+const JAVA_ALIASES: &str = "ACT=Australia/Darwin AET=Australia/Sydney AGT=America/Argentina/Buenos_Aires \
+    ART=Africa/Cairo AST=America/Anchorage BET=America/Sao_Paulo BST=Asia/Dhaka CAT=Africa/Harare CNT=America/St_Johns \
+    CST=America/Chicago CTT=Asia/Shanghai EAT=Africa/Addis_Ababa ECT=Europe/Paris IET=America/Indiana/Indianapolis \
+    IST=Asia/Kolkata JST=Asia/Tokyo MIT=Pacific/Apia NET=Asia/Yerevan NST=Pacific/Auckland PLT=Asia/Karachi \
+    PNT=America/Phoenix PRT=America/Puerto_Rico PST=America/Los_Angeles SST=Pacific/Guadalcanal VST=Asia/Ho_Chi_Minh \
+    EST=-05:00 MST=-07:00 HST=-10:00";
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Zone {
     /// Seconds east of UTC.
@@ -23,8 +31,38 @@ impl Zone {
             Some(b'+') => parse_offset(&offset[1..]).map(Self::Fixed),
             Some(b'-') => parse_offset(&offset[1..]).map(|seconds| Self::Fixed(-seconds)),
             _ if name == "Z" || name == "Etc/UTC" => Some(Self::UTC),
-            _ => name.parse().ok().map(Self::Region),
+            _ => match JAVA_ALIASES.split(' ').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('=')) {
+                Some(meant) => Self::parse(meant),
+                None => name.parse().ok().map(Self::Region),
+            },
         }
+    }
+
+    /// The zone that has a summer time of this name.
+    pub(crate) fn of_abbreviation(name: &str) -> Option<Self> {
+        Some(Self::Region(match name {
+            "EDT" => Tz::America__New_York,
+            "CDT" => Tz::America__Chicago,
+            "MDT" => Tz::America__Denver,
+            "PDT" => Tz::America__Los_Angeles,
+            "CEST" => Tz::Europe__Paris,
+            "EEST" => Tz::Europe__Bucharest,
+            _ => return None,
+        }))
+    }
+
+    /// Such as `PDT`, or an offset where the zone has no such name.
+    pub(crate) fn abbreviation(self, instant: i64) -> String {
+        match self {
+            Self::Fixed(_) => self.to_string(),
+            Self::Region(region) => region.offset_from_utc_datetime(&clamped(instant)).to_string(),
+        }
+    }
+
+    /// The instant of a wall-clock time, with the offset that `near` has where the time has two.
+    pub(crate) fn to_instant_near(self, local: i64, near: i64) -> Option<i64> {
+        let kept = local.checked_sub(i64::from(self.offset_at(near)) * MICROS_PER_SECOND)?;
+        if self.to_local(kept) == local { Some(kept) } else { self.to_instant(local) }
     }
 
     /// Seconds east of UTC at an instant.

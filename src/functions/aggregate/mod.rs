@@ -1,24 +1,26 @@
 //! Aggregate functions: DataFusion's accumulators, with Spark's types and overflow checks around them.
 
-mod sliding;
+mod bits;
+pub(super) mod distribution;
+pub(super) mod gather;
+pub(super) mod statistics;
 mod sum;
 pub(super) mod window;
 
 use std::sync::Arc;
 
 use datafusion::functions_aggregate as engine;
-use datafusion::functions_nested::set_ops::array_distinct_udf;
-use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
-use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
 
-use super::collection::construct::row;
+use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
+use datafusion::logical_expr::{AggregateUDF, Expr, lit};
+
 use super::conditional::case;
-use super::math::normalized;
+
 use super::ordering::{original, sortable};
 use super::{Build, Function, Invocation, Kind, MANY, Over, Reduction, Typed, function};
 use crate::error::Result;
+use crate::plan::Direction;
 use crate::types::{DataType, Value};
-use sliding::Statistic;
 
 const fn aggregate(names: &'static str, arity: std::ops::RangeInclusive<usize>, build: Build) -> Function {
     function(Kind::Aggregate, names, arity, build)
@@ -29,20 +31,19 @@ pub(super) static FUNCTIONS: &[Function] = &[
     aggregate("count_if", 1..=1, |call| {
         count_of(call, case(vec![(call.arg(0, &DataType::Boolean)?.expr, lit(true))], None))
     }),
-    aggregate("sum", 1..=1, sum::sum),
-    aggregate("avg,mean", 1..=1, sum::average),
+    aggregate("sum,try_sum", 1..=1, sum::sum),
+    aggregate("avg,mean,try_avg", 1..=1, sum::average),
     aggregate("min", 1..=1, |call| extreme(call, engine::min_max::min_udaf())),
     aggregate("max", 1..=1, |call| extreme(call, engine::min_max::max_udaf())),
     aggregate("first,first_value,any_value", 1..=2, |call| edge(call, true)),
     aggregate("last,last_value", 1..=2, |call| edge(call, false)),
-    aggregate("collect_list,array_agg", 1..=1, |call| collect(call, false)),
-    aggregate("collect_set", 1..=1, |call| collect(call, true)),
     aggregate("bool_and,every", 1..=1, |call| of_booleans(call, engine::min_max::min_udaf())),
     aggregate("bool_or,any,some", 1..=1, |call| of_booleans(call, engine::min_max::max_udaf())),
-    aggregate("stddev,stddev_samp,std", 1..=1, |call| Statistic::SampleDeviation.of(call)),
-    aggregate("stddev_pop", 1..=1, |call| Statistic::PopulationDeviation.of(call)),
-    aggregate("variance,var_samp", 1..=1, |call| Statistic::SampleVariance.of(call)),
-    aggregate("var_pop", 1..=1, |call| Statistic::PopulationVariance.of(call)),
+    aggregate("bit_and", 1..=1, bits::and),
+    aggregate("bit_or", 1..=1, bits::or),
+    aggregate("bit_xor", 1..=1, bits::xor),
+    aggregate("bitmap_construct_agg", 1..=1, bits::construct_bitmap),
+    aggregate("bitmap_and_agg,bitmap_or_agg", 1..=1, bits::combine_bitmaps),
 ];
 
 fn of_booleans(call: &Invocation, function: Arc<AggregateUDF>) -> Result<Typed> {
@@ -58,8 +59,7 @@ fn count(call: &mut Invocation) -> Result<Typed> {
     if let [only] = call.args.as_slice() {
         return count_of(call, only.expr.clone());
     }
-    let complete = call.args.iter().map(|arg| arg.expr.clone().is_not_null()).fold(lit(true), Expr::and);
-    count_of(call, case(vec![(complete, row(call.args.clone(), call.context)?.expr)], None))
+    count_of(call, call.together(call.args.clone(), 0..call.args.len())?.expr)
 }
 
 fn extreme(call: &Invocation, function: Arc<AggregateUDF>) -> Result<Typed> {
@@ -83,17 +83,12 @@ fn edge(call: &mut Invocation, first: bool) -> Result<Typed> {
     Ok(Typed::new(call.reduce(Reduction { ignore_nulls, ..reduction })?, call.type_of(0).clone(), true))
 }
 
-fn collect(call: &mut Invocation, as_set: bool) -> Result<Typed> {
-    if as_set {
-        call.require_orderable(call.type_of(0))?;
-        call.args[0] = normalized(call.args[0].clone(), call.context);
-    } else {
-        call.name = "collect_list";
-    }
-    let list = Reduction::of(engine::array_agg::array_agg_udaf(), vec![call.args[0].expr.clone()]);
-    let list = call.reduce(Reduction { ignore_nulls: true, distinct: as_set && call.over == Over::Groups, ..list })?;
-    let list = if as_set && call.over != Over::Groups { array_distinct_udf().call(vec![list]) } else { list };
-    let data_type = DataType::array(call.type_of(0).clone(), false);
-    let list = Typed::new(cast(list, data_type.to_arrow()), data_type, true);
-    super::call("coalesce", vec![list, super::call("array", Vec::new(), call.context)?], call.context)
+/// A column name's `WITHIN GROUP`, if there is one.
+fn shown_order(order: &[(Typed, Direction)], in_full: bool) -> String {
+    let shown = |(key, direction): &(Typed, Direction)| match (in_full, direction.ascending) {
+        (true, _) => format!("{} {direction}", key.sql),
+        (false, ascending) => format!("{}{}", key.sql, if ascending { "" } else { " DESC" }),
+    };
+    let keys: Vec<String> = order.iter().map(shown).collect();
+    if keys.is_empty() { String::new() } else { format!(" WITHIN GROUP (ORDER BY {})", keys.join(", ")) }
 }

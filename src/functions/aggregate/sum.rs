@@ -5,15 +5,15 @@ use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr::{Expr, cast, lit, try_cast};
 
 use super::count_of;
-use super::sliding::Statistic;
+use super::statistics::Statistic;
 use crate::error::Result;
 use crate::functions::conditional::case;
 use crate::functions::kernel::{Arguments, Kernel, overflow};
 use crate::functions::math::{DECIMAL_DIVIDE, DIVIDE};
 use crate::functions::{Invocation, Reduction, Typed};
-use crate::types::DataType;
 use crate::types::cast::{Cast, Mode};
 use crate::types::decimal::MAX_PRECISION;
+use crate::types::{DataType, interval};
 
 /// The digits that Spark adds to a decimal for its sum.
 const HEADROOM: u8 = 10;
@@ -65,15 +65,22 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
         }
         _ => {
             let wide = Typed::new(total(call, cast(values.expr, WIDE_LONG.to_arrow()))?, WIDE_LONG, true);
-            let long = NARROW.call(vec![wide], DataType::Long, call.context);
-            Typed::new(cast(long.expr, data_type.to_arrow()), data_type, true)
+            let stored =
+                if matches!(data_type, DataType::YearMonthInterval(..)) { DataType::Integer } else { DataType::Long };
+            Typed::new(NARROW.call(vec![wide], stored, call.context).expr, data_type, true)
         }
     })
 }
 
 pub(super) fn average(call: &mut Invocation) -> Result<Typed> {
     if call.type_of(0).is_interval() {
-        return Err(crate::error::unsupported("the average of intervals"));
+        let kind = if matches!(call.type_of(0), DataType::YearMonthInterval(..)) {
+            interval::FULL_YEAR_MONTH
+        } else {
+            interval::FULL_DAY_TIME
+        };
+        let (total, count) = (sum(call)?, count_of(call, call.args[0].expr.clone())?);
+        return Ok(Typed { data_type: kind, ..call.call("/", [total, call.call("nullifzero", [count])?])? });
     }
     let values = call.number(0)?;
     let count = count_of(call, values.expr.clone())?.expr;

@@ -1,7 +1,7 @@
 //! `value.field`, `array[index]` and `map[key]`.
 
-use arrow::array::{Array, ArrayRef, AsArray, Int64Array, make_comparator, new_empty_array};
-use arrow::compute::{SortOptions, take};
+use arrow::array::{Array, ArrayRef, AsArray, Int64Array, new_empty_array};
+use arrow::compute::take;
 use arrow::datatypes::{Int32Type, Int64Type};
 
 use crate::error::{Error, Result, bail, err, suggest};
@@ -9,10 +9,10 @@ use crate::functions::kernel::{Arguments, Kernel};
 use crate::functions::{Context, Invocation, Typed};
 use crate::types::arrow::{field_of, list_of};
 use crate::types::cast::Mode;
-use crate::types::{DataType, StructField, Value, names_match, names_of, span};
+use crate::types::{DataType, StructField, Value, names_match, names_of};
 
 const FIELD: Kernel = Kernel::total("field", run_field);
-const MAP_VALUE: Kernel = Kernel::total("map_value", run_map_value);
+const MAP_VALUE: Kernel = Kernel::total("map_value", super::map::value_of);
 const ARRAY_ITEM: Kernel = Kernel::partial("array_item", |args| {
     pick(
         args,
@@ -103,14 +103,19 @@ pub(crate) fn subscript(input: Typed, index: Typed, context: &Context) -> Result
     Ok(Typed { sql, ..look_up(&call, ARRAY_ITEM, context)? })
 }
 
-pub(super) fn element_at(call: &Invocation, mode: Mode) -> Result<Typed> {
-    look_up(call, ELEMENT_AT, &call.context.in_mode(mode))
+pub(super) fn element_at(call: &Invocation) -> Result<Typed> {
+    look_up(call, ELEMENT_AT, call.context)
+}
+
+pub(super) fn get(call: &Invocation) -> Result<Typed> {
+    call.array(0).and_then(|_| look_up(call, ARRAY_ITEM, &call.context.in_mode(Mode::Try)))
 }
 
 fn look_up(call: &Invocation, in_array: Kernel, context: &Context) -> Result<Typed> {
     let (kernel, index, result) = match call.type_of(0) {
         DataType::Map(key, value, _) if **key == DataType::Null => return Typed::null(*value.clone()),
         DataType::Map(key, value, _) => (MAP_VALUE, call.arg(1, key)?, value),
+        DataType::Null => return Typed::null(DataType::Null),
         DataType::Array(element, _) if call.type_of(1).is_integral() || *call.type_of(1) == DataType::Null => {
             (in_array, call.arg(1, &DataType::Long)?, element)
         }
@@ -133,13 +138,4 @@ fn pick(args: &Arguments, position: fn(i64, i64) -> Result<i64>, outside: fn(i64
         }
     });
     Ok(take(list.values(), &picks.collect::<Result<Int64Array>>()?, None)?)
-}
-
-fn run_map_value(args: &Arguments) -> Result<ArrayRef> {
-    let map = args.arrays[0].as_map();
-    let compare = make_comparator(map.keys(), &args.arrays[1], SortOptions::default())?;
-    let find = |row| {
-        span(map.value_offsets(), row).find(|at| map.is_valid(row) && compare(*at, row).is_eq()).map(|at| at as i64)
-    };
-    Ok(take(map.values(), &(0..args.rows).map(find).collect::<Int64Array>(), None)?)
 }

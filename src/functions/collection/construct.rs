@@ -1,16 +1,14 @@
 //! `array(…)`, `map(…)` and `struct(…)`.
 
-use arrow::array::{Array, ArrayRef, AsArray, make_comparator, new_empty_array};
-use arrow::compute::{SortOptions, interleave};
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::Expr;
+use arrow::array::{Array, ArrayRef, new_empty_array};
+use arrow::compute::interleave;
 
 use crate::error::{Result, bail};
 use crate::functions::kernel::{Arguments, Kernel};
 use crate::functions::{Context, Invocation, Typed};
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
-use crate::types::text::TextFormat;
-use crate::types::{DataType, StructField, Value, span};
+
+use crate::types::{DataType, StructField, Value};
 
 /// The values of each row in turn, and where each row's are.
 fn row_by_row(columns: &[ArrayRef], rows: usize) -> Result<(Offsets, ArrayRef)> {
@@ -20,20 +18,16 @@ fn row_by_row(columns: &[ArrayRef], rows: usize) -> Result<(Offsets, ArrayRef)> 
     Ok((Offsets::from_repeated_length(columns.len(), rows), interleave(&sources, &picks)?))
 }
 
+/// DataFusion calls no function without arguments, so an empty collection is a literal.
 fn nothing() -> ArrayRef {
     new_empty_array(&DataType::Null.to_arrow())
-}
-
-/// DataFusion calls no function without arguments, so an empty collection is a literal.
-fn empty(value: ArrayRef, data_type: DataType) -> Result<Typed> {
-    Ok(Typed::new(Expr::Literal(ScalarValue::try_from_array(&value, 0)?, None), data_type, false))
 }
 
 pub(super) fn array(call: &mut Invocation) -> Result<Typed> {
     let (elements, element) = call.unified(&call.args)?;
     let data_type = DataType::array(element, elements.iter().any(|element| element.nullable));
     if elements.is_empty() {
-        return empty(list_of(Offsets::new_zeroed(1), nothing(), None)?, data_type);
+        return Typed::of_array(&list_of(Offsets::new_zeroed(1), nothing(), None)?, data_type);
     }
     let kernel = Kernel::total("array", |args| {
         row_by_row(args.arrays, args.rows).and_then(|(offsets, values)| list_of(offsets, values, None))
@@ -47,31 +41,18 @@ pub(super) fn map(call: &mut Invocation) -> Result<Typed> {
     }
     let ((keys, key), (values, value)) =
         (call.unified(call.args.iter().step_by(2))?, call.unified(call.args.iter().skip(1).step_by(2))?);
-    call.require_orderable(&key)?;
+    call.map_type(key.clone(), value.clone())?;
     let data_type = DataType::map(key, value, values.iter().any(|value| value.nullable));
     if keys.is_empty() {
-        return empty(map_of(Offsets::new_zeroed(1), nothing(), nothing(), None)?, data_type);
+        return Typed::of_array(&map_of(Offsets::new_zeroed(1), nothing(), nothing(), None)?, data_type);
     }
-    Ok(Kernel::partial("map", run_map).call([keys, values].concat(), data_type, call.context).never_null())
+    Ok(Kernel::strict("map", run_map).call([keys, values].concat(), data_type, call.context).never_null())
 }
 
 fn run_map(args: &Arguments) -> Result<ArrayRef> {
     let (keys, values) = args.arrays.split_at(args.arrays.len() / 2);
     let ((offsets, keys), (_, values)) = (row_by_row(keys, args.rows)?, row_by_row(values, args.rows)?);
-    let map = map_of(offsets, keys.clone(), values, None)?;
-    let compare = make_comparator(&keys, &keys, SortOptions::default())?;
-    for row in 0..args.rows {
-        let mut order: Vec<usize> = span(map.as_map().value_offsets(), row).collect();
-        order.sort_by(|a, b| compare(*a, *b));
-        if let Some(pair) = order.windows(2).find(|pair| compare(pair[0], pair[1]).is_eq()) {
-            bail!(
-                DUPLICATED_MAP_KEY,
-                "The map's key {} appears twice.",
-                TextFormat::cast(args.zone).text(&keys, pair[0], &args.types[0])
-            );
-        }
-    }
-    Ok(map)
+    super::map::with_unique_keys(map_of(offsets, keys, values, None)?, args)
 }
 
 /// A struct whose fields are named after their columns, or by position.
@@ -106,7 +87,7 @@ fn named(names: Vec<String>, values: Vec<Typed>, context: &Context) -> Result<Ty
         .map(|(name, value)| StructField::new(name, value.data_type.clone(), value.nullable));
     let data_type = DataType::Struct(fields.collect());
     if values.is_empty() {
-        return empty(struct_of(&[], Vec::new(), None, 1)?, data_type);
+        return Typed::of_array(&struct_of(&[], Vec::new(), None, 1)?, data_type);
     }
     Ok(Kernel::total("struct", |args| struct_of(args.result.fields(), args.arrays.to_vec(), None, args.rows))
         .call(values, data_type, context)

@@ -1,145 +1,145 @@
 //! Arrays, maps and structs.
+//!
+//! Most functions here work out where each element of their result comes from, and then copy them all at once.
 
 pub(crate) mod access;
+pub(super) mod array;
 pub(crate) mod construct;
 pub(super) mod generator;
+pub(super) mod higher_order;
+pub(super) mod map;
 mod sequence;
+pub(super) mod set;
+mod sort;
+pub(super) mod vector;
 
+use std::cmp::Ordering;
+use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int32Array, UInt32Array, make_comparator};
-use arrow::buffer::NullBuffer;
-use arrow::compute::{SortOptions, interleave, take};
+use arrow::array::{Array, ArrayRef, AsArray, DynComparator, make_comparator, new_null_array};
+use arrow::compute::{SortOptions, take};
+use arrow::datatypes::{DataType as Arrow, Float32Type, Float64Type};
+use arrow::row::{RowConverter, Rows, SortField};
 
 use super::conversion::convert;
-use super::kernel::{Arguments, Kernel};
-use super::{Function, Invocation, MANY, Typed, scalar};
-use crate::error::Result;
-use crate::types::arrow::{Offsets, list_of};
+use super::kernel::{At, Kernel};
+use super::math::canonical;
+use super::{Flag, Function, Invocation, MANY, Typed, scalar};
+use crate::error::{Result, err};
+use crate::types::DataType;
+use crate::types::arrow::list_of;
+use crate::types::build::map_leaves;
 use crate::types::cast::Mode;
-use crate::types::coercion::wider;
-use crate::types::{DataType, Value, span};
+use crate::types::coercion::{mixes_text, wider};
 
 pub(super) static FUNCTIONS: &[Function] = &[
     scalar("array", 0..=MANY, construct::array),
     scalar("map", 0..=MANY, construct::map),
     scalar("struct", 0..=MANY, |call| construct::row(call.args.clone(), call.context)),
     scalar("named_struct", 0..=MANY, construct::named_struct),
-    scalar("element_at", 2..=2, |call| access::element_at(call, call.context.mode)),
-    scalar("try_element_at", 2..=2, |call| access::element_at(call, Mode::Try)),
+    scalar("element_at,try_element_at", 2..=2, |call| access::element_at(call)),
+    scalar("get", 2..=2, |call| access::get(call)),
     scalar("size,cardinality", 1..=1, size),
-    scalar("array_contains", 2..=2, array_contains),
+    scalar("array_size", 1..=1, |call| {
+        Ok(call.run_on(
+            Kernel::total("array_size", |args| args.map(|items: Span| items.len())),
+            vec![call.array(0)?.0],
+            DataType::Integer,
+        ))
+    }),
     scalar("sequence", 2..=3, sequence::sequence),
-    scalar("sort_array", 1..=2, sort_array),
-    scalar("map_keys", 1..=1, |call| map_part(call, 0)),
-    scalar("map_values", 1..=1, |call| map_part(call, 1)),
+    scalar("sort_array", 2..=2, sort::sort_array).defaults(&[Flag(true)]),
+    scalar("array_sort", 1..=2, sort::array_sort).lambdas_from(1),
 ];
 
-impl Invocation<'_> {
-    fn element_type(&self) -> Result<&DataType> {
-        match self.type_of(0) {
-            DataType::Array(element, _) => Ok(element),
-            _ => Err(self.wrong_type(0, "ARRAY")),
+/// Where one array's elements or one map's entries are.
+pub(super) type Span = Range<usize>;
+
+pub(super) fn places(span: impl IntoIterator<Item = usize>) -> Vec<At> {
+    span.into_iter().map(At).collect()
+}
+
+/// The values of `source` at `places`, which a kernel gave as [`At`]s or as lists of them.
+pub(super) fn picked(source: &ArrayRef, places: ArrayRef) -> Result<ArrayRef> {
+    match places.as_list_opt::<i32>() {
+        Some(lists) => {
+            list_of(lists.offsets().clone(), picked(source, lists.values().clone())?, lists.nulls().cloned())
         }
+        None if source.is_empty() => Ok(new_null_array(source.data_type(), places.len())),
+        None => Ok(take(source, &places, None)?),
     }
 }
 
-/// The offsets of a list's elements or a map's entries.
-fn offsets(array: &ArrayRef) -> &Offsets {
-    array.as_list_opt::<i32>().map_or_else(|| array.as_map().offsets(), |list| list.offsets())
+/// Several sources as one, and where each starts.
+pub(super) fn joined(sources: &[&ArrayRef]) -> Result<(ArrayRef, Vec<usize>)> {
+    let starts = sources.iter().scan(0, |next, source| Some(std::mem::replace(next, *next + source.len()))).collect();
+    Ok((arrow::compute::concat(&sources.iter().map(|source| source.as_ref()).collect::<Vec<_>>())?, starts))
+}
+
+/// Also true of an array of the type `void`, which Arrow gives no validity bits.
+pub(super) fn is_null(array: &ArrayRef, at: usize) -> bool {
+    array.is_null(at) || *array.data_type() == Arrow::Null
+}
+
+/// With -0.0 as 0.0 and one NaN, at any depth.
+fn normalized(values: &ArrayRef) -> Result<ArrayRef> {
+    map_leaves(values, &|leaf| {
+        Ok(match leaf.data_type() {
+            Arrow::Float64 => {
+                Arc::new(leaf.as_primitive::<Float64Type>().unary::<_, Float64Type>(|x| canonical(x + 0.0)))
+            }
+            Arrow::Float32 => Arc::new(
+                leaf.as_primitive::<Float32Type>().unary::<_, Float32Type>(|x| canonical(f64::from(x) + 0.0) as f32),
+            ),
+            _ => leaf.clone(),
+        })
+    })
+}
+
+/// Spark's order, with NULL first.
+pub(super) fn comparator(left: &ArrayRef, right: &ArrayRef) -> Result<DynComparator> {
+    if *left.data_type() == Arrow::Null {
+        return Ok(Box::new(|_, _| Ordering::Equal));
+    }
+    Ok(make_comparator(&normalized(left)?, &normalized(right)?, SortOptions::default())?)
+}
+
+/// Bytes that are equal where the values are, for sets of them.
+pub(super) fn identities(values: &ArrayRef) -> Result<Rows> {
+    Ok(RowConverter::new(vec![SortField::new(values.data_type().clone())])?.convert_columns(&[normalized(values)?])?)
+}
+
+impl Invocation<'_> {
+    /// The type in which an array's elements meet other values. A string meets only strings.
+    fn shared_type(&self, a: &DataType, b: &DataType) -> Result<DataType> {
+        wider(a, b, self.context.ansi).filter(|_| !mixes_text([a, b].into_iter())).ok_or_else(|| {
+            let (call, a, b) = (self.cannot_resolve(), a.sql(), b.sql());
+            err!(DATATYPE_MISMATCH.ARRAY_FUNCTION_DIFF_TYPES, "{call}: {a} and {b} do not go together.")
+        })
+    }
+
+    /// The first argument, and the one at `at` as an element of it.
+    fn with_element(&self, at: usize) -> Result<Vec<Typed>> {
+        let (array, element) = self.array(0)?;
+        let common = self.shared_type(&element, self.type_of(at))?;
+        let array = convert(array, &DataType::array(common.clone(), true), self.context)?;
+        Ok(vec![array, convert(self.args[at].clone(), &common, self.context)?])
+    }
+
+    /// Calls a kernel whose result has the type of its first argument.
+    fn alike(&self, kernel: Kernel, args: Vec<Typed>) -> Typed {
+        let result = args[0].data_type.clone();
+        self.run_on(kernel, args, result)
+    }
 }
 
 fn size(call: &mut Invocation) -> Result<Typed> {
-    if !matches!(call.type_of(0), DataType::Array(..) | DataType::Map(..)) {
-        return Err(call.wrong_type(0, "ARRAY or MAP"));
-    }
+    let input = call.map(0).map(|(map, _)| map).or_else(|_| call.array(0).map(|(array, _)| array));
     let kernel = Kernel::total("size", |args| {
-        let (input, of_null) = (&args.arrays[0], (args.mode == Mode::Legacy).then_some(-1));
-        let sizes = offsets(input)
-            .lengths()
-            .enumerate()
-            .map(|(row, length)| if input.is_valid(row) { Some(length as i32) } else { of_null });
-        Ok(Arc::new(sizes.collect::<Int32Array>()))
+        args.map(|items: Option<Span>| {
+            items.map(|items| items.len() as i64).or((args.mode == Mode::Legacy).then_some(-1))
+        })
     });
-    Ok(kernel.call(call.args.clone(), DataType::Integer, call.context))
-}
-
-fn array_contains(call: &mut Invocation) -> Result<Typed> {
-    let (element, wanted) = (call.element_type()?, call.type_of(1));
-    let compatible = *wanted != DataType::Null
-        && (*element == DataType::Null || (*element == DataType::String) == (*wanted == DataType::String));
-    let common = wider(element, wanted, call.context.ansi)
-        .filter(|_| compatible)
-        .ok_or_else(|| call.wrong_type(1, &element.sql()))?;
-    call.require_orderable(&common)?;
-    let args = vec![
-        convert(call.args[0].clone(), &DataType::array(common.clone(), true), call.context)?,
-        call.arg(1, &common)?,
-    ];
-    Ok(Kernel::total("array_contains", run_array_contains).call(args, DataType::Boolean, call.context).or_null())
-}
-
-fn run_array_contains(args: &Arguments) -> Result<ArrayRef> {
-    let (list, wanted) = (args.arrays[0].as_list::<i32>(), &args.arrays[1]);
-    let compare = make_comparator(list.values(), wanted, SortOptions::default())?;
-    let contains = |row: usize| {
-        let elements = || span(list.value_offsets(), row);
-        let found = elements().any(|at| compare(at, row).is_eq());
-        (list.is_valid(row) && wanted.is_valid(row) && (found || elements().all(|at| list.values().is_valid(at))))
-            .then_some(found)
-    };
-    Ok(Arc::new((0..args.rows).map(contains).collect::<BooleanArray>()))
-}
-
-fn sort_array(call: &mut Invocation) -> Result<Typed> {
-    call.default_arg(1, true)?;
-    call.require_orderable(call.element_type()?)?;
-    let kernel = match call.constant(1, &DataType::Boolean)? {
-        Value::Boolean(true) => Kernel::total("sort_ascending", |args| run_sort(args, false)),
-        Value::Boolean(false) => Kernel::total("sort_descending", |args| run_sort(args, true)),
-        _ => return Typed::null(call.type_of(0).clone()),
-    };
-    Ok(kernel.call(call.args[..1].to_vec(), call.type_of(0).clone(), call.context))
-}
-
-fn run_sort(args: &Arguments, descending: bool) -> Result<ArrayRef> {
-    let list = args.arrays[0].as_list::<i32>();
-    let compare = make_comparator(list.values(), list.values(), SortOptions { descending, nulls_first: !descending })?;
-    let mut order: Vec<u32> = (0..list.values().len() as u32).collect();
-    (0..args.rows)
-        .for_each(|row| order[span(list.value_offsets(), row)].sort_by(|a, b| compare(*a as usize, *b as usize)));
-    list_of(list.offsets().clone(), take(list.values(), &UInt32Array::from(order), None)?, list.nulls().cloned())
-}
-
-fn map_part(call: &mut Invocation, part: usize) -> Result<Typed> {
-    let DataType::Map(key, value, _) = call.type_of(0) else { return Err(call.wrong_type(0, "MAP")) };
-    fn run(args: &Arguments, part: usize) -> Result<ArrayRef> {
-        let map = args.arrays[0].as_map();
-        list_of(map.offsets().clone(), map.entries().column(part).clone(), map.nulls().cloned())
-    }
-    let kernel =
-        [Kernel::total("map_keys", |args| run(args, 0)), Kernel::total("map_values", |args| run(args, 1))][part];
-    Ok(kernel.call(call.args.clone(), DataType::Array([key, value][part].clone(), true), call.context))
-}
-
-pub(super) fn concat(call: &Invocation) -> Result<Typed> {
-    let (arrays, data_type) = call.unified(&call.args)?;
-    Ok(Kernel::total("concat_arrays", run_concat).call(arrays, data_type, call.context))
-}
-
-fn run_concat(args: &Arguments) -> Result<ArrayRef> {
-    let (mut picks, mut lengths) = (Vec::new(), Vec::new());
-    for row in 0..args.rows {
-        let before = picks.len();
-        picks.extend(
-            args.arrays
-                .iter()
-                .enumerate()
-                .flat_map(|(source, list)| span(offsets(list), row).map(move |at| (source, at))),
-        );
-        lengths.push(picks.len() - before);
-    }
-    let sources: Vec<&dyn Array> = args.arrays.iter().map(|list| list.as_list::<i32>().values().as_ref()).collect();
-    let nulls = args.arrays.iter().fold(None, |nulls, list| NullBuffer::union(nulls.as_ref(), list.nulls()));
-    list_of(Offsets::from_lengths(lengths), interleave(&sources, &picks)?, nulls)
+    Ok(kernel.call(vec![input.map_err(|_| call.wrong_type(0, "ARRAY or MAP"))?], DataType::Integer, call.context))
 }

@@ -1,46 +1,83 @@
-//! `sequence` of whole numbers.
+//! `sequence` of whole numbers, dates and timestamps.
 
-use arrow::array::{Array, ArrayRef, Int64Array};
+use arrow::array::ArrayRef;
 
-use crate::error::{Result, bail, unsupported};
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::error::{Result, bail};
+use crate::functions::datetime::arithmetic::{as_calendar_interval, moved};
+use crate::functions::kernel::{Arguments, Budget, Kernel};
 use crate::functions::{Invocation, Typed};
-use crate::types::DataType;
-use crate::types::arrow::{Offsets, list_of};
-use crate::types::cast::{integers, narrow_integers};
-
-const SEQUENCE: Kernel = Kernel::partial("sequence", run);
-/// For all the rows of a batch together.
-const MAX_ELEMENTS: i128 = 1 << 27;
+use crate::types::calendar_interval::CalendarInterval;
+use crate::types::datetime::MICROS_PER_DAY;
+use crate::types::{DataType, Zone};
 
 pub(super) fn sequence(call: &mut Invocation) -> Result<Typed> {
-    if call.type_of(0).is_datetime() {
-        return Err(unsupported("`sequence` of dates or timestamps"));
-    }
-    let (args, element) = call.unified(&call.args)?;
-    if !element.is_integral() {
-        return Err(call.wrong_type(0, "INTEGRAL"));
-    }
-    Ok(SEQUENCE.call(args, DataType::array(element, false), call.context))
+    let is_step_apart = call.args.iter().take(2).any(|bound| bound.data_type.is_datetime());
+    let (mut args, element) = call.unified(call.args.iter().take(if is_step_apart { 2 } else { 3 }))?;
+    let step = call.args.get(2).map(|step| &step.data_type);
+    let is_interval = |step: &DataType| step.is_interval() || *step == DataType::CalendarInterval;
+    let kernel = if element.is_integral() {
+        Kernel::strict("sequence", of_numbers)
+    } else if element.is_datetime() && step.is_none_or(is_interval) {
+        let has_days = |step: &DataType| !matches!(step, DataType::DayTimeInterval(first, _) if *first > crate::types::IntervalUnit::Day);
+        if element == DataType::Date && !step.is_none_or(has_days) {
+            bail!(FAILED_FUNCTION_CALL, "A `sequence` of dates needs a step of days or months.");
+        }
+        args.extend(call.args.get(2).map(|step| as_calendar_interval(call, step.clone())));
+        Kernel::strict("sequence_of_times", of_times)
+    } else {
+        bail!(
+            DATATYPE_MISMATCH.SEQUENCE_WRONG_INPUT_TYPES,
+            "{}: it takes whole numbers, or times and an interval.",
+            call.cannot_resolve()
+        );
+    };
+    Ok(kernel.call(args, DataType::array(element, false), call.context))
 }
 
-fn run(args: &Arguments) -> Result<ArrayRef> {
-    let bounds: Vec<Int64Array> = args.arrays.iter().map(integers).collect::<Result<_>>()?;
-    let is_valid = |row: usize| bounds.iter().all(|bound| bound.is_valid(row));
-    let (mut elements, mut lengths) = (Vec::new(), vec![0; args.rows]);
-    for row in (0..args.rows).filter(|row| is_valid(*row)) {
-        let (start, stop) = (i128::from(bounds[0].value(row)), i128::from(bounds[1].value(row)));
-        let step: i128 = bounds.get(2).map_or(if start <= stop { 1 } else { -1 }, |step| step.value(row).into());
-        if start != stop && (stop - start).signum() != step.signum() {
-            bail!(FAILED_FUNCTION_CALL, "`sequence` cannot get from {start} to {stop} in steps of {step}.");
-        }
-        let count = (stop - start).checked_div(step).unwrap_or(0) + 1;
-        if count + elements.len() as i128 > MAX_ELEMENTS {
-            bail!(COLLECTION_SIZE_LIMIT_EXCEEDED.PARAMETER, "`sequence` would make more than {MAX_ELEMENTS} elements.");
-        }
-        elements.extend((0..count).map(|at| (start + at * step) as i64));
-        lengths[row] = count as usize;
+/// How many steps fit, if they lead from `start` to `stop` at all.
+fn count(start: i64, stop: i64, step: i128, budget: &mut Budget) -> Result<usize> {
+    let distance = i128::from(stop) - i128::from(start);
+    if distance != 0 && distance.signum() != step.signum() {
+        bail!(FAILED_FUNCTION_CALL, "The step of `sequence` does not lead from its start to its end.");
     }
-    let nulls = Some((0..args.rows).map(is_valid).collect());
-    list_of(Offsets::from_lengths(lengths), narrow_integers(&elements.into(), &args.types[0])?, nulls)
+    budget.elements((distance.checked_div(step).unwrap_or(0) + 1).try_into().unwrap_or(i64::MAX))
+}
+
+fn of_numbers(args: &Arguments) -> Result<ArrayRef> {
+    let mut budget = Budget::default();
+    let mut numbers = |start: i64, stop: i64, step: i64| {
+        let steps = 0..count(start, stop, step.into(), &mut budget)? as i64;
+        Ok(steps.map(|at| start.wrapping_add(at.wrapping_mul(step))).collect::<Vec<_>>())
+    };
+    match args.arrays.len() {
+        2 => args.map2(|start: i64, stop: i64| numbers(start, stop, if start <= stop { 1 } else { -1 })),
+        _ => args.map3(numbers),
+    }
+}
+
+/// Each element is a multiple of the step away from the start, so the 31st comes back after a short month.
+fn of_times(args: &Arguments) -> Result<ArrayRef> {
+    const SHORTEST_MONTH: i128 = 28;
+    let zone = if args.types[0] == DataType::Timestamp { args.zone } else { Zone::UTC };
+    let (unit, mut budget) = (if args.types[0] == DataType::Date { MICROS_PER_DAY } else { 1 }, Budget::default());
+    let mut times = |start: i64, stop: i64, step: CalendarInterval| {
+        let (start, stop) = (start.saturating_mul(unit), stop.saturating_mul(unit));
+        let size = (i128::from(step.months) * SHORTEST_MONTH + i128::from(step.days)) * i128::from(MICROS_PER_DAY)
+            + i128::from(step.micros);
+        // One more than seems to fit, for a day that a change of the clocks shortens.
+        let most = count(start, stop, size, &mut budget)? + usize::from(size != 0);
+        let nth = |at: i32| {
+            let (months, days) = (step.months.checked_mul(at)?, step.days.checked_mul(at)?);
+            moved(start, CalendarInterval { months, days, micros: step.micros.checked_mul(at.into())? }, zone)
+        };
+        let within =
+            (0..most as i32).map_while(nth).take_while(|time| if size < 0 { *time >= stop } else { *time <= stop });
+        Ok(within.map(|time| time.div_euclid(unit)).collect::<Vec<_>>())
+    };
+    match args.arrays.len() {
+        2 => args.map2(|start: i64, stop: i64| {
+            times(start, stop, CalendarInterval { days: if start <= stop { 1 } else { -1 }, ..Default::default() })
+        }),
+        _ => args.map3(times),
+    }
 }

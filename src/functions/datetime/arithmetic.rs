@@ -2,15 +2,16 @@
 
 use arrow::array::ArrayRef;
 
-use super::wall_clock;
-use crate::error::Result;
+use super::{wall_clock, zone_for};
+use crate::error::{Result, bail};
 use crate::functions::conversion::convert;
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::kernel::{Arguments, Kernel, overflow};
 use crate::functions::{Invocation, Typed};
 use crate::types::DataType::{self, Date, DayTimeInterval, Integer, Null, Timestamp, YearMonthInterval};
 use crate::types::IntervalUnit::Day;
+use crate::types::calendar_interval::CalendarInterval;
 use crate::types::datetime::{self, MICROS_PER_DAY};
-use crate::types::{Zone, interval};
+use crate::types::{Value, Zone, interval};
 
 pub(super) const ADD_MONTHS: Kernel = Kernel::total("add_months", |args| {
     args.zip_integers(|days, months| datetime::add_months(days as i32, months as i32).map(i64::from))
@@ -19,21 +20,22 @@ const ADD_DAYS: Kernel = Kernel::total("date_add", |args| args.zip_integers(i64:
 const SUBTRACT_DAYS: Kernel = Kernel::total("date_sub", |args| args.zip_integers(i64::checked_sub));
 const ADD_DAY_INTERVAL: Kernel =
     Kernel::total("date_add_interval", |args| args.zip_integers(|days, micros| Some(days + micros / MICROS_PER_DAY)));
-const MOVE_TIMESTAMP: Kernel = Kernel::total("timestamp_add", run_move_timestamp);
+const MOVE_TIMESTAMP: Kernel = Kernel::strict("timestamp_add", run_move);
 const DIFFERENCE: Kernel = Kernel::total("timestamp_difference", |args| args.zip_integers(i64::checked_sub));
 
 /// `None` if the operands are no business of dates.
 pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bool) -> Result<Option<Typed>> {
     let is_moment = |data_type: &DataType| data_type.is_datetime() || *data_type == DataType::String;
-    let is_step = |data_type: &DataType| data_type.is_interval() || data_type.is_numeric();
+    let is_span = |data_type: &DataType| data_type.is_interval() || *data_type == DataType::CalendarInterval;
+    let is_step = |data_type: &DataType| is_span(data_type) || data_type.is_numeric();
     if !subtracts
         && ((is_step(call.type_of(0)) && call.type_of(1).is_datetime())
-            || (call.type_of(0).is_interval() && is_moment(call.type_of(1))))
+            || (is_span(call.type_of(0)) && is_moment(call.type_of(1))))
     {
         call.args.swap(0, 1);
     }
     let (left, right) = (call.type_of(0), call.type_of(1));
-    Ok(Some(if is_moment(left) && right.is_interval() {
+    Ok(Some(if is_moment(left) && is_span(right) {
         move_by_interval(call, subtracts)?
     } else if subtracts
         && is_moment(left)
@@ -80,25 +82,56 @@ fn move_by_interval(call: &mut Invocation, backwards: bool) -> Result<Typed> {
         _ if in_days => Ok(ADD_DAY_INTERVAL.call(vec![moment, step], Date, call.context)),
         (Date, YearMonthInterval(..)) => Ok(ADD_MONTHS.call(vec![moment, step], Date, call.context)),
         (DataType::String, YearMonthInterval(..)) => Err(call.wrong_operands()),
-        (DataType::String, _) => convert(
-            MOVE_TIMESTAMP.call(vec![call.arg(0, &Timestamp)?, step], Timestamp, call.context),
-            &DataType::String,
-            call.context,
-        ),
-        (Date, _) => Ok(MOVE_TIMESTAMP.call(vec![call.arg(0, &Timestamp)?, step], Timestamp, call.context)),
-        (result, _) => Ok(MOVE_TIMESTAMP.call(vec![moment.clone(), step], result.clone(), call.context)),
+        (DataType::String, _) => convert(moving(call, call.arg(0, &Timestamp)?, step), &DataType::String, call.context),
+        (Date, DayTimeInterval(..)) => Ok(moving(call, call.arg(0, &Timestamp)?, step)),
+        _ => Ok(moving(call, moment, step)),
     }
 }
 
-/// Months and whole days move the wall clock; the rest is elapsed time.
-fn run_move_timestamp(args: &Arguments) -> Result<ArrayRef> {
-    let zone = if *args.result == Timestamp { args.zone } else { Zone::UTC };
-    args.zip_integers(|instant, step| {
-        let (day, time) = datetime::split(zone.to_local(instant));
-        let (new_day, elapsed) = match args.types[1] {
-            YearMonthInterval(..) => (datetime::add_months(day, step as i32)?, 0),
-            _ => (day.checked_add((step / MICROS_PER_DAY) as i32)?, step % MICROS_PER_DAY),
-        };
-        if new_day == day { instant } else { zone.to_instant(datetime::join(new_day, time)?)? }.checked_add(elapsed)
+fn moving(call: &Invocation, moment: Typed, step: Typed) -> Typed {
+    MOVE_TIMESTAMP.call(vec![moment.clone(), step], moment.data_type, call.context)
+}
+
+/// Any interval, or its text, as months, days and microseconds.
+fn parts_of(interval: Value) -> Option<CalendarInterval> {
+    match interval {
+        Value::YearMonthInterval(months) => Some(CalendarInterval { months, ..Default::default() }),
+        Value::DayTimeInterval(micros) => Some(CalendarInterval {
+            months: 0,
+            days: (micros / MICROS_PER_DAY) as i32,
+            micros: micros % MICROS_PER_DAY,
+        }),
+        Value::CalendarInterval(months, days, micros) => Some(CalendarInterval { months, days, micros }),
+        _ => CalendarInterval::parse(interval.as_text()?),
+    }
+}
+
+pub(in crate::functions) fn as_calendar_interval(call: &Invocation, interval: Typed) -> Typed {
+    let kernel = Kernel::total("calendar_interval", |args| args.map(|interval| parts_of(interval).map(Value::from)));
+    call.run_on(kernel, vec![interval], DataType::CalendarInterval)
+}
+
+/// Months and days move the wall clock; the rest is elapsed time.
+pub(in crate::functions) fn moved(instant: i64, step: CalendarInterval, zone: Zone) -> Option<i64> {
+    if step.months == 0 && step.days == 0 {
+        return instant.checked_add(step.micros);
+    }
+    let (day, time) = datetime::split(zone.to_local(instant));
+    let day = if step.months == 0 { day } else { datetime::add_months(day, step.months)? }.checked_add(step.days)?;
+    zone.to_instant_near(datetime::join(day, time)?, instant)?.checked_add(step.micros)
+}
+
+fn run_move(args: &Arguments) -> Result<ArrayRef> {
+    let (zone, unit) = (zone_for(args.result, args), if *args.result == Date { MICROS_PER_DAY } else { 1 });
+    args.map2(|moment: i64, step: Value| {
+        let step = parts_of(step).unwrap_or_default();
+        if *args.result == Date && step.micros != 0 && args.mode != crate::types::cast::Mode::Legacy {
+            bail!(
+                INVALID_INTERVAL_WITH_MICROSECONDS_ADDITION,
+                "A date moves by whole days. Cast it to TIMESTAMP first."
+            );
+        }
+        let moved = moment.checked_mul(unit).and_then(|micros| moved(micros, step, zone));
+        moved.map(|micros| micros.div_euclid(unit)).ok_or_else(|| overflow(args.result))
     })
 }

@@ -1,142 +1,133 @@
 //! Date and time functions.
 
 pub(super) mod arithmetic;
+pub(super) mod calendar;
+pub(super) mod fields;
+pub(super) mod make;
+pub(super) mod text;
 
-use std::sync::Arc;
+use arrow::array::ArrayRef;
 
-use arrow::array::AsArray;
-use arrow::datatypes::{Decimal128Type, TimestampMicrosecondType};
-use chrono::{Datelike, NaiveDate};
-
-use super::conversion::{cast, convert};
-use super::kernel::Kernel;
-use super::{Function, Invocation, Typed, scalar};
-use crate::error::{Result, bail, unsupported};
-use crate::types::DataType::{self, Date, Integer, Timestamp, TimestampNtz};
-use crate::types::Value;
-use crate::types::datetime::{self, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
-
-/// An integer computed from a date's year and its place in that year.
-macro_rules! of_date {
-    ($names:literal, $field:expr) => {
-        scalar($names, 1..=1, |call| {
-            const FIELD: fn(i32, NaiveDate) -> i64 = $field;
-            let kernel = Kernel::total($names, |args| {
-                args.map_integers(|days| {
-                    let (year, date) = datetime::civil(days as i32);
-                    Some(FIELD(year, date))
-                })
-            });
-            Ok(kernel.call(vec![call.arg(0, &Date)?], Integer, call.context))
-        })
-    };
-}
-
-/// A clock's reading: whole units within the next larger one.
-macro_rules! of_time {
-    ($name:literal, $unit:expr, $count:expr) => {
-        scalar($name, 1..=1, |call| {
-            let kernel = Kernel::total($name, |args| {
-                args.map_integers(|micros| Some(datetime::split(micros).1 / $unit % $count))
-            });
-            Ok(kernel.call(vec![wall_clock(call, 0)?], Integer, call.context))
-        })
-    };
-}
+use super::conversion::convert;
+use super::kernel::{Arguments, Kernel, overflow};
+use super::{Function, Invocation, Typed, scalar, total};
+use crate::error::{Result, bail, err, excerpt};
+use crate::types::DataType::{self, Date, Integer, Long, String as Text, Timestamp, TimestampNtz};
+use crate::types::datetime::{self, MICROS_PER_SECOND};
+use crate::types::{Value, Zone, decimal};
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    of_date!("year", |year, _| year.into()),
-    of_date!("quarter", |_, date| (date.month0() / 3 + 1).into()),
-    of_date!("month", |_, date| date.month().into()),
-    of_date!("day,dayofmonth", |_, date| date.day().into()),
-    of_date!("dayofyear", |_, date| date.ordinal().into()),
-    of_date!("dayofweek", |_, date| date.weekday().number_from_sunday().into()),
-    of_date!("weekday", |_, date| date.weekday().num_days_from_monday().into()),
-    of_date!("weekofyear", |_, date| date.iso_week().week().into()),
-    of_time!("hour", MICROS_PER_HOUR, 24),
-    of_time!("minute", MICROS_PER_MINUTE, 60),
-    of_time!("second", MICROS_PER_SECOND, 60),
-    scalar("extract", 2..=2, |call| {
-        call.shown_as = Some(format!("extract({} FROM {})", call.args[0].sql, call.args[1].sql));
-        extract(call)
+    scalar("current_timestamp,now", 0..=0, |call| now(call)),
+    scalar("localtimestamp", 0..=0, |call| convert(now(call)?, &TimestampNtz, call.context)),
+    scalar("current_date,curdate", 0..=0, |call| {
+        call.name = "current_date";
+        convert(now(call)?, &Date, call.context)
     }),
-    scalar("date_part,datepart", 2..=2, extract),
-    scalar("current_timestamp,now", 0..=0, now),
-    scalar("current_date", 0..=0, |call| convert(now(call)?, &Date, call.context)),
-    scalar("to_date", 1..=2, |call| parse(call, Date)),
-    scalar("to_timestamp", 1..=2, |call| parse(call, Timestamp)),
-    scalar("date_add,dateadd", 2..=2, |call| arithmetic::move_days(call, false)),
-    scalar("date_sub", 2..=2, |call| arithmetic::move_days(call, true)),
-    scalar("datediff,date_diff", 2..=2, |call| {
-        Ok(Kernel::total("datediff", |args| args.zip_integers(i64::checked_sub)).call(
-            call.args_as(&[Date, Date])?,
-            Integer,
-            call.context,
-        ))
+    scalar("current_time,localtime", 0..=1, |call| {
+        call.name = "current_time";
+        call.default_arg(0, 6)?;
+        let digits = call.constant(0, &Integer)?.as_integer().filter(|digits| (0..=6).contains(digits));
+        let digits = digits.ok_or_else(|| call.out_of_range(0, "between 0 and 6"))? as u8;
+        let time = datetime::split(call.context.zone.to_local(call.context.now)).1;
+        Ok(Typed {
+            data_type: DataType::Time(digits),
+            ..call.literal(Value::Time(time - time % decimal::power(6 - digits) as i64))?
+        })
     }),
-    scalar("add_months", 2..=2, |call| {
-        Ok(arithmetic::ADD_MONTHS.call(call.args_as(&[Date, Integer])?, Date, call.context))
+    scalar("unix_date", 1..=1, |call| counted(call, |given| *given == Date, Date, 1, Integer)),
+    scalar("unix_seconds", 1..=1, |call| counted(call, is_instant, Timestamp, MICROS_PER_SECOND, Long)),
+    scalar("unix_millis", 1..=1, |call| counted(call, is_instant, Timestamp, 1000, Long)),
+    scalar("unix_micros", 1..=1, |call| counted(call, is_instant, Timestamp, 1, Long)),
+    total("date_from_unix_date", &[Integer], Date, |args| args.map(|days: i64| days)),
+    scalar("timestamp_micros", 1..=1, |call| from_count(call, call.integer(0)?, 1)),
+    scalar("timestamp_millis", 1..=1, |call| from_count(call, call.integer(0)?, 1000)),
+    scalar("timestamp_seconds", 1..=1, |call| from_count(call, call.number(0)?, MICROS_PER_SECOND)),
+    scalar("from_utc_timestamp", 2..=2, |call| {
+        shifted(call, [call.literal("UTC")?, call.arg(1, &Text)?, call.arg(0, &Timestamp)?])
     }),
-    scalar("last_day", 1..=1, |call| {
-        Ok(Kernel::total("last_day", |args| args.map_integers(last_day)).call(
-            call.args_as(&[Date])?,
-            Date,
-            call.context,
-        ))
+    scalar("to_utc_timestamp", 2..=2, |call| {
+        shifted(call, [call.arg(1, &Text)?, call.literal("UTC")?, call.arg(0, &Timestamp)?])
+    }),
+    scalar("convert_timezone", 2..=3, |call| {
+        if call.args.len() == 2 {
+            call.args.insert(0, call.call("current_timezone", [])?);
+        }
+        shifted(call, [call.arg(0, &Text)?, call.arg(1, &Text)?, call.arg(2, &TimestampNtz)?])
     }),
 ];
 
-fn last_day(days: i64) -> Option<i64> {
-    let first = (days as i32).checked_sub_unsigned(datetime::civil(days as i32).1.day0())?;
-    Some(i64::from(datetime::add_months(first, 1)?) - 1)
+fn now(call: &Invocation) -> Result<Typed> {
+    call.literal(Value::Timestamp(call.context.now))
 }
 
-fn now(call: &mut Invocation) -> Result<Typed> {
-    Typed::literal(Value::Timestamp(call.context.now), call.context.zone)
+/// An argument as the timestamp that it is, or as an instant.
+fn moment(call: &Invocation, at: usize) -> Result<Typed> {
+    if *call.type_of(at) == TimestampNtz { Ok(call.args[at].clone()) } else { call.arg(at, &Timestamp) }
 }
 
 /// An argument as a clock in the session's zone shows it.
 fn wall_clock(call: &Invocation, at: usize) -> Result<Typed> {
-    let value = if call.type_of(at).is_datetime() { call.args[at].clone() } else { call.arg(at, &Timestamp)? };
-    convert(value, &TimestampNtz, call.context)
+    convert(moment(call, at)?, &TimestampNtz, call.context)
 }
 
-fn parse(call: &mut Invocation, to: DataType) -> Result<Typed> {
-    if call.args.len() > 1 {
-        return Err(unsupported(format_args!("{} with a pattern", call.name)));
-    }
-    Ok(Typed { name: None, ..cast(call.args[0].clone(), &to, call.context)?.or_null() })
+/// The zone in which a kernel reads values of a type.
+fn zone_for(data_type: &DataType, args: &Arguments) -> Zone {
+    if *data_type == Timestamp { args.zone } else { Zone::UTC }
 }
 
-fn extract(call: &mut Invocation) -> Result<Typed> {
-    let Value::String(field) = call.constant(0, &DataType::String)? else { return Typed::null(DataType::Double) };
-    if call.type_of(1).is_interval() {
-        return Err(unsupported("fields of an interval"));
+fn zone_named(name: &str) -> Result<Zone> {
+    Zone::parse(name)
+        .ok_or_else(|| err!(INVALID_TIMEZONE, "'{}' is no time zone such as Europe/Paris or +01:00.", excerpt(name)))
+}
+
+fn is_instant(data_type: &DataType) -> bool {
+    matches!(data_type, Timestamp | TimestampNtz)
+}
+
+/// Whole units since 1970.
+fn counted(
+    call: &Invocation,
+    takes: fn(&DataType) -> bool,
+    wanted: DataType,
+    unit: i64,
+    result: DataType,
+) -> Result<Typed> {
+    if !takes(call.type_of(0)) && *call.type_of(0) != DataType::Null {
+        return Err(call.wrong_type(0, &wanted.sql()));
     }
-    let function = match field.to_lowercase().as_str() {
-        "year" | "y" | "years" | "yr" | "yrs" => "year",
-        "quarter" | "qtr" => "quarter",
-        "month" | "mon" | "mons" | "months" => "month",
-        "week" | "w" | "weeks" => "weekofyear",
-        "day" | "d" | "days" => "day",
-        "dayofweek" | "dow" => "dayofweek",
-        "doy" => "dayofyear",
-        "hour" | "h" | "hours" | "hr" | "hrs" => "hour",
-        "minute" | "m" | "min" | "mins" | "minutes" => "minute",
-        "second" | "s" | "sec" | "seconds" | "secs" => {
-            return Ok(SECONDS.call(vec![wall_clock(call, 1)?], DataType::Decimal(8, 6), call.context));
+    let kernel = Kernel::total("units_since_1970", |args| args.map2(i64::div_euclid));
+    Ok(call.run_on(kernel, vec![call.arg(0, &wanted)?, call.literal(unit)?], result))
+}
+
+fn from_count(call: &Invocation, count: Typed, unit: i64) -> Result<Typed> {
+    fn run(args: &Arguments) -> Result<ArrayRef> {
+        match args.types[0] {
+            DataType::Decimal(_, scale) => args.map(|unscaled: i128| {
+                if unscaled % decimal::power(scale.saturating_sub(6)) != 0 {
+                    bail!(FAILED_FUNCTION_CALL, "A timestamp has no digits past microseconds.");
+                }
+                decimal::shift(unscaled, 6 - i32::from(scale))
+                    .and_then(|micros| i64::try_from(micros).ok())
+                    .ok_or_else(|| overflow(&Timestamp))
+            }),
+            DataType::Float | DataType::Double => {
+                args.map(|seconds: f64| seconds.is_finite().then_some((seconds * 1e6) as i64))
+            }
+            _ => args.map2(|count: i64, unit: i64| count.checked_mul(unit).ok_or_else(|| overflow(&Timestamp))),
         }
-        "yearofweek" | "dayofweek_iso" | "dow_iso" => return Err(unsupported(format_args!("the field {field}"))),
-        _ => bail!(INVALID_EXTRACT_FIELD, "A date or timestamp has no field `{field}`."),
-    };
-    super::call(function, call.args[1..].to_vec(), call.context)
+    }
+    Ok(call.run_on(Kernel::strict("timestamp_of_count", run), vec![count, call.literal(unit)?], Timestamp))
 }
 
-const SECONDS: Kernel = Kernel::total("seconds", |args| {
-    let micros = args.arrays[0].as_primitive::<TimestampMicrosecondType>();
-    Ok(Arc::new(
-        micros
-            .unary::<_, Decimal128Type>(|micros| micros.rem_euclid(MICROS_PER_MINUTE).into())
-            .with_data_type(args.result.to_arrow()),
-    ))
-});
+/// Reads a wall-clock time of the first zone on a clock of the second.
+fn shifted(call: &Invocation, args: [Typed; 3]) -> Result<Typed> {
+    let kernel = Kernel::strict("convert_timezone", |args| {
+        let [mut sources, mut targets] = [(); 2].map(|()| args.memo.compiler(zone_named));
+        args.map3(|source: &str, target: &str, local: i64| {
+            let instant = sources.get(source)?.to_instant(local).ok_or_else(|| overflow(args.result))?;
+            Ok(targets.get(target)?.to_local(instant))
+        })
+    });
+    let result = args[2].data_type.clone();
+    Ok(call.run_on(kernel, args.into(), result))
+}

@@ -6,7 +6,7 @@ use crate::functions::conversion::convert;
 use crate::functions::kernel::Kernel;
 use crate::functions::predicate::operand_type;
 use crate::functions::{Function, Invocation, Typed, datetime, scalar};
-use crate::types::cast::Mode;
+
 use crate::types::coercion::wider;
 use crate::types::decimal::{MAX_PRECISION, arithmetic_type, shape_of};
 use crate::types::{DataType, interval};
@@ -33,7 +33,10 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         unary(call, kernels::NEGATE)
     }),
     scalar("negative", 1..=1, |call| unary(call, kernels::NEGATE)),
-    scalar("abs", 1..=1, |call| unary(call, kernels::ABS)),
+    scalar("abs", 1..=1, |call| match call.type_of(0) {
+        DataType::CalendarInterval => Err(call.wrong_type(0, "NUMERIC")),
+        _ => unary(call, kernels::ABS),
+    }),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,11 +53,15 @@ enum Operation {
 use Operation::*;
 
 fn attempt(call: &mut Invocation, operator: &str) -> Result<Typed> {
-    crate::functions::call(operator, call.args.clone(), &call.context.in_mode(Mode::Try)).map(Typed::or_null)
+    crate::functions::call(operator, call.args.clone(), call.context).map(Typed::or_null)
 }
 
 fn signed(call: &Invocation) -> Result<Typed> {
-    if call.type_of(0).is_interval() { Ok(call.args[0].clone()) } else { call.number(0) }
+    if call.type_of(0).is_interval() || *call.type_of(0) == DataType::CalendarInterval {
+        Ok(call.args[0].clone())
+    } else {
+        call.number(0)
+    }
 }
 
 fn unary(call: &Invocation, kernel: Kernel) -> Result<Typed> {
@@ -67,6 +74,9 @@ fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
         && let Some(result) = datetime::arithmetic::add_or_subtract(call, operation == Subtract)?
     {
         return Ok(result);
+    }
+    if call.args.iter().any(|arg| arg.data_type == DataType::CalendarInterval) {
+        return of_calendar_intervals(call, operation);
     }
     if matches!(operation, Multiply | Divide) && call.args.iter().any(|arg| arg.data_type.is_interval()) {
         return scale_interval(call, operation);
@@ -81,7 +91,7 @@ fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
         }
         _ => wider(&left, &right, call.context.ansi),
     };
-    let is_additive = |data_type: &DataType| data_type.is_interval() && matches!(operation, Add | Subtract);
+    let is_additive = |data_type: &DataType| data_type.is_interval() && matches!(operation, Add | Subtract | Quotient);
     let common =
         common.filter(|common| common.is_numeric() || is_additive(common)).ok_or_else(|| call.wrong_operands())?;
     if let DataType::Decimal(precision, scale) = common {
@@ -90,6 +100,9 @@ fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
     }
     let common = match operation {
         Divide => DataType::Double,
+        Quotient if common.is_interval() => {
+            return call.run(kernels::DIVIDE, &[common.clone(), common], DataType::Long);
+        }
         Quotient if common.is_integral() => DataType::Long,
         Quotient => return Err(call.wrong_operands()),
         _ => common,
@@ -144,5 +157,19 @@ fn scale_interval(call: &mut Invocation, operation: Operation) -> Result<Typed> 
         _ => return Err(call.wrong_operands()),
     };
     let kernel = if operation == Multiply { kernels::MULTIPLY_INTERVAL } else { kernels::DIVIDE_INTERVAL };
-    Ok(kernel.call(vec![call.args[0].clone(), call.arg(1, &DataType::Double)?], result, call.context))
+    Ok(kernel.call(vec![call.args[0].clone(), call.number(1)?], result, call.context))
+}
+
+fn of_calendar_intervals(call: &mut Invocation, operation: Operation) -> Result<Typed> {
+    const SPAN: DataType = DataType::CalendarInterval;
+    if operation == Multiply && *call.type_of(0) != SPAN {
+        call.args.swap(0, 1);
+    }
+    match operation {
+        Add => call.run(kernels::ADD_SPANS, &[SPAN, SPAN], SPAN),
+        Subtract => call.call("+", [call.args[0].clone(), call.call("negative", [call.arg(1, &SPAN)?])?]),
+        Multiply => call.run(kernels::MULTIPLY_SPAN, &[SPAN, DataType::Double], SPAN),
+        Divide => call.run(kernels::DIVIDE_SPAN, &[SPAN, DataType::Double], SPAN),
+        _ => Err(call.wrong_operands()),
+    }
 }

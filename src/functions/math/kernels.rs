@@ -11,8 +11,9 @@ use arrow::error::ArrowError;
 use super::canonical;
 use crate::error::{Error, Result, err};
 use crate::functions::kernel::{Arguments, Kernel, both, overflow};
+use crate::types::calendar_interval::CalendarInterval;
 use crate::types::cast::{Mode, integers};
-use crate::types::{DataType, decimal};
+use crate::types::{DataType, Value, decimal};
 
 pub(super) const ADD: Kernel = Kernel::partial("add", |args| total(args, numeric::add, |a, b| a + b, |a, b| a + b));
 pub(super) const SUBTRACT: Kernel =
@@ -63,10 +64,32 @@ pub(super) const DECIMAL_QUOTIENT: Kernel = Kernel::partial("decimal_quotient", 
     )
 });
 
-pub(super) const MULTIPLY_INTERVAL: Kernel =
-    Kernel::partial("multiply_interval", |args| scaled_interval(args, |a, b| a * b));
-pub(super) const DIVIDE_INTERVAL: Kernel =
-    Kernel::partial("divide_interval", |args| scaled_interval(args, |a, b| a / b));
+pub(super) const MULTIPLY_INTERVAL: Kernel = Kernel::strict("multiply_interval", |args| scaled_interval(args, false));
+pub(super) const DIVIDE_INTERVAL: Kernel = Kernel::strict("divide_interval", |args| scaled_interval(args, true));
+
+pub(super) const ADD_SPANS: Kernel =
+    Kernel::partial("add_spans", |args| args.map2(|a: CalendarInterval, b| span(a.checked_add(b))));
+pub(super) const MULTIPLY_SPAN: Kernel = Kernel::partial("multiply_span", |args| {
+    args.map2(|a: CalendarInterval, factor: f64| span(a.scaled(|part| part * factor)))
+});
+pub(super) const DIVIDE_SPAN: Kernel = Kernel::partial("divide_span", |args| {
+    args.map2(
+        |a: CalendarInterval, divisor: f64| {
+            if divisor == 0.0 { Err(interval_by_zero()) } else { span(a.scaled(|part| part / divisor)) }
+        },
+    )
+});
+
+fn span(result: Option<CalendarInterval>) -> Result<Value> {
+    result
+        .filter(|result| result.to_arrow().is_some())
+        .map(Value::from)
+        .ok_or_else(|| overflow(&DataType::CalendarInterval))
+}
+
+fn interval_by_zero() -> Error {
+    err!(INTERVAL_DIVIDED_BY_ZERO, "Division of an interval by zero.")
+}
 
 fn by_zero() -> Error {
     err!(DIVIDE_BY_ZERO, "Division by zero. `try_divide` gives NULL instead.")
@@ -136,6 +159,7 @@ fn dividing(
 
 pub(super) fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn(f64) -> f64) -> Result<ArrayRef> {
     match args.result {
+        DataType::CalendarInterval => args.map(|interval: CalendarInterval| span(interval.checked_neg())),
         DataType::Decimal(..) => {
             Ok(Arc::new(decimals(args, 0).unary::<_, Decimal128Type>(of_exact).with_data_type(args.result.to_arrow())))
         }
@@ -147,19 +171,30 @@ pub(super) fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn
     }
 }
 
-fn scaled_interval(args: &Arguments, compute: fn(f64, f64) -> f64) -> Result<ArrayRef> {
-    let (amounts, factors) = (integers(&args.arrays[0])?, args.arrays[1].as_primitive::<Float64Type>());
-    let scale = |(amount, factor): (i64, f64)| {
-        Some(compute(amount as f64, factor).round()).filter(|result| result.abs() < i64::MAX as f64)
-    };
-    let error = |row| {
-        if factors.value(row) == 0.0 {
-            err!(INTERVAL_DIVIDED_BY_ZERO, "Division of an interval by zero.")
-        } else {
-            overflow(args.result)
-        }
-    };
-    args.to_integers(both(amounts.iter(), factors.iter()), |pair| scale(pair).map(|result| result as i64), error)
+/// Exact for a whole or decimal factor. Halves round away from zero.
+fn scaled_interval(args: &Arguments, divides: bool) -> Result<ArrayRef> {
+    args.map2(|amount: i64, factor: Value| {
+        let exactly = |factor: i128, unit: i128| {
+            let (times, by) = if divides { (unit, factor) } else { (factor, unit) };
+            decimal::divide_rounding(i256::from(amount).checked_mul(i256::from_i128(times))?, i256::from_i128(by))?
+                .to_i128()
+        };
+        let roughly = |factor: f64| {
+            Some(if divides { amount as f64 / factor } else { amount as f64 * factor })
+                .filter(|x| x.is_finite())
+                .map(|x| x.round() as i128)
+        };
+        let (is_zero, result) = match factor {
+            Value::Float(factor) => (factor == 0.0, roughly(factor.into())),
+            Value::Double(factor) => (factor == 0.0, roughly(factor)),
+            Value::Decimal(unscaled, scale) => (unscaled == 0, exactly(unscaled, decimal::power(scale))),
+            whole => (whole.as_integer() == Some(0), whole.as_integer().and_then(|whole| exactly(whole.into(), 1))),
+        };
+        let fitting = result
+            .and_then(|result| i64::try_from(result).ok())
+            .filter(|result| args.result.integer_range().contains(result));
+        fitting.ok_or_else(|| if is_zero { interval_by_zero() } else { overflow(args.result) })
+    })
 }
 
 fn decimals<'a>(args: &'a Arguments, at: usize) -> &'a Decimal128Array {

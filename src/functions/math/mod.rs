@@ -1,83 +1,88 @@
 //! Mathematical functions and bit operators.
 
 pub(super) mod arithmetic;
+pub(super) mod bits;
 mod kernels;
 pub(super) mod rounding;
 
+use std::f64::consts::{E, LN_2, PI};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array};
+use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::Float64Type;
 use datafusion::functions::math::isnan;
-use datafusion::logical_expr::{Operator, binary_expr};
 
 pub(super) use kernels::{DECIMAL_DIVIDE, DIVIDE};
 
-use super::kernel::{Arguments, Kernel, both};
-use super::{Context, Function, Invocation, Typed, scalar};
+use super::kernel::{Arguments, Kernel};
+use super::{Context, Function, Invocation, Typed, scalar, total};
 use crate::error::Result;
-use crate::types::DataType::{self, Double};
-use crate::types::Value;
+use crate::types::DataType::{self, Double, Long};
+use crate::types::interval;
 
-/// A function of one double; `None` is NULL.
+/// A function of one double. `libm` has the algorithms that Java's `StrictMath` has.
 macro_rules! of_double {
     ($names:literal, $compute:expr) => {
-        scalar($names, 1..=1, |call| of_doubles(call, Kernel::total($names, |args| map_doubles(args, $compute))))
+        total($names, &[Double], Double, |args| map_doubles(args, $compute))
     };
 }
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    of_double!("SQRT", |x| Some(x.sqrt())),
-    of_double!("EXP", |x| Some(x.exp())),
-    of_double!("ln", |x| logarithm(x, f64::ln)),
-    of_double!("LOG10", |x| logarithm(x, f64::log10)),
-    of_double!("LOG2", |x| logarithm(x, |x| x.ln() / std::f64::consts::LN_2)),
-    of_double!("SIN", |x| Some(x.sin())),
-    of_double!("COS", |x| Some(x.cos())),
-    of_double!("TAN", |x| Some(x.tan())),
-    of_double!("sign,SIGNUM", |x| Some(if x == 0.0 { x } else { x.signum() })),
-    scalar("pow,POWER", 2..=2, |call| {
-        of_doubles(call, Kernel::total("pow", |args| zip_doubles(args, |x, y| Some(x.powf(y)))))
+    of_double!("SQRT", f64::sqrt),
+    of_double!("CBRT", libm::cbrt),
+    of_double!("EXP", libm::exp),
+    of_double!("EXPM1", libm::expm1),
+    of_double!("ln", |x| logarithm(x, libm::log)),
+    of_double!("LOG10", |x| logarithm(x, libm::log10)),
+    of_double!("LOG2", |x| logarithm(x, |x| libm::log(x) / LN_2)),
+    of_double!("LOG1P", |x| (x > -1.0 || x.is_nan()).then(|| libm::log1p(x))),
+    of_double!("SIN", f64::sin),
+    of_double!("COS", f64::cos),
+    of_double!("TAN", f64::tan),
+    of_double!("COT", |x| 1.0 / x.tan()),
+    of_double!("SEC", |x| 1.0 / x.cos()),
+    of_double!("CSC", |x| 1.0 / x.sin()),
+    of_double!("ASIN", libm::asin),
+    of_double!("ACOS", libm::acos),
+    of_double!("ATAN", libm::atan),
+    of_double!("SINH", libm::sinh),
+    of_double!("COSH", libm::cosh),
+    of_double!("TANH", libm::tanh),
+    of_double!("ASINH", libm::asinh),
+    of_double!("ACOSH", |x| if x < 1.0 { f64::NAN } else { libm::acosh(x) }),
+    of_double!("ATANH", libm::atanh),
+    of_double!("DEGREES", f64::to_degrees),
+    of_double!("RADIANS", f64::to_radians),
+    of_double!("rint", f64::round_ties_even),
+    scalar("sign,SIGNUM", 1..=1, |call| {
+        let kernel = Kernel::total("sign", |args| args.map(|x: f64| if x == 0.0 { x } else { x.signum() }));
+        call.run(kernel, &[if call.type_of(0).is_interval() { call.type_of(0).clone() } else { Double }], Double)
     }),
-    scalar("LOG", 1..=2, log),
-    scalar("PI", 0..=0, |call| Typed::literal(Value::Double(std::f64::consts::PI), call.context.zone)),
+    total("pow,POWER", &[Double, Double], Double, |args| {
+        args.map2(|x: f64, y: f64| if x.abs() == 1.0 && !y.is_finite() { f64::NAN } else { x.powf(y) })
+    }),
+    total("ATAN2", &[Double, Double], Double, |args| args.map2(|y: f64, x: f64| libm::atan2(y + 0.0, x + 0.0))),
+    total("HYPOT", &[Double, Double], Double, |args| args.map2(libm::hypot)),
+    total("factorial", &[DataType::Integer], Long, |args| {
+        args.map(|n: i64| (0..=20).contains(&n).then(|| (1..=n).product::<i64>()))
+    }),
+    scalar("LOG", 1..=2, |call| {
+        if call.args.len() == 1 {
+            call.args.insert(0, call.call("e", [])?);
+        }
+        let kernel = Kernel::total("log", |args| {
+            args.map2(|base, x| Some(logarithm(x, libm::log)? / logarithm(base, libm::log)?))
+        });
+        call.run(kernel, &[Double, Double], Double)
+    }),
+    scalar("PI", 0..=0, |call| call.literal(PI)),
+    scalar("E", 0..=0, |call| call.literal(E)),
     scalar("isnan", 1..=1, |call| {
         let test = isnan().call(vec![call.arg(0, &Double)?.expr]).is_true();
         Ok(Typed::new(test, DataType::Boolean, false))
     }),
-    scalar("&", 2..=2, |call| bitwise(call, Operator::BitwiseAnd)),
-    scalar("|", 2..=2, |call| bitwise(call, Operator::BitwiseOr)),
-    scalar("^", 2..=2, |call| bitwise(call, Operator::BitwiseXor)),
-    scalar("unary ~", 1..=1, |call| {
-        call.shown_as = Some(format!("~{}", call.args[0].sql));
-        if !call.type_of(0).is_integral() {
-            return Err(call.wrong_type(0, "INTEGRAL"));
-        }
-        Ok(Kernel::total("bitwise_not", |args| args.map_integers(|x| Some(!x))).call(
-            call.args.clone(),
-            call.type_of(0).clone(),
-            call.context,
-        ))
-    }),
-    scalar("<<,shiftleft", 2..=2, |call| {
-        shift(call, Kernel::total("shiftleft", |args| run_shift(args, |x, n| x << n, |x, n| x << n)))
-    }),
-    scalar(">>,shiftright", 2..=2, |call| {
-        shift(call, Kernel::total("shiftright", |args| run_shift(args, |x, n| x >> n, |x, n| x >> n)))
-    }),
-    scalar(">>>,shiftrightunsigned", 2..=2, |call| {
-        shift(
-            call,
-            Kernel::total("shiftrightunsigned", |args| {
-                run_shift(args, |x, n| (x as u32 >> n) as i32, |x, n| (x as u64 >> n) as i64)
-            }),
-        )
-    }),
+    scalar("width_bucket", 4..=4, width_bucket),
 ];
-
-fn of_doubles(call: &Invocation, kernel: Kernel) -> Result<Typed> {
-    Ok(kernel.call(call.args_as(&[Double, Double])?, Double, call.context).or_null())
-}
 
 /// The processor's NaN has its sign bit set, and Arrow would sort that one first.
 pub(super) fn canonical(value: f64) -> f64 {
@@ -93,16 +98,9 @@ pub(crate) fn normalized(value: Typed, context: &Context) -> Typed {
     Typed { expr: kernel.call(vec![value.clone()], value.data_type.clone(), context).expr, ..value }
 }
 
-fn map_doubles(args: &Arguments, compute: impl Fn(f64) -> Option<f64>) -> Result<ArrayRef> {
+fn map_doubles<O: Into<Option<f64>>>(args: &Arguments, compute: impl Fn(f64) -> O) -> Result<ArrayRef> {
     Ok(Arc::new(
-        args.arrays[0].as_primitive::<Float64Type>().unary_opt::<_, Float64Type>(|x| compute(x).map(canonical)),
-    ))
-}
-
-fn zip_doubles(args: &Arguments, compute: impl Fn(f64, f64) -> Option<f64>) -> Result<ArrayRef> {
-    let [left, right] = [0, 1].map(|at| args.arrays[at].as_primitive::<Float64Type>().iter());
-    Ok(Arc::new(
-        both(left, right).map(|pair| pair.and_then(|(x, y)| compute(x, y)).map(canonical)).collect::<Float64Array>(),
+        args.arrays[0].as_primitive::<Float64Type>().unary_opt::<_, Float64Type>(|x| compute(x).into().map(canonical)),
     ))
 }
 
@@ -110,39 +108,32 @@ fn logarithm(x: f64, compute: fn(f64) -> f64) -> Option<f64> {
     (x > 0.0 || x.is_nan()).then(|| compute(x))
 }
 
-fn log(call: &mut Invocation) -> Result<Typed> {
-    if call.args.len() == 1 {
-        call.args.insert(
-            0,
-            Typed { sql: "E()".into(), ..Typed::literal(Value::Double(std::f64::consts::E), call.context.zone)? },
-        );
-    }
-    of_doubles(
-        call,
-        Kernel::total("log", |args| {
-            zip_doubles(args, |base, x| Some(logarithm(x, f64::ln)? / logarithm(base, f64::ln)?))
-        }),
-    )
-}
-
-fn bitwise(call: &mut Invocation, operator: Operator) -> Result<Typed> {
-    let unified = call.unified(&call.args).ok().filter(|(_, data_type)| data_type.is_integral());
-    let (operands, data_type) = unified.ok_or_else(|| call.wrong_operands())?;
-    Ok(Typed::of(binary_expr(operands[0].expr.clone(), operator, operands[1].expr.clone()), data_type, &operands))
-}
-
-fn shift(call: &mut Invocation, kernel: Kernel) -> Result<Typed> {
-    let data_type = if *call.type_of(0) == DataType::Long { DataType::Long } else { DataType::Integer };
-    Ok(kernel.call(call.args_as(&[data_type.clone(), DataType::Integer])?, data_type, call.context))
-}
-
-/// As on the JVM, only the low bits of the distance count.
-fn run_shift(args: &Arguments, of_int: fn(i32, i64) -> i32, of_long: fn(i64, i64) -> i64) -> Result<ArrayRef> {
-    args.zip_integers(|x, distance| {
-        Some(if *args.result == DataType::Long {
-            of_long(x, distance & 63)
-        } else {
-            of_int(x as i32, distance & 31).into()
+fn width_bucket(call: &mut Invocation) -> Result<Typed> {
+    let kernel = Kernel::total("width_bucket", |args| {
+        args.map4(|value: f64, first: f64, last: f64, count: i64| {
+            let is_valid = (1..i64::MAX).contains(&count)
+                && !value.is_nan()
+                && first != last
+                && first.is_finite()
+                && last.is_finite();
+            let (passed, whole) =
+                if first < last { (value - first, last - first) } else { (first - value, first - last) };
+            let is_past = if first < last { value >= last } else { value <= last };
+            is_valid.then(|| {
+                if passed < 0.0 {
+                    0
+                } else if is_past {
+                    count + 1
+                } else {
+                    ((count as f64 * passed / whole) as i64).wrapping_add(1)
+                }
+            })
         })
-    })
+    });
+    let bounds = match call.type_of(0) {
+        DataType::YearMonthInterval(..) => interval::FULL_YEAR_MONTH,
+        DataType::DayTimeInterval(..) => interval::FULL_DAY_TIME,
+        _ => Double,
+    };
+    call.run(kernel, &[bounds.clone(), bounds.clone(), bounds, Long], Long)
 }

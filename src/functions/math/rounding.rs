@@ -1,31 +1,87 @@
-//! `round`, `floor` and `ceil`.
+//! `round`, `bround`, `floor` and `ceil`.
 
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::compute::cast;
-use arrow::datatypes::{Decimal128Type, Float64Type, Int32Type};
+use arrow::datatypes::{Decimal128Type, Float64Type};
 
 use super::kernels::to_long;
-use crate::error::{Result, unsupported};
-use crate::functions::kernel::{Arguments, Kernel, both, overflow};
-use crate::functions::{Function, Invocation, Typed, scalar};
+use crate::error::Result;
+use crate::functions::kernel::{Arguments, Kernel, overflow};
+use crate::functions::{Function, Int, Invocation, Typed, scalar};
 use crate::types::DataType;
 use crate::types::cast::Mode;
-use crate::types::decimal::{self, Digits, MAX_PRECISION};
+use crate::types::decimal::{self, MAX_PRECISION};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
-    scalar("round", 1..=2, round),
-    scalar("FLOOR", 1..=2, |call| to_whole(call, Kernel::partial("floor", |args| run_to_whole(args, 1)))),
-    scalar("CEIL,ceiling", 1..=2, |call| to_whole(call, Kernel::partial("ceil", |args| run_to_whole(args, -1)))),
+    scalar("round", 2..=2, |call| {
+        round(call, call.number(0)?, Kernel::partial("round", |args| run(args, Rounding::HalfUp)))
+    })
+    .defaults(&[Int(0)]),
+    scalar("bround", 2..=2, |call| {
+        round(call, call.number(0)?, Kernel::partial("bround", |args| run(args, Rounding::HalfEven)))
+    })
+    .defaults(&[Int(0)]),
+    scalar("FLOOR", 1..=2, |call| match call.args.len() {
+        1 => to_whole(call, Kernel::partial("floor", |args| run_to_whole(args, 1))),
+        _ => to_place(call, Kernel::partial("floor_at", |args| run(args, Rounding::Floor))),
+    }),
+    scalar("CEIL,ceiling", 1..=2, |call| match call.args.len() {
+        1 => to_whole(call, Kernel::partial("ceil", |args| run_to_whole(args, -1))),
+        _ => to_place(call, Kernel::partial("ceil_at", |args| run(args, Rounding::Ceiling))),
+    }),
 ];
 
 /// Further than this from the point, no number has a digit to round.
-const FURTHEST_PLACE: i32 = 400;
+const FURTHEST_PLACE: i64 = 400;
 
-fn round(call: &mut Invocation) -> Result<Typed> {
-    call.default_arg(1, 0)?;
-    let input = call.number(0)?;
+#[derive(Clone, Copy)]
+enum Rounding {
+    HalfUp,
+    HalfEven,
+    Floor,
+    Ceiling,
+}
+
+impl Rounding {
+    /// Drops the last `digits` of a number.
+    fn cut(self, number: i128, digits: i64) -> i128 {
+        let unit = u8::try_from(digits).ok().filter(|digits| *digits <= MAX_PRECISION).map(decimal::power);
+        let (kept, rest) = unit.map_or((0, number), |unit| (number / unit, number % unit));
+        let to_half = unit.map_or(std::cmp::Ordering::Less, |unit| rest.abs().cmp(&(unit - rest.abs())));
+        let goes_away = match self {
+            Self::HalfUp => to_half.is_ge(),
+            Self::HalfEven => to_half.is_gt() || (to_half.is_eq() && kept % 2 != 0),
+            Self::Floor => rest < 0,
+            Self::Ceiling => rest > 0,
+        };
+        kept + if goes_away { rest.signum() } else { 0 }
+    }
+
+    fn of_decimal(self, unscaled: i128, scale: u8, places: i64, result_scale: u8) -> Option<i128> {
+        let places = places.clamp(-FURTHEST_PLACE, scale.into());
+        decimal::shift(self.cut(unscaled, i64::from(scale) - places), i32::from(result_scale) - places as i32)
+    }
+
+    /// Rounds the number's shortest text, as Spark does, so that 2.675 becomes 2.68.
+    fn of_double(self, value: f64, places: i64) -> f64 {
+        let places = places.clamp(-FURTHEST_PLACE, FURTHEST_PLACE);
+        // Well away from a half, the binary value rounds the same way.
+        let unit = u8::try_from(places).ok().filter(|places| *places <= 15).map(|places| decimal::power(places) as f64);
+        if let Some(unit) =
+            unit.filter(|unit| (value * unit).abs() < 1e11 && ((value * unit).abs().fract() - 0.5).abs() > 1e-3)
+        {
+            return (value * unit).round() / unit + 0.0;
+        }
+        let rounded = |(digits, exponent): (i128, i64)| match -places - exponent {
+            ..=0 => Some(value + 0.0),
+            dropped => format!("{}e{}", self.cut(digits, dropped), -places).parse().ok(),
+        };
+        decimal::shortest_digits(value).and_then(rounded).unwrap_or(value)
+    }
+}
+
+fn round(call: &Invocation, input: Typed, kernel: Kernel) -> Result<Typed> {
     let places = call.constant(1, &DataType::Integer)?.as_integer().unwrap_or(0).clamp(-38, 38) as i8;
     let result = match input.data_type {
         DataType::Decimal(precision, scale) => {
@@ -34,57 +90,34 @@ fn round(call: &mut Invocation) -> Result<Typed> {
         }
         ref other => other.clone(),
     };
-    Ok(Kernel::partial("round", run_round)
-        .call(vec![input, call.arg(1, &DataType::Integer)?], result, call.context)
-        .or_null())
+    Ok(call.run_on(kernel, vec![input, call.arg(1, &DataType::Integer)?], result))
 }
 
-fn run_round(args: &Arguments) -> Result<ArrayRef> {
-    let places = args.arrays[1]
-        .as_primitive::<Int32Type>()
-        .iter()
-        .map(|places| Some(places?.clamp(-FURTHEST_PLACE, FURTHEST_PLACE)));
-    let rounded = |unscaled: i128, scale: i32, places: i32, result_scale: i32| {
-        decimal::shift(decimal::shift(unscaled, places.min(scale) - scale)?, result_scale - places.min(scale))
-    };
+/// `floor` and `ceil` with a scale work on decimals.
+fn to_place(call: &mut Invocation, kernel: Kernel) -> Result<Typed> {
+    call.shown_as = Some(format!("{}({})", call.name.to_lowercase(), call.sql_of_args(0)));
+    let (precision, scale) = decimal::implicit_shape(call.type_of(0));
+    round(call, call.arg(0, &DataType::Decimal(precision, scale))?, kernel)
+}
+
+fn run(args: &Arguments, rounding: Rounding) -> Result<ArrayRef> {
     match (&args.types[0], args.result) {
-        (DataType::Decimal(_, scale), DataType::Decimal(precision, result_scale)) => {
-            let values = both(args.arrays[0].as_primitive::<Decimal128Type>().iter(), places);
-            let round = |(value, places)| {
-                decimal::fit(rounded(value, (*scale).into(), places, (*result_scale).into())?, *precision)
-            };
-            Ok(Arc::new(
-                args.mode
-                    .map::<_, Decimal128Type>(values, round, |_| overflow(args.result))?
-                    .with_data_type(args.result.to_arrow()),
-            ))
+        (&DataType::Decimal(_, scale), &DataType::Decimal(precision, result_scale)) => {
+            args.map2(|value: i128, places: i64| {
+                let rounded = rounding.of_decimal(value, scale, places, result_scale);
+                rounded.and_then(|rounded| decimal::fit(rounded, precision)).ok_or_else(|| overflow(args.result))
+            })
         }
         (DataType::Float | DataType::Double, _) => {
-            let values = cast(&args.arrays[0], &DataType::Double.to_arrow())?;
-            let results = both(values.as_primitive::<Float64Type>().iter(), places)
-                .map(|pair| pair.map(|(value, places)| round_double(value, places)));
-            Ok(cast(&results.collect::<arrow::array::Float64Array>(), &args.result.to_arrow())?)
+            args.map2(|value: f64, places: i64| rounding.of_double(value, places))
         }
         _ => {
-            args.zip_integers(|value, places| to_long(args, rounded(value.into(), 0, places.clamp(-38, 0) as i32, 0)?))
+            args.zip_integers(|value, places| to_long(args, rounding.of_decimal(value.into(), 0, places.max(-38), 0)?))
         }
     }
-}
-
-/// Rounds the number's shortest text, as Spark does, so that 2.675 becomes 2.68.
-fn round_double(value: f64, places: i32) -> f64 {
-    let text = format!("{value:e}");
-    let shifted = text
-        .split_once('e')
-        .and_then(|(mantissa, exponent)| Some(format!("{mantissa}e{}", exponent.parse::<i32>().ok()? + places)));
-    let whole = shifted.and_then(|shifted| Digits::parse(&shifted)?.unscaled(0));
-    whole.and_then(|whole| format!("{whole}e{}", -places).parse().ok()).unwrap_or(value)
 }
 
 fn to_whole(call: &mut Invocation, kernel: Kernel) -> Result<Typed> {
-    if call.args.len() > 1 {
-        return Err(unsupported(format_args!("{} with a scale", call.name.to_lowercase())));
-    }
     Ok(match call.number(0)?.data_type {
         DataType::Decimal(precision, scale) => {
             kernel.call(call.args.clone(), DataType::Decimal(precision - scale + u8::from(scale > 0), 0), call.context)

@@ -1,32 +1,78 @@
 //! `LIKE` and regular expressions.
 
-use std::sync::Arc;
-
-use arrow::array::{ArrayRef, AsArray, BooleanArray, StringViewBuilder};
-use arrow::datatypes::Int32Type;
+use arrow::array::ArrayRef;
 use datafusion::logical_expr::{Expr, Like};
-use regex::Regex;
 
-use crate::error::{Result, bail, err, excerpt, unsupported};
-use crate::functions::kernel::{Arguments, Kernel, both};
-use crate::functions::{Function, Invocation, Typed, scalar};
-use crate::types::DataType::{self, Boolean, String as Text};
+use super::Units;
+use super::regex::JavaRegex;
+use crate::error::{Result, bail, err, excerpt};
+use crate::functions::kernel::{Arguments, Kernel, Output};
+use crate::functions::{Function, Int, Invocation, Typed, scalar, strict};
+use crate::types::DataType::{self, Boolean, Integer, String as Text};
 use crate::types::Value;
-use crate::types::arrow::{Offsets, list_of};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("like,ilike", 2..=3, like),
-    scalar("RLIKE,REGEXP,REGEXP_LIKE", 2..=2, |call| {
-        Ok(Kernel::total("rlike", run_rlike).call(call.args_as(&[Text, Text])?, Boolean, call.context))
+    strict("RLIKE,REGEXP,REGEXP_LIKE", &[Text, Text], Boolean, |args| searched(args, JavaRegex::is_match)),
+    strict("regexp_count", &[Text, Text], Integer, |args| {
+        searched(args, |regex, text| regex.spans(text).try_fold(0usize, |count, span| span.map(|_| count + 1)))
     }),
-    scalar("split", 2..=3, |call| {
-        call.default_arg(2, -1)?;
-        Ok(Kernel::total("split", run_split).call(
-            call.args_as(&[Text, Text, DataType::Integer])?,
-            DataType::array(Text, false),
-            call.context,
-        ))
+    strict("regexp_substr", &[Text, Text], Text, |args| {
+        searched(args, |regex, text| {
+            regex.spans(text).next().map(|span| span.map(|span| Some(&text[span]).filter(|found| !found.is_empty())))
+        })
     }),
+    // Spark takes no notice of the group.
+    strict("regexp_instr", &[Text, Text, Integer], Integer, |args| {
+        let mut regexes = args.memo.compiler(JavaRegex::new);
+        args.map3(|text: &str, pattern: &str, _: i64| {
+            Ok(regexes
+                .get(pattern)?
+                .spans(text)
+                .next()
+                .transpose()?
+                .map_or(0, |span| text[..span.start].encode_utf16().count() + 1))
+        })
+    })
+    .defaults(&[Int(0)]),
+    strict("regexp_extract", &[Text, Text, Integer], Text, |args| {
+        let mut regexes = args.memo.compiler(JavaRegex::new);
+        args.map3(|text: &str, pattern: &str, group: i64| {
+            groups(regexes.get(pattern)?, text, group).next().unwrap_or(Ok(""))
+        })
+    })
+    .defaults(&[Int(1)]),
+    scalar("regexp_extract_all", 3..=3, |call| {
+        let kernel = Kernel::strict("regexp_extract_all", |args| {
+            let mut regexes = args.memo.compiler(JavaRegex::new);
+            args.map3(|text: &str, pattern: &str, group: i64| {
+                groups(regexes.get(pattern)?, text, group).collect::<Result<Vec<_>>>()
+            })
+        });
+        call.run(kernel, &[Text, Text, Integer], DataType::array(Text, true))
+    })
+    .defaults(&[Int(1)]),
+    scalar("regexp_replace", 4..=4, |call| {
+        if call.constant(3, &Integer)?.as_integer().is_some_and(|position| position < 1) {
+            return Err(call.out_of_range(3, "positive"));
+        }
+        let kernel = Kernel::strict("regexp_replace", |args| {
+            let mut regexes = args.memo.compiler(JavaRegex::new);
+            args.map4(|text, pattern: &str, replacement, position| {
+                replace(regexes.get(pattern)?, text, replacement, position)
+            })
+        });
+        call.run(kernel, &[Text, Text, Text, Integer], Text)
+    })
+    .defaults(&[Int(1)]),
+    scalar("split", 3..=3, |call| {
+        let kernel = Kernel::strict("split", |args| {
+            let mut regexes = args.memo.compiler(JavaRegex::new);
+            args.map3(|text: &str, pattern: &str, limit: i64| regexes.get(pattern)?.split(text, limit))
+        });
+        call.run(kernel, &[Text, Text, Integer], DataType::array(Text, false))
+    })
+    .defaults(&[Int(-1)]),
 ];
 
 fn like(call: &mut Invocation) -> Result<Typed> {
@@ -46,8 +92,13 @@ fn like(call: &mut Invocation) -> Result<Typed> {
         Some(Value::String(pattern)) => {
             args[1] = Typed::literal(with_backslashes(&pattern, escape)?.into(), call.context.zone)?
         }
-        None if escape != '\\' => return Err(unsupported("ESCAPE with a pattern that is no constant")),
-        _ => {}
+        Some(_) => {}
+        None => {
+            let kernel = Kernel::strict("like_pattern", |args| {
+                args.map2(|pattern, escape: &str| escape.chars().next().map(|escape| with_backslashes(pattern, escape)))
+            });
+            args[1] = call.run_on(kernel, vec![args[1].clone(), call.literal(escape.to_string())?], Text);
+        }
     }
     let like =
         Like::new(false, Box::new(args[0].expr.clone()), Box::new(args[1].expr.clone()), None, call.name == "ilike");
@@ -82,80 +133,68 @@ fn with_backslashes(pattern: &str, escape: char) -> Result<String> {
     Ok(respelt)
 }
 
-/// Compiles a pattern again only when it differs from the row before.
-#[derive(Default)]
-struct Patterns<'a>(Option<(&'a str, Regex)>);
-
-impl<'a> Patterns<'a> {
-    fn get(&mut self, pattern: &'a str) -> Result<&Regex> {
-        let compiled = match self.0.take() {
-            Some(last) if last.0 == pattern => last,
-            _ => (pattern, compile(pattern)?),
-        };
-        Ok(&self.0.insert(compiled).1)
-    }
+fn searched<'a, O: Output>(args: &Arguments<'a>, search: impl Fn(&JavaRegex, &'a str) -> O) -> Result<ArrayRef> {
+    let mut regexes = args.memo.compiler(JavaRegex::new);
+    args.map2(|text, pattern: &str| regexes.get(pattern).map(|regex| search(regex, text)))
 }
 
-/// Java's classes are ASCII only, where the `regex` crate's are Unicode.
-fn compile(pattern: &str) -> Result<Regex> {
-    let (mut translated, mut characters) = (String::new(), pattern.chars());
-    while let Some(character) = characters.next() {
-        match (character == '\\').then(|| characters.next()).flatten() {
-            Some(class @ ('d' | 'w' | 's' | 'D' | 'W' | 'S')) => {
-                let members = match class.to_ascii_lowercase() {
-                    'd' => "digit",
-                    'w' => "word",
-                    _ => "space",
-                };
-                translated.push_str(&format!("[[:{}{members}:]]", if class.is_uppercase() { "^" } else { "" }));
-            }
-            Some(angle @ ('<' | '>')) => translated.push(angle),
-            escaped => translated.extend([character].into_iter().chain(escaped)),
+/// One group of each match; empty where it took no part.
+fn groups<'t>(regex: &JavaRegex, text: &'t str, group: i64) -> impl Iterator<Item = Result<&'t str>> {
+    regex.matches(text).map(move |found| {
+        match usize::try_from(group).ok().filter(|group| *group < regex.group_count()) {
+            Some(group) => Ok(found?.1.get(group).map_or("", |part| part.as_str())),
+            None => bail!(
+                INVALID_PARAMETER_VALUE.REGEX_GROUP_INDEX,
+                "The pattern has the groups 0 to {}, not {group}.",
+                regex.group_count() - 1
+            ),
         }
-    }
-    Regex::new(&translated).map_err(|_| {
-        err!(
-            INVALID_PARAMETER_VALUE.PATTERN,
-            "'{}' is no valid regular expression, or needs look-around or back-references, which skep lacks.",
-            excerpt(pattern)
-        )
     })
 }
 
-fn run_rlike(args: &Arguments) -> Result<ArrayRef> {
-    let mut patterns = Patterns::default();
-    let matches = both(args.strings(0).iter(), args.strings(1).iter())
-        .map(|pair| pair.map(|(text, pattern)| Ok(patterns.get(pattern)?.is_match(text))).transpose());
-    Ok(Arc::new(matches.collect::<Result<BooleanArray>>()?))
+fn replace(regex: &JavaRegex, text: &str, replacement: &str, position: i64) -> Result<String> {
+    let (before, rest) = text.cut(position as usize - 1);
+    if rest.is_empty() && position > 1 {
+        return Ok(text.to_owned());
+    }
+    let (mut out, mut done) = (String::with_capacity(text.len() + replacement.len()), 0);
+    out.push_str(before);
+    if !replacement.contains(['$', '\\']) {
+        for span in regex.spans(rest) {
+            let span = span?;
+            out.extend([&rest[std::mem::replace(&mut done, span.end)..span.start], replacement]);
+        }
+        return Ok(out + &rest[done..]);
+    }
+    for found in regex.matches(rest) {
+        let (span, groups) = found?;
+        out.push_str(&rest[std::mem::replace(&mut done, span.end)..span.start]);
+        expand(&mut out, replacement, regex, |group| groups.get(group).map_or("", |part| part.as_str())).ok_or_else(
+            || err!(INVALID_REGEXP_REPLACE, "'{}' names no group, or ends in a backslash.", excerpt(replacement)),
+        )?;
+    }
+    Ok(out + &rest[done..])
 }
 
-fn run_split(args: &Arguments) -> Result<ArrayRef> {
-    let (mut patterns, mut parts, mut lengths) = (Patterns::default(), StringViewBuilder::new(), Vec::new());
-    for row in
-        both(both(args.strings(0).iter(), args.strings(1).iter()), args.arrays[2].as_primitive::<Int32Type>().iter())
-    {
-        let Some(((text, pattern), limit)) = row else {
-            lengths.push(None);
-            continue;
+/// Writes a replacement, in which `$1` and `${name}` are groups and a backslash escapes.
+fn expand<'t>(out: &mut String, mut rest: &str, regex: &JavaRegex, group: impl Fn(usize) -> &'t str) -> Option<()> {
+    while let Some(at) = rest.find(['$', '\\']) {
+        let (mark, after) = rest[at..].split_at(1);
+        out.push_str(&rest[..at]);
+        let part;
+        (part, rest) = match after.strip_prefix('{') {
+            _ if mark == "\\" => Some(after.cut(1)).filter(|(escaped, _)| !escaped.is_empty())?,
+            Some(named) => {
+                named.split_once('}').and_then(|(name, rest)| Some((group(regex.group_named(name)?), rest)))?
+            }
+            None => {
+                let number = |length: usize| Some((after.get(..length)?.parse::<usize>().ok()?, length));
+                let longest = (1..).map_while(number).take_while(|(number, _)| *number < regex.group_count()).last();
+                longest.map(|(number, length)| (group(number), &after[length..]))?
+            }
         };
-        let most_cuts = usize::try_from(limit.saturating_sub(1)).unwrap_or(usize::MAX);
-        // As in Java, an empty match at the start cuts nothing. Spark's empty pattern cuts nothing at the end either.
-        let cuts = patterns
-            .get(pattern)?
-            .find_iter(text)
-            .filter(|cut| cut.end() > 0 && !(pattern.is_empty() && cut.start() == text.len()));
-        let (mut start, mut count) = (0, 1);
-        for cut in cuts.take(most_cuts) {
-            parts.append_value(&text[start..cut.start()]);
-            (start, count) = (cut.end(), count + 1);
-        }
-        parts.append_value(&text[start..]);
-        lengths.push(Some(count));
+        out.push_str(part);
     }
-    let nulls = lengths.iter().map(Option::is_some).collect();
-    list_of(
-        Offsets::from_lengths(lengths.iter().map(|length| length.unwrap_or(0))),
-        Arc::new(parts.finish()),
-        Some(nulls),
-    )
+    out.push_str(rest);
+    Some(())
 }

@@ -65,7 +65,7 @@ pub(super) async fn create(
 ) -> Result<(StatusCode, Json<Value>)> {
     let CreateRequest { name, kind, parameters, returns, body, comment, replace } = request;
     let is_table = matches!(kind, Some(Kind::Table));
-    let body_is_query = is_table || parse_query(&body).is_ok();
+    let body_is_query = is_table || parse_query(&body, &Default::default()).is_ok();
     let function = SqlFunction {
         parameters,
         returns,

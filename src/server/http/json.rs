@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 use crate::types::text::{TextFormat, write_json_string, write_list};
-use crate::types::{DataType, Value, Zone, datetime, span};
+use crate::types::{DataType, Value, Zone, datetime, span, variant};
 
 pub(super) struct JsonCells {
     pub zone: Zone,
@@ -23,6 +23,10 @@ impl JsonCells {
         match data_type {
             _ if array.is_null(row) || *data_type == DataType::Null => out.push_str("null"),
             DataType::String => write_json_string(out, array.as_string_view().value(row)),
+            DataType::Variant => match self.unquoted(array, row, data_type) {
+                Some(text) => write_json_string(out, &text),
+                None => out.push_str("null"),
+            },
             DataType::Array(element, _) => {
                 let list = array.as_list::<i32>();
                 write_list(out, ["[", ",", "]"], span(list.value_offsets(), row), |out, at| {
@@ -63,6 +67,12 @@ impl JsonCells {
         let mut text = String::new();
         match data_type {
             _ if array.is_null(row) || *data_type == DataType::Null => return None,
+            // Like a cast to string, this gives no `null`, and a string without its quotes.
+            DataType::Variant => match variant::decode(&variant::view(array, row)) {
+                Value::Null => return None,
+                Value::String(content) => text = content,
+                tree => variant::json::write(&mut text, &tree, self.zone),
+            },
             _ if data_type.is_nested() => self.write(&mut text, array, row, data_type),
             _ => self.write_atom(&mut text, &Value::read(array, row, data_type), data_type),
         }
@@ -77,6 +87,7 @@ impl JsonCells {
                 datetime::write_timestamp(out, self.zone.to_local(*micros), 'T');
                 let _ = write!(out, "{}", Zone::Fixed(self.zone.offset_at(*micros)));
             }
+
             _ => TextFormat::cast(self.zone).write_atom(out, value, data_type),
         }
     }

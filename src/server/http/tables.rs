@@ -110,7 +110,7 @@ struct BucketsRequest {
 }
 
 fn view_body(text: String) -> Result<ViewBody> {
-    Ok(ViewBody { plan: parse_query(&text)?, text })
+    Ok(ViewBody { plan: parse_query(&text, &Default::default())?, text })
 }
 
 /// A view takes its columns from its query, and has no files.

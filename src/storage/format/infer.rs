@@ -66,7 +66,7 @@ pub(in crate::storage) fn partition_type<'a>(stored_values: impl Iterator<Item =
 }
 
 /// Ends inference: what was only ever NULL is text or is dropped, and a struct without fields is dropped.
-fn settle(data_type: DataType, drops_nulls: bool) -> Option<DataType> {
+pub(super) fn settle(data_type: DataType, drops_nulls: bool) -> Option<DataType> {
     Some(match data_type {
         DataType::Null => (!drops_nulls).then_some(DataType::String)?,
         DataType::Array(element, _) => DataType::array(settle(*element, drops_nulls)?, true),

@@ -12,7 +12,9 @@ mod reading;
 mod serde;
 pub(super) mod source;
 pub(super) mod text;
+pub(super) mod values;
 mod varint;
+pub(super) mod xml;
 
 use arrow::array::RecordBatch;
 
@@ -137,6 +139,10 @@ impl Format {
         for StructField { name, data_type, .. } in columns {
             check_structs(data_type)?;
             let fits = match (&self.kind, self.text()) {
+                _ if data_type.holds(&|part| matches!(part, DataType::CalendarInterval | DataType::Time(_))) => false,
+                (kind, text) if data_type.holds(&|part| *part == DataType::Variant) => {
+                    matches!(kind, Kind::Parquet(_)) || matches!(text, Some(TextFormat::Json(_)))
+                }
                 (Kind::Avro(_), _) => avro::can_hold(name, data_type)?,
                 (Kind::Orc(_), _) => !data_type.holds(&|part| *part == DataType::Null),
                 (_, Some(TextFormat::Csv(_))) => !data_type.is_nested() && *data_type != DataType::Null,

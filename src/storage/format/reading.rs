@@ -111,6 +111,7 @@ fn can_read(stored: &DataType, wanted: &DataType) -> bool {
         (Struct(stored), Struct(wanted)) => wanted.iter().all(|field| {
             position_of(stored, &field.name).is_none_or(|at| can_read(&stored[at].data_type, &field.data_type))
         }),
+        (Struct(stored), Variant) => position_of(stored, "metadata").is_some(),
         (Null, _)
         | (String, Binary)
         | (Binary, String)

@@ -3,11 +3,12 @@
 use std::str::FromStr;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray};
+use arrow::array::{ArrayRef, AsArray, BooleanArray, IntervalMonthDayNanoArray};
 use arrow::datatypes::{DataType as Arrow, Decimal128Type, Float32Type, Float64Type, Int8Type, Int64Type};
 
 use super::{Cast, Mode, narrow_integers};
 use crate::error::Result;
+use crate::types::calendar_interval::CalendarInterval;
 use crate::types::datetime::{self, trim};
 use crate::types::decimal::{self, Digits};
 use crate::types::{DataType, IntervalUnit, interval};
@@ -47,6 +48,10 @@ impl Cast<'_> {
             DataType::TimestampNtz => as_integers(&|text| Some(datetime::parse_local_timestamp(text)?.0)),
             DataType::YearMonthInterval(first, last) | DataType::DayTimeInterval(first, last) => {
                 as_integers(&|text| parse_interval(text, first, last))
+            }
+            DataType::CalendarInterval => {
+                let parse = |text: Option<&str>| CalendarInterval::parse(text?)?.to_arrow();
+                Ok(Arc::new(texts.iter().map(parse).collect::<IntervalMonthDayNanoArray>()))
             }
             _ if !self.to.is_integral() => Err(self.missing()),
             _ if self.mode == Mode::Legacy => as_integers(&parse_truncating),

@@ -2,6 +2,7 @@
 
 mod from_text;
 mod numbers;
+mod variant;
 
 use std::sync::Arc;
 
@@ -63,6 +64,7 @@ impl Cast<'_> {
         match (self.from, self.to) {
             (from, to) if from == to => Ok(array.clone()),
             (DataType::Null, to) => Ok(new_null_array(&to.to_arrow(), array.len())),
+            (DataType::Variant, _) | (_, DataType::Variant) => self.with_variant(array),
             (_, DataType::String) => Ok(self.to_text(array)),
             (DataType::String, _) => self.parse_text(array),
             (DataType::Array(from, _), DataType::Array(to, _)) => {

@@ -127,6 +127,37 @@ impl Csv {
         Ok(())
     }
 
+    pub(in crate::storage::format) fn infer_value(&self, text: &str) -> Result<DataType> {
+        let mut reader = RecordReader::new(self, Box::new(std::io::empty()));
+        reader.load(text)?;
+        let field = |at| {
+            let data_type = self.cell(&reader, at)?.map_or(DataType::Null, |text| self.widened(&DataType::Null, &text));
+            Ok(StructField::new(format!("_c{at}"), data_type, true))
+        };
+        (0..reader.width()).map(field).collect::<Result<_>>().map(DataType::Struct)
+    }
+
+    pub(in crate::storage::format) fn read_values(
+        &self,
+        texts: &StringViewArray,
+        fields: &[StructField],
+    ) -> Result<ArrayRef> {
+        let (reading, texts): (_, Vec<_>) = (Reading::of_all(fields.to_vec()), texts.iter().collect());
+        let mut columns: Vec<Column> = (0..fields.len()).map(|at| self.column(&reading, at)).collect();
+        let width = columns.iter().filter(|column| column.at.is_some()).count();
+        let (mut reader, mut records) = (RecordReader::new(self, Box::new(std::io::empty())), Records::default());
+        for text in &texts {
+            reader.load(text.unwrap_or_default())?;
+            let row = records.push(1);
+            if text.is_some() && reader.width() != width {
+                records.reject(row, || format!("there are {} fields for {width} columns", reader.width()));
+            }
+            columns.iter_mut().try_for_each(|column| self.append(column, &reader, &mut records, row))?;
+        }
+        let arrays = self.typed(&mut columns, &mut records, &[])?;
+        records.into_structs(&self.common, fields, arrays, &texts)
+    }
+
     fn column<'a>(&self, reading: &'a Reading, at: usize) -> Column<'a> {
         let field = &reading.columns[at];
         let place = reading.columns[..at].iter().filter(|before| !self.common.keeps_corrupt(before)).count();

@@ -59,6 +59,12 @@ impl<'a> RecordReader<'a> {
         Ok(false)
     }
 
+    /// Takes a text for the next record.
+    pub(super) fn load(&mut self, text: &str) -> Result<()> {
+        text.as_bytes().clone_into(&mut self.text);
+        self.split()
+    }
+
     fn split(&mut self) -> Result<()> {
         self.content.clear();
         self.ends.clear();

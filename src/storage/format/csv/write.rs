@@ -1,6 +1,6 @@
 //! Writes CSV as Spark does.
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 
 use super::Csv;
 use crate::types::text::{Style, TextFormat};
@@ -20,19 +20,30 @@ impl Csv {
         batch: &RecordBatch,
         row: usize,
     ) {
-        let (start, zone, mut text) = (out.len(), self.common.zone, String::new());
-        for (at, (StructField { data_type, .. }, array)) in columns.iter().zip(batch.columns()).enumerate() {
+        let start = out.len();
+        self.write_fields(out, columns, batch.columns(), row);
+        // An empty line is no row, so a lone NULL would be lost.
+        if out.len() == start {
+            out.extend(self.quote.iter().chain(&self.quote).map(|quote| char::from(*quote)));
+        }
+    }
+
+    pub(in crate::storage::format) fn write_fields(
+        &self,
+        out: &mut String,
+        fields: &[StructField],
+        arrays: &[ArrayRef],
+        row: usize,
+    ) {
+        let (zone, mut text) = (self.common.zone, String::new());
+        for (at, (StructField { data_type, .. }, array)) in fields.iter().zip(arrays).enumerate() {
             let value = Value::read(array, row, data_type);
             text.clear();
             if !self.common.dates.write(&mut text, &value, data_type, zone) {
                 let style = if *data_type == DataType::Binary { Style::Show } else { Style::Java };
-                TextFormat { zone, style }.write_atom(&mut text, &value, data_type);
+                TextFormat { zone, style }.write(&mut text, array, row, data_type);
             }
             self.write_field(out, at, (value != Value::Null).then_some(&text));
-        }
-        // An empty line is no row, so a lone NULL would be lost.
-        if out.len() == start {
-            out.extend(self.quote.iter().chain(&self.quote).map(|quote| char::from(*quote)));
         }
     }
 

@@ -10,34 +10,34 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::value::RawValue;
 
-use super::{Json, Record, elements, members};
+use super::{Json, Record};
 use crate::error::Result;
 use crate::storage::format::Reading;
 use crate::storage::format::text::Common;
 use crate::storage::format::text::records::Records;
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
-use crate::types::{DataType, StructField, datetime, position_of};
+use crate::types::json_text::{Members, elements, members, string, unquoted};
+use crate::types::{DataType, StructField, datetime, position_of, variant};
 
 /// A value, or NULL, and the record that it is part of.
-type Cell<'a> = (usize, Option<&'a RawValue>);
+pub(super) type Cell<'a> = (usize, Option<&'a RawValue>);
 
-struct Builder<'a> {
+pub(super) struct Builder<'a> {
     common: &'a Common,
     ignores_case: bool,
-    records: Records,
+    respells: bool,
+    pub records: Records,
 }
 
 pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<RecordBatch> {
-    let (columns, common) = (&reading.projected(), &json.common);
-    let mut builder =
-        Builder { common, ignores_case: common.is_strict() || json.is_serde, records: Records::default() };
+    let (columns, common, mut builder) = (&reading.projected(), &json.common, Builder::new(json));
     let mut objects = Vec::new();
     for record in batch {
         let row = builder.records.push(record.line);
         if let Err((_, problem)) = &record.content {
             builder.records.reject(row, || problem.clone());
         }
-        objects.push((row, record.content.as_deref().ok().and_then(members)));
+        objects.push((row, record.content.as_deref().ok().and_then(|object| members(object.get()))));
     }
     let mut arrays = builder.fields(&objects, columns, "")?;
     for (array, at) in arrays.iter_mut().zip(&reading.projection).filter(|(_, at)| reading.backfill_of(**at).is_some())
@@ -58,10 +58,6 @@ pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<
     builder.records.finish(common, columns, arrays)
 }
 
-fn cell(row: usize, value: &RawValue) -> Cell<'_> {
-    (row, Some(value).filter(|value| value.get() != "null"))
-}
-
 fn nulls_of<T>(containers: &[(usize, Option<T>)]) -> Option<NullBuffer> {
     Some(containers.iter().map(|(_, container)| container.is_some()).collect())
 }
@@ -74,21 +70,31 @@ fn items_of<T>(containers: &[(usize, Option<Vec<T>>)]) -> impl Iterator<Item = (
     containers.iter().flat_map(|(row, items)| items.iter().flatten().map(|item| (*row, item)))
 }
 
-type Object<'a> = (usize, Option<Vec<(String, &'a RawValue)>>);
+pub(super) type Object<'a> = (usize, Option<Members<'a>>);
 
-impl Builder<'_> {
-    fn fields(&mut self, objects: &[Object], fields: &[StructField], prefix: &str) -> Result<Vec<ArrayRef>> {
+impl<'a> Builder<'a> {
+    pub(super) fn new(json: &'a Json) -> Self {
+        let Json { common, respells, .. } = json;
+        Self {
+            common,
+            ignores_case: common.is_strict() || json.is_serde,
+            respells: *respells,
+            records: Records::default(),
+        }
+    }
+
+    pub(super) fn fields(&mut self, objects: &[Object], fields: &[StructField], prefix: &str) -> Result<Vec<ArrayRef>> {
         let positions: HashMap<&str, usize> = fields.iter().map(StructField::name).zip(0..).collect();
         let mut cells: Vec<Vec<Cell>> = vec![objects.iter().map(|(row, _)| (*row, None)).collect(); fields.len()];
         for (index, (row, object)) in objects.iter().enumerate() {
             for (name, value) in object.iter().flatten() {
                 let strict = self.common.is_strict();
                 match positions
-                    .get(name.as_str())
+                    .get(name.as_ref())
                     .copied()
                     .or_else(|| self.ignores_case.then(|| position_of(fields, name)).flatten())
                 {
-                    Some(at) => cells[at][index] = cell(*row, value),
+                    Some(at) => cells[at][index] = (*row, Some(*value)),
                     None if strict && !["null", "{}"].contains(&value.get()) => {
                         self.records.reject(*row, || format!("there is no column `{prefix}{name}`"));
                     }
@@ -109,10 +115,12 @@ impl Builder<'_> {
         cells: &[Cell<'v>],
         data_type: &DataType,
         name: &str,
-        parse: impl Fn(&'v RawValue) -> Option<T>,
+        parse: impl Fn(&'v str) -> Option<T>,
     ) -> Vec<(usize, Option<T>)> {
         let parse_cell = |(row, value): &Cell<'v>| {
-            let parsed = value.and_then(&parse);
+            // Only a variant tells `null` from NULL.
+            let value = value.filter(|value| value.get() != "null" || *data_type == DataType::Variant);
+            let parsed = value.and_then(|value| parse(value.get()));
             if let (Some(value), None) = (value, &parsed) {
                 self.records.reject_value(*row, name, value.get(), data_type);
             }
@@ -121,7 +129,7 @@ impl Builder<'_> {
         cells.iter().map(parse_cell).collect()
     }
 
-    fn column(&mut self, cells: &[Cell], data_type: &DataType, name: &str) -> Result<ArrayRef> {
+    pub(super) fn column(&mut self, cells: &[Cell], data_type: &DataType, name: &str) -> Result<ArrayRef> {
         let zone = self.common.zone;
         match data_type {
             DataType::Struct(fields) => {
@@ -130,15 +138,23 @@ impl Builder<'_> {
             }
             DataType::Array(element, _) => {
                 let arrays = self.parsed(cells, data_type, name, elements);
-                let items: Vec<Cell> = items_of(&arrays).map(|(row, item)| cell(row, item)).collect();
+                let items: Vec<Cell> = items_of(&arrays).map(|(row, item)| (row, Some(*item))).collect();
                 list_of(offsets_of(&arrays), self.column(&items, element, name)?, nulls_of(&arrays))
             }
             DataType::Map(key, value, _) => {
                 let objects = self.parsed(cells, data_type, name, members);
-                let values: Vec<Cell> = items_of(&objects).map(|(row, (_, value))| cell(row, value)).collect();
+                let values: Vec<Cell> = items_of(&objects).map(|(row, (_, value))| (row, Some(*value))).collect();
                 let keys = items_of(&objects).map(|(_, (key, _))| Some(key)).collect();
                 let keys = self.records.typed(keys, name, key, zone, |at| values[at].0)?;
                 map_of(offsets_of(&objects), keys, self.column(&values, value, name)?, nulls_of(&objects))
+            }
+            DataType::Variant => {
+                let trees = self.parsed(cells, data_type, name, |value| variant::json::parse(value, 0));
+                variant::encode(trees.iter().map(|(_, tree)| tree.as_ref()))
+            }
+            DataType::String if self.respells => {
+                let texts = self.parsed(cells, data_type, name, unquoted);
+                Ok(Arc::new(texts.into_iter().map(|(_, text)| text).collect::<StringViewArray>()))
             }
             DataType::Binary => {
                 let decoded =
@@ -150,7 +166,7 @@ impl Builder<'_> {
                 let is_spelt = data_type.is_datetime() || (!strict && data_type.is_numeric());
                 let texts = self.parsed(cells, data_type, name, |value| {
                     let text = text_for(value, data_type, strict)?;
-                    let is_string = value.get().starts_with('"');
+                    let is_string = value.starts_with('"');
                     if is_spelt && is_string {
                         Some(spelling.canonical(&text)?.into_owned().into())
                     } else {
@@ -164,16 +180,8 @@ impl Builder<'_> {
     }
 }
 
-fn string(value: &RawValue) -> Option<Cow<'_, str>> {
-    serde_json::from_str(value.get())
-        .map(Cow::Borrowed)
-        .or_else(|_| serde_json::from_str(value.get()).map(Cow::Owned))
-        .ok()
-}
-
 /// The text to cast, if this kind of JSON value may stand for the type.
-fn text_for<'a>(value: &'a RawValue, data_type: &DataType, is_upload: bool) -> Option<Cow<'a, str>> {
-    let raw = value.get();
+fn text_for<'a>(raw: &'a str, data_type: &DataType, is_upload: bool) -> Option<Cow<'a, str>> {
     if !raw.starts_with('"') {
         let fits = match data_type {
             // Spark takes a whole number for the seconds since 1970.
@@ -192,7 +200,7 @@ fn text_for<'a>(value: &'a RawValue, data_type: &DataType, is_upload: bool) -> O
         };
         return fits.then_some(raw.into());
     }
-    let text = string(value)?;
+    let text = string(raw)?;
     let fits = match data_type {
         _ if is_upload => true,
         DataType::Float | DataType::Double => {

@@ -3,13 +3,13 @@
 mod columns;
 mod relax;
 mod schema;
+mod values;
 mod write;
 
 use std::fmt;
-use std::io::Read;
 
 use serde::Deserializer;
-use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::de::{SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::text::{BATCH_BYTES, Common, Input, NOT_UTF8, OnMalformed, malformed, unreadable};
@@ -17,6 +17,8 @@ use super::{BATCH_ROWS, Emit, Reading};
 use crate::conf::{Conf, JSON_OMITS_NULLS, machine_zone};
 use crate::error::{Error, Result, unsupported};
 use crate::storage::Options;
+
+pub(crate) use relax::loosely;
 
 #[derive(Debug, Clone)]
 pub(in crate::storage) struct Json {
@@ -27,8 +29,11 @@ pub(in crate::storage) struct Json {
     prefers_decimals: bool,
     infers_timestamps: bool,
     omits_nulls: bool,
+    sorts_keys: bool,
     /// Hive's serdes match names without case, and have Hive's timestamps.
     is_serde: bool,
+    /// In `from_json`, a string column gets an object or array respelt, not as it was written.
+    respells: bool,
 }
 
 struct Record {
@@ -41,7 +46,7 @@ type OnRecord<'a> = &'a mut dyn FnMut(Record) -> Result<()>;
 
 impl Json {
     pub(in crate::storage) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
-        for key in ["pretty", "writeNonAsciiCharacterAsCodePoint", "sortKeys"] {
+        for key in ["pretty", "writeNonAsciiCharacterAsCodePoint"] {
             options.require_default(key, "false")?;
         }
         options.require_default("singleVariantColumn", "")?;
@@ -53,7 +58,9 @@ impl Json {
             prefers_decimals: options.take_flag("prefersDecimal")?,
             infers_timestamps: options.take_flag("inferTimestamp")?,
             omits_nulls: options.take_choice("ignoreNullFields")?.unwrap_or(conf.is(&JSON_OMITS_NULLS, "true")),
+            sorts_keys: options.take_flag("sortKeys")?,
             is_serde: false,
+            respells: false,
         })
     }
 
@@ -82,11 +89,7 @@ impl Json {
         let (mut lines, mut text) = (self.common.lines(input), Vec::new());
         while lines.next(&mut text)? {
             let line = lines.number;
-            let values = values_of(&text).or_else(|error| {
-                let mut strict = Vec::new();
-                let _ = self.allowed.strictly(text.as_slice()).read_to_end(&mut strict);
-                values_of(&strict).map_err(|_| error)
-            });
+            let values = values_of(&text).or_else(|error| values_of(&self.allowed.rewrite(&text)).map_err(|_| error));
             match values {
                 Ok(values) => values.into_iter().try_for_each(|value| on_record(record(line, value)))?,
                 Err(error) => {
@@ -204,25 +207,4 @@ impl<'de> Visitor<'de> for Elements<'_> {
         }
         Ok(())
     }
-}
-
-/// An object's members, unparsed and in order, so that numbers keep every digit.
-fn members(value: &RawValue) -> Option<Vec<(String, &RawValue)>> {
-    struct Members;
-    impl<'de> Visitor<'de> for Members {
-        type Value = Vec<(String, &'de RawValue)>;
-
-        fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-            f.write_str("an object")
-        }
-
-        fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<Self::Value, A::Error> {
-            std::iter::from_fn(|| object.next_entry().transpose()).collect()
-        }
-    }
-    serde_json::Deserializer::from_str(value.get()).deserialize_map(Members).ok()
-}
-
-fn elements(value: &RawValue) -> Option<Vec<&RawValue>> {
-    serde_json::from_str(value.get()).ok()
 }

@@ -16,7 +16,14 @@ pub(super) fn is_special_number(raw: &str) -> bool {
     [NOT_A_NUMBER, INFINITY, MINUS_INFINITY].contains(&raw)
 }
 
-#[derive(Debug, Clone, Copy)]
+/// The strict form of what Spark's JSON path functions take, if that differs from `text`.
+pub(crate) fn loosely(text: &str) -> Option<String> {
+    let allowed = Allowed { single_quotes: true, control_characters: true, ..Allowed::default() };
+    text.contains(|next| next == '\'' || next < ' ')
+        .then(|| String::from_utf8(allowed.rewrite(text.as_bytes())).ok())?
+}
+
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Allowed {
     comments: bool,
     single_quotes: bool,
@@ -38,6 +45,13 @@ impl Allowed {
             any_escape: options.take_flag("allowBackslashEscapingAnyCharacter")?,
             control_characters: options.take_flag("allowUnquotedControlChars")?,
         })
+    }
+
+    /// A whole text, for a second attempt at parsing it.
+    pub(super) fn rewrite(self, text: &[u8]) -> Vec<u8> {
+        let mut strict = Vec::new();
+        let _ = self.strictly(text).read_to_end(&mut strict);
+        strict
     }
 
     /// What is not allowed passes unchanged, for the parser to reject.

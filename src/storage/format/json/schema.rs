@@ -2,11 +2,12 @@
 
 use serde_json::value::RawValue;
 
-use super::{Json, Record, elements, members, relax};
+use super::{Json, Record, relax};
 use crate::error::Result;
 use crate::storage::format::infer::{self, Guess};
 use crate::storage::format::text::{Input, OnMalformed, malformed};
 use crate::types::decimal::Digits;
+use crate::types::json_text::{elements, members};
 use crate::types::{DataType, StructField, datetime};
 
 const MAX_DEPTH: usize = 64;
@@ -31,11 +32,14 @@ impl Json {
     fn fields_of(&self, object: &RawValue, depth: usize) -> Option<Vec<StructField>> {
         let field = |(name, value)| Some(StructField::new(name, self.type_of(value, depth + 1)?, true));
         let mut fields = Vec::new();
-        merge_fields(&mut fields, members(object).unwrap_or_default().into_iter().map(field).collect::<Option<_>>()?);
+        merge_fields(
+            &mut fields,
+            members(object.get()).unwrap_or_default().into_iter().map(field).collect::<Option<_>>()?,
+        );
         Some(fields)
     }
 
-    fn type_of(&self, value: &RawValue, depth: usize) -> Option<DataType> {
+    pub(super) fn type_of(&self, value: &RawValue, depth: usize) -> Option<DataType> {
         let text = value.get();
         let decimal = || Digits::parse(text)?.exact().map(|(_, precision, scale)| DataType::Decimal(precision, scale));
         Some(match text.as_bytes() {
@@ -43,7 +47,7 @@ impl Json {
             b"null" | b"\"\"" => DataType::Null,
             [b'{', ..] => DataType::Struct(self.fields_of(value, depth)?),
             [b'[', ..] => {
-                let mut items = elements(value)?.into_iter();
+                let mut items = elements(text)?.into_iter();
                 let merged =
                     items.try_fold(DataType::Null, |known, next| Some(merge(known, self.type_of(next, depth + 1)?)));
                 DataType::array(merged?, true)

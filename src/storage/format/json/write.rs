@@ -24,32 +24,60 @@ impl Json {
         let is_written = |(field, array): &(&StructField, &ArrayRef)| {
             (array.is_valid(row) && field.data_type != DataType::Null) || !self.omits_nulls || field.backfill.is_some()
         };
-        write_list(out, ["{", ",", "}"], fields.iter().zip(arrays).filter(is_written), |out, (field, array)| {
+        let mut members: Vec<_> = fields.iter().zip(arrays).filter(is_written).collect();
+        if self.sorts_keys {
+            members.sort_by_key(|(field, _)| &field.name);
+        }
+        write_list(out, ["{", ",", "}"], members.into_iter(), |out, (field, array)| {
             write_json_string(out, &field.name);
             out.push(':');
             self.write_value(out, array, row, &field.data_type);
         });
     }
 
-    fn write_value(&self, out: &mut String, array: &dyn Array, row: usize, data_type: &DataType) {
+    pub(in crate::storage::format) fn write_value(
+        &self,
+        out: &mut String,
+        array: &dyn Array,
+        row: usize,
+        data_type: &DataType,
+    ) {
         match data_type {
             _ if array.is_null(row) || *data_type == DataType::Null => out.push_str("null"),
             DataType::String => write_json_string(out, array.as_string_view().value(row)),
             DataType::Struct(fields) => self.write_object(out, fields, array.as_struct().columns(), row),
             DataType::Array(element, _) => {
-                let items = array.as_list::<i32>().value(row);
-                write_list(out, ["[", ",", "]"], 0..items.len(), |out, at| self.write_value(out, &items, at, element));
+                let list = array.as_list::<i32>();
+                write_list(out, ["[", ",", "]"], span(list.value_offsets(), row), |out, at| {
+                    self.write_value(out, list.values(), at, element)
+                });
             }
             DataType::Map(key, value, _) => {
                 let map = array.as_map();
-                write_list(out, ["{", ",", "}"], span(map.value_offsets(), row), |out, at| {
-                    write_json_string(out, &TextFormat::cast(self.common.zone).text(map.keys(), at, key));
+                let mut members: Vec<_> =
+                    span(map.value_offsets(), row).map(|at| (self.key(map.keys(), at, key), at)).collect();
+                if self.sorts_keys {
+                    members.sort();
+                }
+                write_list(out, ["{", ",", "}"], members.into_iter(), |out, (name, at)| {
+                    write_json_string(out, &name);
                     out.push(':');
                     self.write_value(out, map.values(), at, value);
                 });
             }
+            DataType::Variant => TextFormat::cast(self.common.zone).write(out, array, row, data_type),
             _ => self.write_atom(out, &Value::read(array, row, data_type), data_type),
         }
+    }
+
+    /// Spark writes a key as it holds it: a date as its number of days, a struct as a list.
+    fn key(&self, keys: &dyn Array, at: usize, data_type: &DataType) -> String {
+        let format = TextFormat { zone: self.common.zone, style: Style::Java };
+        if data_type.is_nested() {
+            return format.text(keys, at, data_type).replace(", ", ",").replace('{', "[").replace('}', "]");
+        }
+        let count = data_type.is_datetime().then(|| Value::read(keys, at, data_type).stored_integer()).flatten();
+        count.map_or_else(|| format.text(keys, at, data_type), |count| count.to_string())
     }
 
     fn write_atom(&self, out: &mut String, value: &Value, data_type: &DataType) {

@@ -29,7 +29,10 @@ pub(super) struct Column {
 /// Appends a type's column and then its children's, which is the order of their numbers. Gives its number.
 pub(super) fn add_column(columns: &mut Vec<Column>, data_type: &DataType) -> u32 {
     let (kind, children) = match data_type {
-        DataType::Null | DataType::Boolean => (Kind::Boolean, Vec::new()),
+        // `Format::check_columns` lets none of the last four through.
+        DataType::Boolean | DataType::Null | DataType::CalendarInterval | DataType::Time(_) | DataType::Variant => {
+            (Kind::Boolean, Vec::new())
+        }
         DataType::Byte => (Kind::Byte, Vec::new()),
         DataType::Short => (Kind::Short, Vec::new()),
         DataType::Integer | DataType::YearMonthInterval(..) => (Kind::Int, Vec::new()),

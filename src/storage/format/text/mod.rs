@@ -122,7 +122,7 @@ impl Common {
             compression: compression.as_deref().map(Compression::named).transpose()?.unwrap_or_default(),
             line_separator,
             corrupt_column: options.remove("columnNameOfCorruptRecord").unwrap_or(conf.text(&CORRUPT_COLUMN).into()),
-            dates: DatePatterns::take(options)?,
+            dates: DatePatterns::take(options, conf)?,
         })
     }
 

@@ -6,7 +6,7 @@ use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, StringViewArray};
 
 use super::{Common, OnMalformed, malformed};
 use crate::error::{Result, bail, excerpt};
-use crate::types::arrow::{batch_of, to_schema};
+use crate::types::arrow::{batch_of, struct_of, to_schema};
 use crate::types::cast::{Cast, Mode};
 use crate::types::{DataType, StructField, Zone};
 
@@ -74,6 +74,30 @@ impl Records {
         Ok(typed)
     }
 
+    /// Fails on the first malformed record, if the mode says so.
+    pub(in crate::storage) fn check(&self, common: &Common) -> Result<()> {
+        self.first_problem
+            .as_ref()
+            .filter(|_| common.fails())
+            .map_or(Ok(()), |(row, problem)| Err(malformed(self.lines[*row], problem)))
+    }
+
+    /// For functions: a struct for each of `texts`, which is kept in it if it is malformed.
+    pub(in crate::storage) fn into_structs(
+        self,
+        common: &Common,
+        fields: &[StructField],
+        mut columns: Vec<ArrayRef>,
+        texts: &[Option<&str>],
+    ) -> Result<ArrayRef> {
+        self.check(common)?;
+        if let Some(at) = fields.iter().position(|field| common.keeps_corrupt(field)) {
+            let kept = texts.iter().zip(&self.is_malformed).map(|(text, is_malformed)| text.filter(|_| *is_malformed));
+            columns[at] = Arc::new(kept.collect::<StringViewArray>());
+        }
+        struct_of(fields, columns, Some(texts.iter().map(Option::is_some).collect()), texts.len())
+    }
+
     pub(in crate::storage) fn finish(
         self,
         common: &Common,
@@ -81,8 +105,8 @@ impl Records {
         arrays: Vec<ArrayRef>,
     ) -> Result<RecordBatch> {
         let batch = batch_of(to_schema(columns), arrays, self.len())?;
+        self.check(common)?;
         match self.first_problem {
-            Some((row, problem)) if common.fails() => Err(malformed(self.lines[row], problem)),
             Some(_) if common.on_malformed == OnMalformed::Drop => {
                 let kept: BooleanArray = self.is_malformed.iter().map(|malformed| Some(!malformed)).collect();
                 Ok(arrow::compute::filter_record_batch(&batch, &kept)?)

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::conf::{Conf, TIME_PARSER};
 use crate::error::Result;
 use crate::storage::Options;
 use crate::types::decimal::Digits;
@@ -147,8 +148,9 @@ pub(in crate::storage) struct DatePatterns {
 }
 
 impl DatePatterns {
-    pub(super) fn take(options: &mut Options) -> Result<Self> {
-        let mut pattern = |key| options.remove(key).as_deref().map(Pattern::new).transpose();
+    pub(super) fn take(options: &mut Options, conf: &Conf) -> Result<Self> {
+        let is_legacy = conf.is(&TIME_PARSER, "legacy");
+        let mut pattern = |key| options.remove(key).map(|pattern| Pattern::new(&pattern, is_legacy)).transpose();
         let (date, timestamp) = (pattern("dateFormat")?, pattern("timestampFormat")?);
         Ok(Self { date, timestamp, timestamp_ntz: pattern("timestampNTZFormat")?, exact: false })
     }

@@ -1,35 +1,22 @@
 //! Makes `AND` and `OR` skip a term that can fail for the rows that are already decided.
 //!
-//! Spark evaluates row by row, so `b <> 0 AND a / b > 1` is safe. DataFusion evaluates both sides on the whole
-//! batch. The rewrite comes after the optimizer, which would not see join keys or filters through it.
+//! Spark evaluates row by row, so `b <> 0 AND a / b > 1` is safe. DataFusion evaluates both sides on the whole batch.
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::error::Result;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::split_binary_owned;
-use datafusion::logical_expr::{Expr, LogicalPlan, Operator, lit};
+use datafusion::logical_expr::{Expr, Operator, lit};
 
-use crate::functions::conditional::case;
-use crate::functions::kernel::can_fail;
-use crate::functions::predicate::balanced;
+use super::conditional::case;
+use super::kernel::can_fail;
+use super::predicate::balanced;
 
-pub(super) fn rewrite(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let in_node = |node: LogicalPlan| {
-        let names = NamePreserver::new(&node);
-        node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(guard(expr)?.update_data(|expr| name.restore(expr)))
-        })
-    };
-    plan.transform_up_with_subqueries(in_node).data()
-}
-
-fn may_fail(expr: &Expr) -> bool {
+pub(crate) fn may_fail(expr: &Expr) -> bool {
     expr.exists(|node| Ok(can_fail(node))).unwrap_or(true)
 }
 
 #[recursive::recursive]
-fn guard(expr: Expr) -> Result<Transformed<Expr>> {
+pub(crate) fn guard(expr: Expr) -> Result<Transformed<Expr>> {
     let operator = match &expr {
         _ if !may_fail(&expr) => return Ok(Transformed::no(expr)),
         Expr::BinaryExpr(binary) if matches!(binary.op, Operator::And | Operator::Or) => binary.op,

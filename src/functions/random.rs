@@ -1,0 +1,136 @@
+//! Random values. With a seed, the numbers are those of Spark's first partition.
+
+use std::sync::{Mutex, PoisonError};
+
+use arrow::array::ArrayRef;
+
+use super::collection::picked;
+use super::conversion::convert;
+use super::kernel::{Arguments, At, Budget, Kernel, Output, offsets};
+use super::{Function, Invocation, Typed, scalar};
+use crate::error::{Result, bail};
+use crate::types::DataType::{self, Double, Long, String as Text};
+use crate::types::cast::integers;
+use crate::types::coercion::wider;
+use crate::types::hash::murmur3;
+use crate::types::{Value, span};
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    scalar("rand,random", 0..=1, |call| {
+        call.name = "rand";
+        seeded(call, 0, RAND, Vec::new(), Double)
+    }),
+    scalar("randn", 0..=1, |call| seeded(call, 0, RANDN, Vec::new(), Double)),
+    scalar("uniform", 2..=3, uniform).named(&["min", "max", "seed"]),
+    scalar("randstr", 1..=2, |call| match call.constant(0, &DataType::Integer)?.as_integer().unwrap_or(0) {
+        ..0 => bail!(INVALID_PARAMETER_VALUE.LENGTH, "The length of `randstr` cannot be negative."),
+        length => seeded(call, 1, RANDSTR, vec![call.literal(length)?], Text),
+    })
+    .named(&["length", "seed"]),
+    scalar("uuid", 0..=1, |call| {
+        call.show_first(0);
+        seeded(call, 0, UUID, Vec::new(), Text)
+    }),
+    scalar("shuffle", 1..=2, |call| {
+        call.show_first(1);
+        let (array, _) = call.array(0)?;
+        seeded(call, 1, SHUFFLE, vec![array.clone()], array.data_type).map(Typed::or_null)
+    }),
+];
+
+const RAND: Kernel = Kernel::volatile("rand", |args| draw(args, |random, _| random.double()));
+const RANDN: Kernel = Kernel::volatile("randn", |args| draw(args, |random, _| random.gaussian()));
+const UUID: Kernel = Kernel::volatile("uuid", |args| {
+    draw(args, |random, _| {
+        let bits = u128::from(random.next()) << 64 | u128::from(random.next());
+        uuid::Builder::from_random_bytes(bits.to_be_bytes()).into_uuid().to_string()
+    })
+});
+const RANDSTR: Kernel = Kernel::volatile("randstr", |args| {
+    const ALPHABET: &[u8; 62] = b"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+    let (lengths, mut budget) = (integers(&args.arrays[1])?, Budget::default());
+    draw(args, |random, row| {
+        let pick = |_| ALPHABET[(random.next() as i32 % 62).unsigned_abs() as usize];
+        Ok((0..budget.bytes(lengths.value(row))?).map(pick).collect::<Vec<u8>>())
+    })
+});
+const SHUFFLE: Kernel = Kernel::volatile("shuffle", |args| {
+    let order = draw(args, |random, row| {
+        let mut places: Vec<At> = span(offsets(&args.arrays[1]), row).map(At).collect();
+        (1..places.len()).rev().for_each(|last| places.swap(last, (random.double() * (last + 1) as f64) as usize));
+        args.arrays[1].is_valid(row).then_some(places)
+    });
+    picked(args.elements(1), order?)
+});
+
+/// The kernel gets the seed first, then `more`.
+fn seeded(call: &Invocation, at: usize, kernel: Kernel, more: Vec<Typed>, result: DataType) -> Result<Typed> {
+    let seed = match call.args.get(at) {
+        None => call.seed,
+        Some(seed) if !seed.is_constant() => {
+            bail!(SEED_EXPRESSION_IS_UNFOLDABLE, "The seed \"{}\" must be a constant.", seed.sql)
+        }
+        Some(seed) if matches!(seed.data_type, DataType::Integer | Long | DataType::Null) => {
+            seed.value()?.as_integer().unwrap_or(0)
+        }
+        Some(_) => return Err(call.wrong_type(at, "INT or BIGINT")),
+    };
+    Ok(kernel.call([vec![call.literal(seed)?], more].concat(), result, call.context))
+}
+
+fn uniform(call: &mut Invocation) -> Result<Typed> {
+    let (low, high) = (call.number(0)?, call.number(1)?);
+    let result = wider(&low.data_type, &high.data_type, call.context.ansi).unwrap_or(Double);
+    let (Value::Double(low), Value::Double(high)) = (call.constant(0, &Double)?, call.constant(1, &Double)?) else {
+        return Typed::null(result);
+    };
+    let scaled = call.call("*", [call.literal(high - low)?, seeded(call, 2, RAND, Vec::new(), Double)?])?;
+    convert(call.call("+", [call.literal(low)?, scaled])?, &result, call.context)
+}
+
+fn draw<O: Output>(args: &Arguments, mut make: impl FnMut(&mut XorShift, usize) -> O) -> Result<ArrayRef> {
+    let seed = integers(&args.arrays[0])?.iter().next().flatten();
+    let random = args.memo.get(&format!("{seed:?}"), || Ok(Mutex::new(XorShift::new(seed.unwrap_or(0)))))?;
+    let mut random = random.lock().unwrap_or_else(PoisonError::into_inner);
+    args.each_row(|row| make(&mut random, row))
+}
+
+/// Marsaglia's generator, seeded and read as Spark does.
+struct XorShift {
+    state: u64,
+    spare_gaussian: Option<f64>,
+}
+
+impl XorShift {
+    fn new(seed: i64) -> Self {
+        let low = murmur3(&seed.to_be_bytes(), 0x3c07_4a61);
+        Self { state: murmur3(&seed.to_be_bytes(), low) << 32 | low, spare_gaussian: None }
+    }
+
+    fn next(&mut self) -> u64 {
+        self.state ^= self.state << 21;
+        self.state ^= self.state >> 35;
+        self.state ^= self.state << 4;
+        self.state
+    }
+
+    fn double(&mut self) -> f64 {
+        let (high, low) = (self.next() % (1 << 26), self.next() % (1 << 27));
+        (high << 27 | low) as f64 / (1u64 << 53) as f64
+    }
+
+    /// The polar method, which makes two at a time.
+    fn gaussian(&mut self) -> f64 {
+        self.spare_gaussian.take().unwrap_or_else(|| {
+            loop {
+                let (x, y) = (2.0 * self.double() - 1.0, 2.0 * self.double() - 1.0);
+                let square = x * x + y * y;
+                if square < 1.0 && square != 0.0 {
+                    let factor = (-2.0 * libm::log(square) / square).sqrt();
+                    self.spare_gaussian = Some(y * factor);
+                    break x * factor;
+                }
+            }
+        })
+    }
+}

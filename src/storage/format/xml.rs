@@ -1,0 +1,319 @@
+//! XML in a column of strings, with Spark's options.
+
+use arrow::array::{Array, ArrayRef, AsArray, StringViewArray};
+use sxd_document::Package;
+use sxd_document::dom::{ChildOfElement, ChildOfRoot, Element};
+
+use super::infer::{self, Guess};
+use super::text::Common;
+use super::text::records::Records;
+use crate::conf::Conf;
+use crate::error::{Result, unsupported};
+use crate::storage::Options;
+use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
+use crate::types::json_text::MAX_DEPTH;
+use crate::types::text::{Style, TextFormat};
+use crate::types::{DataType, StructField, Value, span};
+
+pub(super) struct Xml {
+    pub common: Common,
+    pub row_tag: String,
+    attribute_prefix: String,
+    value_tag: String,
+    null_value: Option<String>,
+    excludes_attributes: bool,
+    trims: bool,
+}
+
+/// `None` if the text is not well formed, or nests too deeply. No entity of its own is ever expanded.
+pub(crate) fn parse(text: &str) -> Option<Package> {
+    fn is_shallow(element: Element, depth: usize) -> bool {
+        depth < MAX_DEPTH
+            && element
+                .children()
+                .into_iter()
+                .filter_map(ChildOfElement::element)
+                .all(|child| is_shallow(child, depth + 1))
+    }
+    sxd_document::parser::parse(text).ok().filter(|package| root_of(package).is_some_and(|root| is_shallow(root, 0)))
+}
+
+fn root_of(package: &Package) -> Option<Element<'_>> {
+    package.as_document().root().children().into_iter().find_map(ChildOfRoot::element)
+}
+
+/// An element, or an attribute, under the name of its field.
+#[derive(Default)]
+struct Node {
+    name: String,
+    text: String,
+    children: Vec<Node>,
+}
+
+/// A node, or NULL, and the record that it is part of.
+type Cell<'a> = (usize, Option<&'a Node>);
+
+impl Xml {
+    pub(super) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
+        let fixed = [
+            ("ignoreNamespace", "false"),
+            ("rowValidationXSDPath", ""),
+            ("wildcardColName", "xs_any"),
+            ("indent", "    "),
+        ];
+        fixed.into_iter().try_for_each(|(key, default)| options.require_default(key, default))?;
+        options.require_default("arrayElementName", "item")?;
+        Ok(Self {
+            common: Common::take(options, conf)?,
+            row_tag: options.remove("rowTag").unwrap_or("ROW".into()),
+            attribute_prefix: options.remove("attributePrefix").unwrap_or("_".into()),
+            value_tag: options.remove("valueTag").unwrap_or("_VALUE".into()),
+            null_value: options.remove("nullValue"),
+            excludes_attributes: options.take_flag("excludeAttribute")?,
+            trims: options.take_choice("ignoreSurroundingSpaces")?.unwrap_or(true),
+        })
+    }
+
+    fn document(&self, text: &str) -> Option<Node> {
+        root_of(&parse(text)?).map(|root| self.node(root))
+    }
+
+    fn node(&self, element: Element) -> Node {
+        let leaf = |name: String, text: &str| Node {
+            name,
+            text: if self.trims { text.trim() } else { text }.into(),
+            children: Vec::new(),
+        };
+        let spelt = |prefix: Option<&str>, name: &str| prefix.map_or(name.into(), |prefix| format!("{prefix}:{name}"));
+        let text: String =
+            element.children().into_iter().filter_map(ChildOfElement::text).map(|text| text.text()).collect();
+        let mut node = leaf(spelt(element.preferred_prefix(), element.name().local_part()), &text);
+        for attribute in element.attributes().into_iter().filter(|_| !self.excludes_attributes) {
+            let name = spelt(attribute.preferred_prefix(), attribute.name().local_part());
+            node.children.push(leaf(format!("{}{name}", self.attribute_prefix), attribute.value()));
+        }
+        node.children
+            .extend(element.children().into_iter().filter_map(ChildOfElement::element).map(|child| self.node(child)));
+        if !node.children.is_empty() && !text.trim().is_empty() {
+            node.children.push(leaf(self.value_tag.clone(), &text));
+        }
+        node
+    }
+
+    pub(super) fn infer_value(&self, text: &str) -> Option<DataType> {
+        self.document(text).map(|root| self.type_of(&[&root]))
+    }
+
+    /// The type for all of these nodes. A name that comes twice in one of them is an array.
+    fn type_of(&self, nodes: &[&Node]) -> DataType {
+        let mut names: Vec<&str> =
+            nodes.iter().flat_map(|node| &node.children).map(|child| child.name.as_str()).collect();
+        if names.is_empty() {
+            let guess = |node: &&Node| match infer::type_of(&node.text, Guess::AsSpark) {
+                _ if node.text.is_empty() => DataType::Null,
+                DataType::Integer => DataType::Long,
+                other => other,
+            };
+            return nodes.iter().map(guess).fold(DataType::Null, |known, next| infer::merge(&known, &next));
+        }
+        names.extend(
+            nodes
+                .iter()
+                .any(|node| node.children.is_empty() && !node.text.is_empty())
+                .then_some(self.value_tag.as_str()),
+        );
+        names.sort_unstable();
+        names.dedup();
+        let field = |name: &str| {
+            let found: Vec<Vec<&Node>> = nodes.iter().map(|node| self.named(node, name)).collect();
+            let one = self.type_of(&found.concat());
+            StructField::new(
+                name,
+                if found.iter().any(|found| found.len() > 1) { DataType::array(one, true) } else { one },
+                true,
+            )
+        };
+        DataType::Struct(names.into_iter().map(field).collect())
+    }
+
+    /// The text of an element without children is its own value field.
+    fn named<'a>(&self, node: &'a Node, name: &str) -> Vec<&'a Node> {
+        match node.children.is_empty() && name == self.value_tag && !node.text.is_empty() {
+            true => vec![node],
+            false => node.children.iter().filter(|child| child.name == name).collect(),
+        }
+    }
+
+    pub(super) fn read_values(&self, texts: &StringViewArray, to: &DataType) -> Result<ArrayRef> {
+        let (texts, mut records): (Vec<_>, _) = (texts.iter().collect(), Records::default());
+        let documents: Vec<Option<Node>> = texts.iter().map(|text| self.document((*text)?)).collect();
+        for (text, document) in texts.iter().zip(&documents) {
+            let row = records.push(1);
+            if text.is_some() && document.is_none() {
+                records.reject(row, || "the XML is not well formed".into());
+            }
+        }
+        let cells: Vec<Cell> = documents.iter().map(Option::as_ref).enumerate().collect();
+        let columns = self.fields(&cells, to.fields(), &mut records)?;
+        records.into_structs(&self.common, to.fields(), columns, &texts)
+    }
+
+    fn fields(&self, cells: &[Cell], fields: &[StructField], records: &mut Records) -> Result<Vec<ArrayRef>> {
+        let column = |field: &StructField| {
+            let found: Vec<Vec<Cell>> = cells
+                .iter()
+                .map(|(row, node)| {
+                    node.iter().flat_map(|node| self.named(node, &field.name)).map(|node| (*row, Some(node))).collect()
+                })
+                .collect();
+            let Some(element) = field.data_type.element() else {
+                let last: Vec<Cell> = found
+                    .iter()
+                    .zip(cells)
+                    .map(|(found, (row, _))| found.last().copied().unwrap_or((*row, None)))
+                    .collect();
+                return self.column(&last, &field.data_type, &field.name, records);
+            };
+            let nulls = Some(found.iter().map(|found| !found.is_empty()).collect());
+            list_of(
+                Offsets::from_lengths(found.iter().map(Vec::len)),
+                self.column(&found.concat(), element, &field.name, records)?,
+                nulls,
+            )
+        };
+        fields.iter().map(column).collect()
+    }
+
+    fn column(&self, cells: &[Cell], to: &DataType, name: &str, records: &mut Records) -> Result<ArrayRef> {
+        let nulls = Some(cells.iter().map(|(_, node)| node.is_some()).collect());
+        match to {
+            DataType::Struct(fields) => struct_of(fields, self.fields(cells, fields, records)?, nulls, cells.len()),
+            DataType::Map(_, value, _) => {
+                let entries = cells
+                    .iter()
+                    .flat_map(|(row, node)| node.iter().flat_map(|node| &node.children).map(|child| (*row, child)));
+                let keys = StringViewArray::from_iter_values(entries.clone().map(|(_, child)| &child.name));
+                let values = self.column(
+                    &entries.map(|(row, child)| (row, Some(child))).collect::<Vec<_>>(),
+                    value,
+                    name,
+                    records,
+                )?;
+                let lengths = cells.iter().map(|(_, node)| node.map_or(0, |node| node.children.len()));
+                map_of(Offsets::from_lengths(lengths), std::sync::Arc::new(keys), values, nulls)
+            }
+            DataType::Array(..) | DataType::Variant => {
+                Err(unsupported(format_args!("{} at this place in XML", to.sql())))
+            }
+            _ => {
+                let is_part =
+                    |child: &Node| !child.name.starts_with(&self.attribute_prefix) && child.name != self.value_tag;
+                if cells.iter().any(|(_, node)| node.is_some_and(|node| node.children.iter().any(is_part)))
+                    && *to == DataType::String
+                {
+                    return Err(unsupported(format_args!(
+                        "reading the element `{name}`, which has elements, as a STRING"
+                    )));
+                }
+                let spelling = self.common.dates.spelling(to);
+                let text = |(row, node): &Cell<'_>| {
+                    let text = &(*node)?.text;
+                    let is_null =
+                        self.null_value.as_ref() == Some(text) || (text.is_empty() && *to != DataType::String);
+                    let canonical = spelling.canonical(Some(text).filter(|_| !is_null)?).map(|text| text.into_owned());
+                    if canonical.is_none() {
+                        records.reject_value(*row, name, text, to);
+                    }
+                    canonical
+                };
+                let texts = cells.iter().map(text).collect();
+                records.typed(texts, name, to, self.common.zone, |at| cells[at].0)
+            }
+        }
+    }
+
+    pub(super) fn write_element(
+        &self,
+        out: &mut String,
+        name: &str,
+        array: &dyn Array,
+        row: usize,
+        data_type: &DataType,
+        depth: usize,
+    ) {
+        let is_null = |array: &dyn Array, row, data_type: &DataType| array.is_null(row) || *data_type == DataType::Null;
+        let members: Vec<(String, &ArrayRef, usize, &DataType)> = match data_type {
+            _ if is_null(array, row, data_type) => Vec::new(),
+            DataType::Array(element, _) => vec![("item".into(), array.as_list::<i32>().values(), row, element)],
+            DataType::Struct(fields) => fields
+                .iter()
+                .zip(array.as_struct().columns())
+                .map(|(field, column)| (field.name.clone(), column, row, &field.data_type))
+                .collect(),
+            DataType::Map(key, value, _) => {
+                let (map, format) = (array.as_map(), TextFormat::cast(self.common.zone));
+                span(map.value_offsets(), row)
+                    .map(|at| (format.text(map.keys(), at, key), map.values(), at, &**value))
+                    .collect()
+            }
+            _ => Vec::new(),
+        };
+        let (mut attributes, mut body, line) = (String::new(), String::new(), format!("\n{}", "    ".repeat(depth)));
+        if !data_type.is_nested() || is_null(array, row, data_type) {
+            body = self.text(array, row, data_type);
+        }
+        for (member, values, at, member_type) in members {
+            let (values, places, member_type) = match (data_type, member_type) {
+                (DataType::Array(..), _) => (values, span(array.as_list::<i32>().value_offsets(), row), member_type),
+                (_, DataType::Array(element, _)) if values.is_valid(at) => {
+                    (values.as_list::<i32>().values(), span(values.as_list::<i32>().value_offsets(), at), &**element)
+                }
+                _ => (values, at..at + 1, member_type),
+            };
+            for at in places.filter(|at| !is_null(values, *at, member_type) || self.null_value.is_some()) {
+                match member.strip_prefix(&self.attribute_prefix).filter(|_| !self.attribute_prefix.is_empty()) {
+                    _ if member == self.value_tag => body.push_str(&self.text(values, at, member_type)),
+                    Some(attribute) => attributes.extend([
+                        " ",
+                        &xml_name(attribute),
+                        "=\"",
+                        &self.text(values, at, member_type).replace('"', "&quot;"),
+                        "\"",
+                    ]),
+                    None => {
+                        body.extend([line.as_str(), "    "]);
+                        self.write_element(&mut body, &member, values, at, member_type, depth + 1);
+                    }
+                }
+            }
+        }
+        let (name, before_end) =
+            (xml_name(name), if data_type.is_nested() && body.ends_with('>') { line.as_str() } else { "" });
+        match body.is_empty() && data_type.is_nested() {
+            true => out.extend(["<", &name, &attributes, "/>"]),
+            false => out.extend(["<", &name, &attributes, ">", &body, before_end, "</", &name, ">"]),
+        }
+    }
+
+    fn text(&self, array: &dyn Array, row: usize, data_type: &DataType) -> String {
+        let (value, zone, mut text) = (Value::read(array, row, data_type), self.common.zone, String::new());
+        if value == Value::Null {
+            text.extend(self.null_value.as_deref());
+        } else if !self.common.dates.write(&mut text, &value, data_type, zone) {
+            TextFormat { zone, style: Style::Java }.write(&mut text, array, row, data_type);
+        }
+        text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    }
+}
+
+/// A field's name or a map's key must not become markup, so what no name may hold is spelt as in SQL/XML: `_x0020_`.
+fn xml_name(name: &str) -> String {
+    let spell = |(at, next): (usize, char)| match next.is_alphabetic()
+        || "_:".contains(next)
+        || (at > 0 && (next.is_numeric() || "-.".contains(next)))
+    {
+        true => next.to_string(),
+        false => format!("_x{:04X}_", u32::from(next)),
+    };
+    name.char_indices().map(spell).collect()
+}
