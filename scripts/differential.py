@@ -8,14 +8,12 @@ The grammars and the tables are in scripts/grammars. The exit status is 1 if ske
 from __future__ import annotations
 
 import argparse
-import json
 import math
 import random
 import re
 import shelve
 import sys
 import tempfile
-import urllib.error
 from collections import Counter
 from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import dataclass
@@ -23,11 +21,14 @@ from pathlib import Path
 
 import local_spark
 from grammar import GRAMMARS, Grammar
+from py4j.protocol import Py4JJavaError  # type: ignore[import-untyped]
+from pyspark.errors import PySparkException
 from skep_server import Server
 
 BATCH = 20
 QUERY_SHARE = 0.1
 ZONES = ["UTC", "UTC", "America/Los_Angeles", "Asia/Kolkata"]
+ERROR_CLASS = re.compile(r"\[([A-Z][A-Z_0-9]+)[].]")
 NUMBER = re.compile(r"(-?\d+\.\d+(?:E-?\d+)?)")
 
 Rows = list[list[str | None]]
@@ -64,11 +65,9 @@ def skep_engine(server: Server) -> Ask:
                 server.sql(statement, sessions[settings])
         try:
             width = len(server.sql(f"DESCRIBE QUERY {query}", sessions[settings]))
-            body = json.dumps({"sql": as_text(query, width), "session": sessions[settings]}).encode()
-            reply = server.post("/v1/sql", body)
-        except urllib.error.HTTPError as refusal:
-            reply = json.load(refusal)
-        return Answer([], "[{class}] {message}".format(**reply["error"])) if "error" in reply else Answer(reply["rows"])
+            return Answer(server.sql(as_text(query, width), sessions[settings]))
+        except RuntimeError as refusal:
+            return Answer([], "[{class}] {message}".format(**refusal.args[0]))
 
     return ask
 
@@ -92,7 +91,7 @@ def spark_engine(folder: Path, server: Server, cache: MutableMapping[str, Answer
             try:
                 rows = spark.sql(as_text(query, len(spark.sql(query).columns))).collect()
                 cache[key] = Answer([list(row) for row in rows])
-            except Exception as failure:
+            except (PySparkException, Py4JJavaError) as failure:
                 cache[key] = Answer([], " ".join(str(failure).split())[:300] or "failed")
         return cache[key]
 
@@ -128,7 +127,10 @@ def verdict(ours: Answer, theirs: Answer) -> tuple[str, str]:
     if "INTERNAL_ERROR" in ours.error:
         return "internal error", ours.error
     if ours.error and theirs.error:
-        return "both fail", ""
+        named = [ERROR_CLASS.findall(answer.error)[:1] for answer in (ours, theirs)]
+        if named[1] and named[0] != named[1]:
+            return "another error", f"skep  {ours.error}\n    Spark {theirs.error}"
+        return "same error", ""
     if ours.error or theirs.error:
         return ("only skep fails", ours.error) if ours.error else ("only Spark fails", theirs.error)
     extra, lacking = unmatched(ours.rows, theirs.rows)

@@ -15,6 +15,7 @@ use super::scope::{Clause, Env, Scope, unresolved_column};
 use crate::error::{Result, bail};
 use crate::functions::Typed;
 use crate::functions::math::normalized;
+use crate::functions::ordering::sortable;
 use crate::plan::{self, Direction, Order, Plan, Select, Window};
 use crate::types::Value;
 
@@ -63,7 +64,12 @@ pub(super) fn sort_expr(key: &Typed, direction: Direction, scope: &Scope) -> Res
             key.data_type.sql()
         );
     }
-    Ok(SortExpr::new(normalized(key.clone(), scope.context()).expr, direction.ascending, direction.nulls_first))
+    let mut key = normalized(key.clone(), scope.context());
+    // NULLS FIRST and LAST are about whole values. A NULL inside one is always the least.
+    if key.data_type.is_nested() && direction.ascending != direction.nulls_first {
+        key = sortable(key, scope.context())?;
+    }
+    Ok(SortExpr::new(key.expr, direction.ascending, direction.nulls_first))
 }
 
 /// The position, from 1, that an integer in `GROUP BY` or `ORDER BY` stands for.

@@ -23,7 +23,7 @@ use super::scope::Scope;
 use crate::error::{Result, bail};
 use crate::functions::Typed;
 use crate::functions::collection::construct::row;
-use crate::functions::conditional::{case, maybe_null, only_row};
+use crate::functions::conditional::{maybe_null, only_row};
 use crate::functions::kernel::draw_of;
 use crate::functions::predicate::{balanced, comparable_pair};
 use crate::plan::{self, Plan};
@@ -51,7 +51,7 @@ fn is_native(condition: &Expr) -> bool {
     match condition {
         Expr::Exists(test) => is_liftable(&test.subquery.subquery, false),
         Expr::Not(inner) => matches!(**inner, Expr::Exists(_)) && is_native(inner),
-        Expr::InSubquery(InSubquery { expr, subquery: Subquery { subquery, .. }, .. }) => {
+        Expr::InSubquery(InSubquery { expr, subquery: Subquery { subquery, .. }, negated: false }) => {
             subquery.schema().fields().len() == 1
                 && expr.any_column_refs()
                 && !has_subquery(expr)
@@ -239,7 +239,7 @@ impl Analyzer<'_> {
         Ok(plan)
     }
 
-    /// True on a match; otherwise NULL if a row might match but for its NULLs; otherwise false.
+    /// As in Spark, this is never NULL: where a row might match but for its NULLs, both `IN` and `NOT IN` are false.
     fn membership(&self, plan: &mut LogicalPlan, inner: &(LogicalPlan, Expr), test: InSubquery) -> Result<Expr> {
         let candidates = columns_of(&test.subquery.subquery);
         let needles = match *test.expr {
@@ -251,6 +251,9 @@ impl Analyzer<'_> {
             Operator::And,
         );
         let found = self.mark(plan, inner, equal.clone())?;
+        if !test.negated {
+            return Ok(found);
+        }
         let unknown = match (needles.as_slice(), candidates.as_slice()) {
             // Two marks that each need one row, where the general test compares every pair.
             ([needle], [candidate]) => {
@@ -259,7 +262,7 @@ impl Analyzer<'_> {
             }
             _ => self.mark(plan, inner, equal.is_null())?,
         };
-        Ok(case(vec![(found, lit(true)), (!unknown, lit(false))], None))
+        Ok(!found.or(unknown))
     }
 
     /// Adds a column that tells whether a subquery, given with the condition that joins it, has a row that passes `test`.

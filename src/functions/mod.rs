@@ -15,7 +15,7 @@ pub(crate) mod kernel;
 pub(crate) mod length;
 pub(crate) mod math;
 mod misc;
-mod ordering;
+pub(crate) mod ordering;
 pub(crate) mod predicate;
 mod random;
 mod registry;

@@ -48,7 +48,7 @@ fn run_from_bytes(args: &Arguments) -> Result<ArrayRef> {
     Ok(converter.convert_rows(rows)?.remove(0))
 }
 
-pub(super) fn sortable(value: Typed, context: &Context) -> Result<Typed> {
+pub(crate) fn sortable(value: Typed, context: &Context) -> Result<Typed> {
     Ok(match &value.data_type {
         DataType::Float | DataType::Double => {
             TO_BITS.call(vec![convert(value, &DataType::Double, context)?], DataType::Long, context)

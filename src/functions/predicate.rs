@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
+use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::TreeNode;
+use datafusion::logical_expr::expr::InSubquery;
+use datafusion::logical_expr::{BinaryExpr, Expr, Operator, binary_expr, lit};
 
 use super::conditional::case;
 use super::conversion::convert;
@@ -54,7 +57,13 @@ pub(crate) fn comparable_pair(left: &Typed, right: &Typed, context: &Context) ->
 fn compare(call: &mut Invocation, operator: Operator) -> Result<Typed> {
     let pair = comparable_pair(&call.args[0], &call.args[1], call.context)?.ok_or_else(|| call.wrong_operands())?;
     call.require_orderable(&pair[0].data_type)?;
-    Ok(Typed::of(binary_expr(pair[0].expr.clone(), operator, pair[1].expr.clone()), DataType::Boolean, &pair))
+    let (left, right) = (pair[0].expr.clone(), pair[1].expr.clone());
+    let test = match (operator, zeros(&left), zeros(&right)) {
+        (Operator::Eq, _, Some(zeros)) => left.in_list(zeros, false),
+        (Operator::Eq, Some(zeros), _) => right.in_list(zeros, false),
+        _ => binary_expr(left, operator, right),
+    };
+    Ok(Typed::of(test, DataType::Boolean, &pair))
 }
 
 /// Joins terms as a balanced tree, so that thousands of them are only a dozen levels deep.
@@ -88,8 +97,31 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
 fn not(call: &mut Invocation) -> Result<Typed> {
     call.shown_as = Some(format!("(NOT {})", call.args[0].sql));
     let input = call.arg(0, &DataType::Boolean)?;
-    // Not `!`, which would hide the negation inside a subquery's test.
-    Ok(Typed::new(Expr::Not(Box::new(input.expr)), DataType::Boolean, input.nullable))
+    Ok(Typed::new(negated(input.expr), DataType::Boolean, input.nullable))
+}
+
+/// `NOT IN` with a subquery is a test of its own, and not the opposite of `IN`, so a negation has to reach it.
+fn negated(condition: Expr) -> Expr {
+    let tests_membership = condition.exists(|node| Ok(matches!(node, Expr::InSubquery(_)))).unwrap_or(false);
+    match condition {
+        Expr::InSubquery(test) => Expr::InSubquery(InSubquery { negated: !test.negated, ..test }),
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::And, right }) if tests_membership => {
+            negated(*left).or(negated(*right))
+        }
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) if tests_membership => {
+            negated(*left).and(negated(*right))
+        }
+        other => Expr::Not(Box::new(other)),
+    }
+}
+
+/// Both zeros, if this is a floating-point zero. DataFusion's lists, which it also makes of `OR`, compare bits.
+fn zeros(value: &Expr) -> Option<Vec<Expr>> {
+    match value.as_literal()? {
+        ScalarValue::Float32(Some(0.0)) => Some(vec![lit(0f32), lit(-0f32)]),
+        ScalarValue::Float64(Some(0.0)) => Some(vec![lit(0f64), lit(-0f64)]),
+        _ => None,
+    }
 }
 
 fn between(call: &mut Invocation) -> Result<Typed> {
@@ -110,8 +142,9 @@ fn in_list(call: &mut Invocation) -> Result<Typed> {
     // DataFusion's rewrites of IN lists assume that they hold no NULL, so those are compared one by one.
     let (doubtful, certain): (Vec<Typed>, Vec<Typed>) =
         values.into_iter().partition(|value| !matches!(&value.expr, Expr::Literal(scalar, _) if !scalar.is_null()));
-    let listed = (!certain.is_empty())
-        .then(|| needle.clone().in_list(certain.into_iter().map(|value| value.expr).collect(), false));
+    let certain: Vec<Expr> =
+        certain.into_iter().flat_map(|value| zeros(&value.expr).unwrap_or(vec![value.expr])).collect();
+    let listed = (!certain.is_empty()).then(|| needle.clone().in_list(certain, false));
     let terms = listed.into_iter().chain(doubtful.into_iter().map(|value| needle.clone().eq(value.expr)));
     Ok(Typed::new(balanced(terms.collect(), Operator::Or), DataType::Boolean, nullable))
 }

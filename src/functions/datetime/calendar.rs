@@ -4,8 +4,9 @@ use arrow::array::ArrayRef;
 use chrono::Datelike;
 
 use super::arithmetic::{self, moved};
-use super::{moment, wall_clock, zone_for};
+use super::{moment, zone_for};
 use crate::error::{Result, bail, excerpt};
+use crate::functions::conversion::convert;
 use crate::functions::kernel::{Arguments, Kernel, overflow};
 use crate::functions::{Flag, Function, Invocation, Typed, partial, scalar, total};
 use crate::types::DataType::{self, Boolean, Date, Double, Integer, Long, String as Text, Timestamp};
@@ -50,9 +51,11 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     }),
     scalar("timestampdiff ", 3..=3, |call| {
         call.name = "timestampdiff";
+        // Both pass through the session's zone, so a time that a clock skips there moves on.
+        let clock = |at| convert(call.arg(at, &Timestamp)?, &DataType::TimestampNtz, call.context);
         Ok(call.run_on(
             Kernel::total("timestampdiff", difference),
-            vec![call.args[0].clone(), wall_clock(call, 1)?, wall_clock(call, 2)?],
+            vec![call.args[0].clone(), clock(1)?, clock(2)?],
             Long,
         ))
     }),
@@ -223,18 +226,21 @@ fn time_bucket(call: &mut Invocation) -> Result<Typed> {
     let kernel = Kernel::total("time_bucket", |args| {
         let zone = zone_for(args.result, args);
         args.map3(|size: CalendarInterval, time: i64, origin: i64| {
+            let length = i64::from(size.days) * MICROS_PER_DAY + size.micros;
             let nth = |count: i64| {
-                let [months, days] =
-                    [size.months, size.days].map(|part| i32::try_from(count.checked_mul(part.into())?).ok());
+                let (months, micros) =
+                    (i32::try_from(count.checked_mul(size.months.into())?).ok()?, count.checked_mul(length)?);
+                // Buckets shorter than a day count elapsed time alone.
+                let days = if size.days == 0 { 0 } else { micros / MICROS_PER_DAY };
                 moved(
                     origin,
-                    CalendarInterval { months: months?, days: days?, micros: size.micros.checked_mul(count)? },
+                    CalendarInterval { months, days: days as i32, micros: micros - days * MICROS_PER_DAY },
                     zone,
                 )
             };
             // Months and days vary in length, so the estimate may be one off.
             let estimate = match size.months {
-                0 => time.checked_sub(origin)?.div_euclid(i64::from(size.days) * MICROS_PER_DAY + size.micros),
+                0 => time.checked_sub(origin)?.div_euclid(length),
                 months => whole_months(zone.to_local(origin), zone.to_local(time)).div_euclid(months.into()),
             };
             [1, 0, -1].into_iter().find_map(|more| nth(estimate.checked_add(more)?).filter(|start| *start <= time))

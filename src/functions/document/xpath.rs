@@ -1,6 +1,7 @@
 //! XPath 1.0.
 
 use arrow::array::ArrayRef;
+use sxd_document::dom::{ChildOfElement, ChildOfRoot, Element};
 use sxd_xpath::nodeset::Node;
 use sxd_xpath::{Context, Factory, Value as Found};
 
@@ -48,6 +49,21 @@ fn node_values(found: Found) -> Result<Vec<Option<String>>> {
     Ok(nodes.document_order().into_iter().map(value).collect())
 }
 
+/// The parser makes a text node of each entity, where XPath has one for all the text between two tags.
+fn join_texts(element: Element) {
+    let children = element.children();
+    for run in children.chunk_by(|a, b| a.text().is_some() && b.text().is_some()) {
+        match run {
+            [ChildOfElement::Element(child)] => join_texts(*child),
+            [ChildOfElement::Text(first), rest @ ..] if !rest.is_empty() => {
+                first.set_text(&run.iter().filter_map(|part| part.text()).map(|part| part.text()).collect::<String>());
+                rest.iter().for_each(|part| element.remove_child(*part));
+            }
+            _ => {}
+        }
+    }
+}
+
 fn run<O: Output>(args: &Arguments, take: impl Fn(Found) -> O) -> Result<ArrayRef> {
     let (text, context) = (args.constant_text(1), Context::new());
     let invalid = || err!(FAILED_FUNCTION_CALL, "'{}' is no valid XPath, or uses a namespace.", excerpt(text));
@@ -61,6 +77,7 @@ fn run<O: Output>(args: &Arguments, take: impl Fn(Found) -> O) -> Result<ArrayRe
         }
         let package =
             parse_xml(xml).ok_or_else(|| err!(FAILED_FUNCTION_CALL, "'{}' is no valid XML.", excerpt(xml)))?;
+        package.as_document().root().children().into_iter().filter_map(ChildOfRoot::element).for_each(join_texts);
         let found = path.as_ref().and_then(|path| path.evaluate(&context, package.as_document().root()).ok());
         found.map(|found| Some(take(found))).ok_or_else(invalid)
     })

@@ -40,8 +40,8 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     }),
     scalar("bit_count", 1..=1, |call| {
         let input = if *call.type_of(0) == DataType::Boolean { call.args[0].clone() } else { call.integer(0)? };
-        let kernel =
-            Kernel::total("bit_count", |args| args.map(|x: i64| (x << (64 - width(args))).count_ones() as i32));
+        // Spark counts in 64 bits, whatever the type.
+        let kernel = Kernel::total("bit_count", |args| args.map(|x: i64| x.count_ones() as i32));
         Ok(call.run_on(kernel, vec![input], Integer))
     }),
     scalar("bit_get,getbit", 2..=2, |call| {

@@ -56,7 +56,7 @@ fn to_char(call: &mut Invocation) -> Result<Typed> {
     call.run(kernel, &[DataType::Decimal(precision, scale), Text], Text)
 }
 
-/// `[MI|S] [$] digits [. digits] [$] [PR|MI|S]`. Here `MI` is `M` and `PR` is `P`.
+/// `[MI|S] [$] digits [. digits] [PR|MI|S]`. Here `MI` is `M` and `PR` is `P`.
 struct Picture {
     before: String,
     whole: String,
@@ -171,8 +171,10 @@ impl Picture {
         };
         let [mut before, after] = [&self.before, &self.after].map(|marks| marks.chars().map(mark).collect::<String>());
         before.insert_str(0, if self.after == "P" && numeral.is_negative { "<" } else { "" });
-        // The marks before the number keep close to its first digit.
-        let (spaces, body) = body.split_at(body.len() - body.trim_start().len());
-        [spaces, &before, body, &after].concat()
+        // A sign keeps close to the digits, unless a dollar sign comes between.
+        let (spaces, body) = body.split_at(if before.contains('$') { 0 } else { body.len() - body.trim_start().len() });
+        let (body, last_spaces) =
+            body.split_at(if after.trim().is_empty() { body.len() } else { body.trim_end().len() });
+        [spaces, &before, body, &after, last_spaces].concat()
     }
 }

@@ -44,7 +44,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         });
         call.run(kernel, &[Text, Text, Integer], Integer)
     }),
-    total("jaro_winkler_similarity", &[Text, Text], Double, |args| args.map2(strsim::jaro_winkler)),
+    total("jaro_winkler_similarity", &[Text, Text], Double, |args| args.map2(jaro_winkler)),
     scalar("mask", 5..=5, mask).defaults(&[Str("X"), Str("x"), Str("n"), Null]).named(&[
         "str",
         "upperChar",
@@ -147,4 +147,30 @@ fn category(character: char) -> usize {
         ..='\x7f' => 3,
         _ => CATEGORIES.matches(character.encode_utf8(&mut [0; 4])).iter().next().unwrap_or(3),
     }
+}
+
+/// Spark's kind: over UTF-16 units, with half transpositions, and with the bonus for a prefix however low the score.
+fn jaro_winkler(a: &str, b: &str) -> f64 {
+    if a == b {
+        return 1.0;
+    }
+    let [a, b] = [a, b].map(|text| text.encode_utf16().collect::<Vec<_>>());
+    let (short, long) = if a.len() > b.len() { (&b, &a) } else { (&a, &b) };
+    let (reach, mut taken) = ((long.len() / 2).saturating_sub(1), vec![false; long.len()]);
+    let mut finds_twin = |at: usize, unit: u16| {
+        let twin =
+            (at.saturating_sub(reach)..long.len().min(at + reach + 1)).find(|at| !taken[*at] && long[*at] == unit);
+        twin.map(|at| taken[at] = true).is_some()
+    };
+    let matched: Vec<u16> =
+        short.iter().enumerate().filter(|(at, unit)| finds_twin(*at, **unit)).map(|(_, unit)| *unit).collect();
+    if matched.is_empty() {
+        return 0.0;
+    }
+    let twins = long.iter().zip(taken).filter(|(_, is_taken)| *is_taken);
+    let swapped = twins.zip(&matched).filter(|((twin, _), unit)| twin != unit).count() as f64;
+    let count = matched.len() as f64;
+    let score = (count / a.len() as f64 + count / b.len() as f64 + (count - swapped / 2.0) / count) / 3.0;
+    let prefix = a.iter().zip(&b).take(4).take_while(|(a, b)| a == b).count();
+    score + 0.1 * prefix as f64 * (1.0 - score)
 }

@@ -43,7 +43,7 @@ fn root_of(package: &Package) -> Option<Element<'_>> {
 }
 
 /// An element, or an attribute, under the name of its field.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Node {
     name: String,
     text: String,
@@ -146,16 +146,35 @@ impl Xml {
 
     pub(super) fn read_values(&self, texts: &StringViewArray, to: &DataType) -> Result<ArrayRef> {
         let (texts, mut records): (Vec<_>, _) = (texts.iter().collect(), Records::default());
-        let documents: Vec<Option<Node>> = texts.iter().map(|text| self.document((*text)?)).collect();
+        let mut documents: Vec<Option<Node>> = texts.iter().map(|text| self.document((*text)?)).collect();
         for (text, document) in texts.iter().zip(&documents) {
             let row = records.push(1);
             if text.is_some() && document.is_none() {
                 records.reject(row, || "the XML is not well formed".into());
             }
         }
-        let cells: Vec<Cell> = documents.iter().map(Option::as_ref).enumerate().collect();
-        let columns = self.fields(&cells, to.fields(), &mut records)?;
+        let mut columns = self.rows(&documents, to, &mut records)?;
+        if (0..texts.len()).any(|row| records.is_malformed(row)) {
+            for (row, document) in documents.iter_mut().enumerate() {
+                document.iter_mut().filter(|_| records.is_malformed(row)).for_each(|root| self.cut_at_misfit(root, to));
+            }
+            columns = self.rows(&documents, to, &mut records)?;
+        }
         records.into_structs(&self.common, to.fields(), columns, &texts)
+    }
+
+    fn rows(&self, documents: &[Option<Node>], to: &DataType, records: &mut Records) -> Result<Vec<ArrayRef>> {
+        self.fields(&documents.iter().map(Option::as_ref).enumerate().collect::<Vec<_>>(), to.fields(), records)
+    }
+
+    /// Spark stops reading a record at the first element that does not fit.
+    fn cut_at_misfit(&self, root: &mut Node, to: &DataType) {
+        let fits = |child: &Node| {
+            let (alone, mut records) = (Node { children: vec![child.clone()], ..Node::default() }, Records::default());
+            let row = records.push(1);
+            self.rows(&[Some(alone)], to, &mut records).is_ok() && !records.is_malformed(row)
+        };
+        root.children = std::mem::take(&mut root.children).into_iter().take_while(fits).collect();
     }
 
     fn fields(&self, cells: &[Cell], fields: &[StructField], records: &mut Records) -> Result<Vec<ArrayRef>> {
@@ -258,9 +277,10 @@ impl Xml {
             }
             _ => Vec::new(),
         };
+        let mut ends_in_element = false;
         let (mut attributes, mut body, line) = (String::new(), String::new(), format!("\n{}", "    ".repeat(depth)));
         if !data_type.is_nested() || is_null(array, row, data_type) {
-            body = self.text(array, row, data_type);
+            body = escaped(&self.text(array, row, data_type), false);
         }
         for (member, values, at, member_type) in members {
             let (values, places, member_type) = match (data_type, member_type) {
@@ -271,13 +291,16 @@ impl Xml {
                 _ => (values, at..at + 1, member_type),
             };
             for at in places.filter(|at| !is_null(values, *at, member_type) || self.null_value.is_some()) {
+                let length = body.len();
                 match member.strip_prefix(&self.attribute_prefix).filter(|_| !self.attribute_prefix.is_empty()) {
-                    _ if member == self.value_tag => body.push_str(&self.text(values, at, member_type)),
+                    _ if member == self.value_tag => {
+                        body.push_str(&escaped(&self.text(values, at, member_type), false))
+                    }
                     Some(attribute) => attributes.extend([
                         " ",
                         &xml_name(attribute),
                         "=\"",
-                        &self.text(values, at, member_type).replace('"', "&quot;"),
+                        &escaped(&self.text(values, at, member_type), true),
                         "\"",
                     ]),
                     None => {
@@ -285,10 +308,12 @@ impl Xml {
                         self.write_element(&mut body, &member, values, at, member_type, depth + 1);
                     }
                 }
+                if body.len() > length {
+                    ends_in_element = member != self.value_tag;
+                }
             }
         }
-        let (name, before_end) =
-            (xml_name(name), if data_type.is_nested() && body.ends_with('>') { line.as_str() } else { "" });
+        let (name, before_end) = (xml_name(name), if ends_in_element { line.as_str() } else { "" });
         match body.is_empty() && data_type.is_nested() {
             true => out.extend(["<", &name, &attributes, "/>"]),
             false => out.extend(["<", &name, &attributes, ">", &body, before_end, "</", &name, ">"]),
@@ -302,8 +327,26 @@ impl Xml {
         } else if !self.common.dates.write(&mut text, &value, data_type, zone) {
             TextFormat { zone, style: Style::Java }.write(&mut text, array, row, data_type);
         }
-        text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+        text
     }
+}
+
+/// Like Spark, it leaves a `>` that cannot be part of `]]>`.
+fn escaped(text: &str, is_attribute: bool) -> String {
+    let (mut out, mut last) = (String::new(), ']');
+    for next in text.chars() {
+        match next {
+            '&' => out.push_str("&amp;"),
+            '<' => out.push_str("&lt;"),
+            '>' if last == ']' && !is_attribute => out.push_str("&gt;"),
+            '"' if is_attribute => out.push_str("&quot;"),
+            '\n' | '\t' if !is_attribute => out.push(next),
+            ..' ' => out.push_str(&format!("&#x{:x};", u32::from(next))),
+            _ => out.push(next),
+        }
+        last = next;
+    }
+    out
 }
 
 /// A field's name or a map's key must not become markup, so what no name may hold is spelt as in SQL/XML: `_x0020_`.

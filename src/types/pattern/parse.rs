@@ -68,7 +68,7 @@ impl Pattern {
                     self.parse_parts(parts, text, &mut attempt).inspect(|_| *fields = attempt).unwrap_or(text)
                 }
                 Part::Field(letter, count) if is_number(letter, count) => {
-                    self.parse_number(letter, count, reserved_digits(&parts[at + 1..]), text, fields)?
+                    self.parse_number(letter, count, self.reserved_digits(&parts[at + 1..]), text, fields)?
                 }
                 Part::Field(letter @ ('X' | 'x' | 'Z'), count) => {
                     let (zone, rest) = parse_offset(letter, count, text)?;
@@ -106,6 +106,22 @@ impl Pattern {
         }
     }
 
+    /// Java's new parser leaves room only for fields of a fixed width, so `yyyyMMddHHmmssSSS` matches nothing.
+    fn reserved_digits(&self, following: &[Part]) -> usize {
+        let width = |part: &Part| match *part {
+            Part::Field(letter, count) if is_number(letter, count) => {
+                let fixed_width = match letter {
+                    'S' => 1,
+                    'D' => 3,
+                    _ => 2,
+                };
+                (self.is_legacy || count == fixed_width).then_some(count)
+            }
+            _ => None,
+        };
+        following.iter().map_while(width).sum()
+    }
+
     /// `reserved` digits are left for the fields that follow without a separator.
     fn parse_number<'a>(
         &self,
@@ -121,7 +137,7 @@ impl Pattern {
         let (least, most) = match (letter, count) {
             _ if self.is_legacy => (1, if reserved > 0 { count } else { LONGEST }),
             ('S', _) => (1, count),
-            ('y', 4..) if unsigned.len() == text.len() => (count, count),
+
             ('y', 1 | 3..) | (_, 1) => (count, LONGEST),
             ('D', _) => (count, 3),
             _ => (count, count),
@@ -132,6 +148,7 @@ impl Pattern {
         let number: i64 = digits.parse().ok().filter(|_| digits.len() >= least)?;
         match (letter, number) {
             ('y', _) if text.starts_with('+') && (count < 4 || digits.len() == count) => None,
+            ('y', _) if count >= 4 && digits.len() > count && unsigned.len() == text.len() && !self.is_legacy => None,
             ('y', _) if text.starts_with('-') => set(&mut to.year, -number),
             ('y', _) if self.is_legacy && count <= 2 && digits.len() == 2 => set(&mut to.year, near_year(number)),
             ('y', _) => set(&mut to.year, number + if count == 2 && !self.is_legacy { 2000 } else { 0 }),
@@ -152,14 +169,6 @@ impl Pattern {
 
 fn is_number(letter: char, count: usize) -> bool {
     "ydDHkKhmsS".contains(letter) || ("ML".contains(letter) && count <= 2)
-}
-
-fn reserved_digits(following: &[Part]) -> usize {
-    let width = |part: &Part| match *part {
-        Part::Field(letter, count) if is_number(letter, count) => Some(count),
-        _ => None,
-    };
-    following.iter().map_while(width).sum()
 }
 
 /// The year with these two last digits that lies at most 80 years back, and less than 20 ahead.

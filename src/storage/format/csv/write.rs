@@ -1,10 +1,10 @@
 //! Writes CSV as Spark does.
 
-use arrow::array::{ArrayRef, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 
 use super::Csv;
-use crate::types::text::{Style, TextFormat};
-use crate::types::{DataType, StructField, Value};
+use crate::types::text::{Style, TextFormat, write_list};
+use crate::types::{DataType, StructField, Value, span};
 
 impl Csv {
     pub(in crate::storage::format) fn header_lines(&self, columns: &[StructField]) -> Vec<String> {
@@ -35,16 +35,57 @@ impl Csv {
         arrays: &[ArrayRef],
         row: usize,
     ) {
-        let (zone, mut text) = (self.common.zone, String::new());
+        let mut text = String::new();
         for (at, (StructField { data_type, .. }, array)) in fields.iter().zip(arrays).enumerate() {
-            let value = Value::read(array, row, data_type);
             text.clear();
-            if !self.common.dates.write(&mut text, &value, data_type, zone) {
-                let style = if *data_type == DataType::Binary { Style::Show } else { Style::Java };
-                TextFormat { zone, style }.write(&mut text, array, row, data_type);
-            }
-            self.write_field(out, at, (value != Value::Null).then_some(&text));
+            let is_valid = self.spell(&mut text, array, row, data_type);
+            self.write_field(out, at, is_valid.then_some(&text));
         }
+    }
+
+    /// Writes nothing for a NULL, and then gives false.
+    fn spell(&self, out: &mut String, array: &ArrayRef, row: usize, data_type: &DataType) -> bool {
+        // Spark's odd spacing: a NULL inside a value has a space before it even in first place, unless it is empty.
+        let member = |out: &mut String, space: &str, array: &ArrayRef, row: usize, data_type: &DataType| {
+            let start = out.len();
+            out.push_str(space);
+            if !self.spell(out, array, row, data_type) {
+                out.truncate(start);
+                out.extend([if self.null_value.is_empty() { "" } else { " " }, &self.null_value]);
+            }
+        };
+        let space = |at: usize| if at == 0 { "" } else { " " };
+        match data_type {
+            _ if array.is_null(row) || *data_type == DataType::Null => return false,
+            DataType::Array(element, _) => {
+                let list = array.as_list::<i32>();
+                write_list(out, ["[", ",", "]"], span(list.value_offsets(), row).enumerate(), |out, (nth, at)| {
+                    member(out, space(nth), list.values(), at, element);
+                });
+            }
+            DataType::Map(key, value, _) => {
+                let map = array.as_map();
+                write_list(out, ["{", ", ", "}"], span(map.value_offsets(), row), |out, at| {
+                    member(out, "", map.keys(), at, key);
+                    out.push_str(" ->");
+                    member(out, " ", map.values(), at, value);
+                });
+            }
+            DataType::Struct(fields) => {
+                let members = fields.iter().zip(array.as_struct().columns()).enumerate();
+                write_list(out, ["{", ",", "}"], members, |out, (nth, (field, column))| {
+                    member(out, space(nth), column, row, &field.data_type);
+                });
+            }
+            _ => {
+                let (value, zone) = (Value::read(array, row, data_type), self.common.zone);
+                if !self.common.dates.write(out, &value, data_type, zone) {
+                    let style = if *data_type == DataType::Binary { Style::Show } else { Style::Java };
+                    TextFormat { zone, style }.write_atom(out, &value, data_type);
+                }
+            }
+        }
+        true
     }
 
     fn write_field(&self, out: &mut String, at: usize, text: Option<&str>) {

@@ -17,7 +17,7 @@ use crate::storage::format::text::Common;
 use crate::storage::format::text::records::Records;
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
 use crate::types::json_text::{Members, elements, members, string, unquoted};
-use crate::types::{DataType, StructField, datetime, position_of, variant};
+use crate::types::{DataType, StructField, datetime, position_of, span, variant};
 
 /// A value, or NULL, and the record that it is part of.
 pub(super) type Cell<'a> = (usize, Option<&'a RawValue>);
@@ -60,6 +60,23 @@ pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<
 
 fn nulls_of<T>(containers: &[(usize, Option<T>)]) -> Option<NullBuffer> {
     Some(containers.iter().map(|(_, container)| container.is_some()).collect())
+}
+
+/// An array or a map is lost with any item that does not fit. Only a struct is kept in part.
+fn nulls_of_whole<T>(
+    containers: &[(usize, Option<T>)],
+    offsets: &Offsets,
+    items: &[Cell],
+    values: &ArrayRef,
+) -> Option<NullBuffer> {
+    let is_lost = |at: usize| values.is_null(at) && items[at].1.is_some_and(|item| item.get() != "null");
+    Some(
+        containers
+            .iter()
+            .enumerate()
+            .map(|(at, (_, container))| container.is_some() && !span(offsets, at).any(is_lost))
+            .collect(),
+    )
 }
 
 fn offsets_of<T>(containers: &[(usize, Option<Vec<T>>)]) -> Offsets {
@@ -139,14 +156,18 @@ impl<'a> Builder<'a> {
             DataType::Array(element, _) => {
                 let arrays = self.parsed(cells, data_type, name, elements);
                 let items: Vec<Cell> = items_of(&arrays).map(|(row, item)| (row, Some(*item))).collect();
-                list_of(offsets_of(&arrays), self.column(&items, element, name)?, nulls_of(&arrays))
+                let (offsets, values) = (offsets_of(&arrays), self.column(&items, element, name)?);
+                let nulls = nulls_of_whole(&arrays, &offsets, &items, &values);
+                list_of(offsets, values, nulls)
             }
             DataType::Map(key, value, _) => {
                 let objects = self.parsed(cells, data_type, name, members);
-                let values: Vec<Cell> = items_of(&objects).map(|(row, (_, value))| (row, Some(*value))).collect();
+                let items: Vec<Cell> = items_of(&objects).map(|(row, (_, value))| (row, Some(*value))).collect();
                 let keys = items_of(&objects).map(|(_, (key, _))| Some(key)).collect();
-                let keys = self.records.typed(keys, name, key, zone, |at| values[at].0)?;
-                map_of(offsets_of(&objects), keys, self.column(&values, value, name)?, nulls_of(&objects))
+                let keys = self.records.typed(keys, name, key, zone, |at| items[at].0)?;
+                let (offsets, values) = (offsets_of(&objects), self.column(&items, value, name)?);
+                let nulls = nulls_of_whole(&objects, &offsets, &items, &values);
+                map_of(offsets, keys, values, nulls)
             }
             DataType::Variant => {
                 let trees = self.parsed(cells, data_type, name, |value| variant::json::parse(value, 0));

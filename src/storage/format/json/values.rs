@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use arrow::array::{ArrayRef, BooleanArray, StringViewArray};
-use arrow::compute::nullif;
+use arrow::array::{ArrayRef, StringViewArray};
+
 use serde_json::value::RawValue;
 
 use super::Json;
@@ -58,8 +58,6 @@ impl Json {
         let cells: Vec<Cell> = values.iter().map(Option::as_deref).enumerate().collect();
         let column = builder.column(&cells, to, "value")?;
         builder.records.check(&self.common)?;
-        // Only a struct is kept in part.
-        let is_lost = (0..texts.len()).map(|row| Some(builder.records.is_malformed(row) && !is_of_structs));
-        Ok(nullif(&column, &is_lost.collect::<BooleanArray>())?)
+        Ok(column)
     }
 }
