@@ -54,9 +54,7 @@ pub(super) fn is_liftable(plan: &LogicalPlan, only_equalities: bool) -> bool {
                 && is_liftable(&filter.input, only_equalities)
         }
         _ if plan.contains_outer_reference() => false,
-        LogicalPlan::Projection(_) | LogicalPlan::Join(Join { join_type: JoinType::Inner, .. }) => {
-            plan.inputs().into_iter().all(|input| is_liftable(input, only_equalities))
-        }
+        LogicalPlan::Projection(projection) => is_liftable(&projection.input, only_equalities),
         LogicalPlan::Aggregate(aggregate) => !aggregate.group_expr.is_empty() && is_liftable(&aggregate.input, true),
         _ => false,
     }

@@ -155,12 +155,6 @@ impl Picture {
                     .map(|digit| if digit == ' ' && group.starts_with('0') { '0' } else { digit }),
             );
         }
-        if self.fraction.is_some() {
-            if body.ends_with(' ') {
-                body.replace_range(body.len() - 1.., "0");
-            }
-            body.extend([if fraction.is_empty() { " " } else { "." }, &fraction]);
-        }
         let mark = |mark: char| match (mark, numeral.is_negative) {
             ('$', _) => "$",
             ('P', true) => ">",
@@ -172,9 +166,14 @@ impl Picture {
         let [mut before, after] = [&self.before, &self.after].map(|marks| marks.chars().map(mark).collect::<String>());
         before.insert_str(0, if self.after == "P" && numeral.is_negative { "<" } else { "" });
         // A sign keeps close to the digits, unless a dollar sign comes between.
-        let (spaces, body) = body.split_at(if before.contains('$') { 0 } else { body.len() - body.trim_start().len() });
-        let (body, last_spaces) =
-            body.split_at(if after.trim().is_empty() { body.len() } else { body.trim_end().len() });
-        [spaces, &before, body, &after, last_spaces].concat()
+        body.insert_str(if before.contains('$') { 0 } else { body.len() - body.trim_start().len() }, &before);
+        if self.fraction.is_some() {
+            if body.ends_with(' ') {
+                body.replace_range(body.len() - 1.., "0");
+            }
+            body.extend([if fraction.is_empty() { " " } else { "." }, &fraction]);
+        }
+        body.insert_str(if after.trim().is_empty() { body.len() } else { body.trim_end().len() }, &after);
+        body
     }
 }

@@ -74,10 +74,12 @@ fn instr(text: &str, part: &str, start: i64, occurrence: i64) -> Result<usize> {
     let Ok(skipped) = usize::try_from(occurrence - 1) else {
         bail!(INVALID_PARAMETER_VALUE.OCCURRENCE, "The occurrence of `instr` must be positive, not {occurrence}.");
     };
+    if part.is_empty() {
+        return Ok(1);
+    }
     let first = if start < 0 { text.count() as i64 + start } else { start - 1 };
     let Some(limit) = usize::try_from(first).ok().map(|first| text.cut(first).0.len()) else { return Ok(0) };
     let found = match start {
-        _ if part.is_empty() => Some(0),
         1.. => occurrences(text, part).filter(|at| *at >= limit).nth(skipped),
         _ => occurrences(text, part).rev().filter(|at| *at <= limit).nth(skipped),
     };

@@ -127,8 +127,14 @@ impl Cast<'_> {
                 )
             }
             DataType::Timestamp => {
-                let convert = |seconds: f64| seconds.is_finite().then_some((seconds * MICROS_PER_SECOND as f64) as i64);
-                narrow_integers(&self.mode.map(values.iter(), convert, |row| self.malformed(source, row))?, self.to)?
+                let convert = |seconds: f64| {
+                    let micros = seconds * MICROS_PER_SECOND as f64;
+                    (micros.abs() <= i64::MAX as f64 || (self.mode == Mode::Legacy && seconds.is_finite()))
+                        .then_some(micros as i64)
+                };
+                let error =
+                    |row| if values.value(row).is_finite() { overflow(row) } else { self.malformed(source, row) };
+                narrow_integers(&self.mode.map(values.iter(), convert, error)?, self.to)?
             }
             _ if self.to.is_integral() => {
                 let range = self.to.integer_range();
