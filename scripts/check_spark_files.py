@@ -52,6 +52,16 @@ COLUMNS = {
     "city": ("STRING", "array('a b', 'x/y=z', '50%', 'Zürich+', NULL)[CAST(id % 5 AS INT)]"),
     "opened": ("DATE", "date_add(DATE'2024-02-28', CAST(id % 2 AS INT))"),
 }
+# Only Parquet and JSON hold these. Spark shreds them into typed columns where it can.
+VARIANTS = {
+    "id": COLUMNS["id"],
+    "doc": (
+        "VARIANT",
+        """parse_json(array('{"n": ' || id || ', "o": {"s": "é", "l": [1.50, null, true]}}', """
+        """'{"n": "x", "o": {"s": null}, "k' || id || '": -1}', '[{"n": 1}]', NULL)[CAST(id % 4 AS INT)])""",
+    ),
+    "docs": ("ARRAY<VARIANT>", "array(CAST(id AS VARIANT), CAST('a' AS VARIANT))"),
+}
 NOT_IN_HIVE = ("wall", "span")
 BUCKETS = "CLUSTERED BY (id, flag, ratio, price, wide, label, day, at) INTO 5 BUCKETS"
 LEGACY = {f"spark.sql.parquet.{key}RebaseModeInWrite": "LEGACY" for key in ("datetime", "int96")}
@@ -66,18 +76,19 @@ class Case:
     partitioned: bool = False
     buckets: str = ""
     spark_settings: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, tuple[str, str]] = field(default_factory=lambda: COLUMNS)
 
     def names(self) -> list[str]:
-        return [name for name in COLUMNS if name not in self.without]
+        return [name for name in self.columns if name not in self.without]
 
     def create(self, table: str, location: str = "") -> str:
-        columns = ", ".join(f"`{name}` {COLUMNS[name][0]}" for name in self.names())
+        columns = ", ".join(f"`{name}` {self.columns[name][0]}" for name in self.names())
         partitions = "PARTITIONED BY (city, opened)" if self.partitioned else ""
         return f"CREATE TABLE {table} ({columns}) {self.format} {partitions} {self.buckets} {location}"
 
     def write(self, run: Run, table: str) -> None:
         run(self.create(table))
-        values = ", ".join("CAST({1} AS {0})".format(*COLUMNS[name]) for name in self.names())
+        values = ", ".join("CAST({1} AS {0})".format(*self.columns[name]) for name in self.names())
         run(f"INSERT INTO {table} SELECT {values} FROM range(0, {ROWS}, 1, 1)")
 
     def select(self, source: str) -> str:
@@ -97,6 +108,8 @@ CASES = {
     "parquet_old_calendar": Case("USING parquet", by_path="parquet", spark_settings=LEGACY),
     "parquet_old_lists": Case("USING parquet", spark_settings={"spark.sql.parquet.writeLegacyFormat": "true"}),
     "parquet_buckets": Case("USING parquet", buckets=BUCKETS),
+    "parquet_variant": Case("USING parquet", by_path="parquet", columns=VARIANTS),
+    "json_variant": Case("USING json", columns=VARIANTS),
     "orc": Case("USING orc", by_path="orc", partitioned=True),
     "csv": Case("USING csv OPTIONS (header true)", (*FLAT, "raw"), partitioned=True),
     "json": Case("USING json", partitioned=True),

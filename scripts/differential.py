@@ -140,7 +140,9 @@ def verdict(ours: Answer, theirs: Answer) -> tuple[str, str]:
     return "wrong value", f"skep  {shown[0]}\n    Spark {shown[1]}"
 
 
-def of_expressions(batch: list[str], rows: str, settings: Settings, skep: Ask, spark: Ask) -> Iterator[tuple[str, Answer, Answer]]:
+def of_expressions(
+    batch: list[str], rows: str, settings: Settings, skep: Ask, spark: Ask
+) -> Iterator[tuple[str, Answer, Answer]]:
     """Spark is slow to start a query, so it gets together the expressions that skep can compute."""
 
     def query(expressions: list[str]) -> str:

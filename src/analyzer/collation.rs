@@ -45,9 +45,10 @@ impl Analyzer<'_> {
                 let name = Typed::literal(format!("SYSTEM.BUILTIN.{name}").into(), scope.context().zone)?;
                 Ok(Typed { sql: format!("collation({})", text.sql), ..name })
             }
-            _ => Err(unsupported(format_args!(
-                "collations, except {BINARY}, and {CASELESS} right in a comparison or ORDER BY"
+            ("collate", [_, Expr::Literal(Value::String(name))]) => Err(unsupported(format_args!(
+                "COLLATE {name} here; {BINARY} works anywhere, and {CASELESS} right in a comparison or ORDER BY"
             ))),
+            _ => Err(unsupported(format_args!("`{}` with these arguments", call.name))),
         }
     }
 

@@ -11,7 +11,7 @@ use super::Analyzer;
 use super::relation::{Attribute, Relation, aliased, columns_of, project};
 use super::scope::Env;
 use crate::conf::{RECURSION_LEVELS, RECURSION_ROWS};
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, unsupported};
 use crate::functions::conversion::convert;
 use crate::functions::{self, Typed};
 use crate::plan::{Cte, Node, Plan, SetOperator};
@@ -40,10 +40,10 @@ pub(super) fn refers_to_itself(cte: &Cte) -> bool {
 impl Analyzer<'_> {
     pub(super) fn work_table(&self, table: &WorkTable, env: &Env) -> Result<Relation> {
         if env.arguments.depth != table.depth {
-            bail!(INVALID_RECURSIVE_REFERENCE.PLACE, "`{}` cannot refer to itself from a subquery.", table.cte.name);
+            return Err(unsupported(format_args!("a reference of `{}` to itself from a subquery", table.cte.name)));
         }
         if table.is_used.replace(true) {
-            bail!(INVALID_RECURSIVE_REFERENCE.PLACE, "`{}` can refer to itself only once.", table.cte.name);
+            return Err(unsupported(format_args!("a second reference of `{}` to itself", table.cte.name)));
         }
         self.scan(&table.name, Arc::new(CteWorkTable::new(&table.name, table.schema.clone())), &table.fields)
     }

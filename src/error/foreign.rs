@@ -43,7 +43,7 @@ impl From<DataFusionError> for Error {
                     "skep does not support a subquery in this place, or one correlated in this way."
                 )
             }
-            DataFusionError::NotImplemented(_) => unsupported(format_args!("this query ({text})")),
+            DataFusionError::NotImplemented(_) => unsupported("this combination of operators and types"),
             DataFusionError::ArrowError(..) if mentions(&["parquet"]) => {
                 err!(FAILED_READ_FILE, "A data file cannot be read: {text}")
             }

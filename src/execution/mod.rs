@@ -1,5 +1,7 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
+mod rules;
+
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
@@ -45,7 +47,11 @@ impl SharedState {
         // The analyzer keeps Spark's nullability itself, so DataFusion's two views of it need not agree.
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // No functions are registered: a plan's expressions hold theirs.
-        let engine = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime).build();
+        let engine = SessionStateBuilder::new()
+            .with_config(config)
+            .with_runtime_env(runtime)
+            .with_optimizer_rules(rules::optimizer_rules())
+            .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
         Ok(Arc::new(Self { warehouse, initial_conf: conf, engine, sequential }))

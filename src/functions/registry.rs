@@ -103,6 +103,7 @@ pub(super) const fn strict(
 static FAMILIES: &[&[Function]] = &[
     aggregate::FUNCTIONS,
     aggregate::distribution::FUNCTIONS,
+    aggregate::frequency::FUNCTIONS,
     aggregate::gather::FUNCTIONS,
     aggregate::statistics::FUNCTIONS,
     aggregate::window::FUNCTIONS,

@@ -132,7 +132,11 @@ impl Parser<'_> {
         if !self.ahead(1).is_any(", . from") {
             self.eat("all");
         }
+        let is_transform = self.sees("transform (");
         let items = self.list(Self::named_expression)?;
+        if is_transform && (self.sees("using") || self.sees("format")) {
+            return Err(self.unsupported("SELECT TRANSFORM, which runs a program"));
+        }
         let from = match from {
             Some(mut from) => {
                 while self.eat("lateral view") {

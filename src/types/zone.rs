@@ -1,7 +1,7 @@
 //! Time zones, named as Java names them.
 
 use chrono::{DateTime, Datelike, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
-use chrono_tz::{OffsetComponents, Tz};
+use chrono_tz::{OffsetComponents, Tz, TzOffset};
 
 use super::datetime::MICROS_PER_SECOND;
 
@@ -51,11 +51,17 @@ impl Zone {
         }))
     }
 
-    /// Such as `PDT`, or an offset where the zone has no such name.
+    /// Such as `PDT`, or an offset where the zone has no such name. Java uses today's names for the past too.
     pub(crate) fn abbreviation(self, instant: i64) -> String {
         match self {
             Self::Fixed(_) => self.to_string(),
-            Self::Region(region) => region.offset_from_utc_datetime(&clamped(instant)).to_string(),
+            Self::Region(region) => {
+                const JANUARY_AND_JULY_2024: [i64; 2] =
+                    [1_705_000_000 * MICROS_PER_SECOND, 1_721_000_000 * MICROS_PER_SECOND];
+                let at = |instant| region.offset_from_utc_datetime(&clamped(instant));
+                let is_alike = |recent: &TzOffset| recent.dst_offset().is_zero() == at(instant).dst_offset().is_zero();
+                JANUARY_AND_JULY_2024.map(at).into_iter().find(is_alike).unwrap_or_else(|| at(instant)).to_string()
+            }
         }
     }
 

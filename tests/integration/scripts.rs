@@ -80,8 +80,10 @@ macro_rules! scripts {
 }
 
 scripts!(
+    differential,
     expressions,
     files,
+    functions,
     grouping,
     hive_tables,
     joins_and_sets,
@@ -89,8 +91,10 @@ scripts!(
     nested,
     options,
     partitions,
+    query_forms,
     subqueries,
     tables,
+    variant,
     views,
     windows,
     writes

@@ -38,11 +38,12 @@ fn unknown_names_suggest_near_ones() {
 fn what_is_not_supported_is_refused_by_name() {
     let (_folder, server) = fresh_server();
     for (sql, name) in [
-        ("SELECT * FROM range(3) TABLESAMPLE (1 ROWS)", "TABLESAMPLE"),
-        ("SELECT * FROM range(3) SORT BY id", "SORT BY"),
+        ("SELECT hll_sketch_agg(id) FROM range(3)", "hll_sketch_agg"),
+        ("SELECT reflect('java.lang.Math', 'abs', -1)", "reflect"),
         ("SELECT 'x' AS k, count(*) FROM range(3) GROUP BY ROLLUP (k)", "ROLLUP"),
-        ("WITH RECURSIVE r AS (SELECT 1) TABLE r", "WITH RECURSIVE"),
-        ("SELECT transform(array(1), x -> x)", "lambda"),
+        ("WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT a.n FROM r a, r b) TABLE r", "second reference"),
+        ("SELECT TRANSFORM (id) USING 'cat' FROM range(3)", "TRANSFORM"),
+        ("SELECT 'a' COLLATE UNICODE_CI = 'A'", "UNICODE_CI"),
         ("CREATE TABLE t (a INT) CLUSTER BY (a)", "CLUSTER BY"),
         ("CREATE TABLE t (a INT) USING delta", "Delta"),
         ("CREATE TABLE t (a INT) STORED AS RCFILE", "RCFILE"),

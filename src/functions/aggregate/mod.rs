@@ -2,6 +2,7 @@
 
 mod bits;
 pub(super) mod distribution;
+pub(super) mod frequency;
 pub(super) mod gather;
 pub(super) mod statistics;
 mod sum;
@@ -10,12 +11,10 @@ pub(super) mod window;
 use std::sync::Arc;
 
 use datafusion::functions_aggregate as engine;
-
 use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
 use datafusion::logical_expr::{AggregateUDF, Expr, lit};
 
 use super::conditional::case;
-
 use super::ordering::{original, sortable};
 use super::{Build, Function, Invocation, Kind, MANY, Over, Reduction, Typed, function};
 use crate::error::Result;

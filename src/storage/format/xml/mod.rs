@@ -1,0 +1,43 @@
+//! XML in a column of strings, with Spark's options.
+
+mod read;
+mod write;
+
+pub(crate) use read::parse;
+
+use super::text::Common;
+use crate::conf::Conf;
+use crate::error::Result;
+use crate::storage::Options;
+
+pub(super) struct Xml {
+    pub common: Common,
+    pub row_tag: String,
+    attribute_prefix: String,
+    value_tag: String,
+    null_value: Option<String>,
+    excludes_attributes: bool,
+    trims: bool,
+}
+
+impl Xml {
+    pub(super) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
+        let fixed = [
+            ("ignoreNamespace", "false"),
+            ("rowValidationXSDPath", ""),
+            ("wildcardColName", "xs_any"),
+            ("indent", "    "),
+        ];
+        fixed.into_iter().try_for_each(|(key, default)| options.require_default(key, default))?;
+        options.require_default("arrayElementName", "item")?;
+        Ok(Self {
+            common: Common::take(options, conf)?,
+            row_tag: options.remove("rowTag").unwrap_or("ROW".into()),
+            attribute_prefix: options.remove("attributePrefix").unwrap_or("_".into()),
+            value_tag: options.remove("valueTag").unwrap_or("_VALUE".into()),
+            null_value: options.remove("nullValue"),
+            excludes_attributes: options.take_flag("excludeAttribute")?,
+            trims: options.take_choice("ignoreSurroundingSpaces")?.unwrap_or(true),
+        })
+    }
+}

@@ -1,0 +1,123 @@
+-- What scripts/differential.py found, a statement for each fault.
+
+CREATE TEMPORARY VIEW p AS SELECT * FROM VALUES (1, 1, 10), (2, 2, NULL), (3, NULL, 5), (4, 3, 7) AS p(id, k, v);
+CREATE TEMPORARY VIEW q AS SELECT * FROM VALUES (1, 1, 10), (2, 2, 3), (3, NULL, 20) AS q(id, k, v);
+
+-- As a value, an IN subquery is never NULL.
+SELECT id, k IN (SELECT k FROM q) AS a, k NOT IN (SELECT k FROM q) AS b, NOT (id > 3 OR k IN (SELECT k FROM q)) AS c FROM p;
+--> int, boolean, boolean, boolean
+--> |id|a|b|c|
+--> |1|true|false|false|
+--> |2|true|false|false|
+--> |3|false|false|false|
+--> |4|false|false|false|
+SELECT id FROM p WHERE NOT EXISTS (SELECT 1 FROM (SELECT * FROM q WHERE q.k = p.k) x JOIN q y ON x.id = y.id);
+--> int
+--> |id|
+--> |3|
+--> |4|
+SELECT id, k FROM (SELECT * FROM p ORDER BY k DESC NULLS FIRST LIMIT 2) ORDER BY k ASC NULLS LAST;
+--> int, int
+--> |id|k|
+--> |4|3|
+--> |3|NULL|
+SELECT id, k FROM (SELECT * FROM p ORDER BY k DESC NULLS FIRST) ORDER BY k DESC NULLS LAST;
+--> int, int
+--> |id|k|
+--> |4|3|
+--> |2|2|
+--> |1|1|
+--> |3|NULL|
+
+SELECT max(id + (1 + 1)) OVER (ORDER BY id) AS a, max(id + 2) OVER (ORDER BY id) AS b FROM p;
+--> int, int
+--> |a|b|
+--> |3|3|
+--> |4|4|
+--> |5|5|
+--> |6|6|
+
+SELECT d IN (0D, 1D, 2D, 3D, 4D) AS a, d = 0 OR d = 1 OR d = 2 OR d = 3 AS b FROM VALUES (-0D), (5D) AS t(d);
+--> boolean, boolean
+--> |a|b|
+--> |false|false|
+--> |true|true|
+SELECT bit_count(y) AS a, bit_count(i) AS b FROM VALUES (-1Y, -7), (7Y, 42) AS t(y, i);
+--> int, int
+--> |a|b|
+--> |3|3|
+--> |64|62|
+SELECT try_cast(d AS TIMESTAMP) AS a FROM VALUES (1.5e300D), (1.5D) AS t(d);
+--> timestamp
+--> |a|
+--> |1970-01-01 00:00:01.5|
+--> |NULL|
+
+SELECT round(jaro_winkler_similarity(a, b), 6) AS s FROM VALUES ('text 😀', 'txet 😁'), ('abcdef', 'bcadef') AS t(a, b);
+--> double
+--> |s|
+--> |0.864286|
+--> |0.916667|
+SELECT instr(s, '', 0, 2) AS a, instr(s, '', 2, 1) AS b, instr(s, 'b', -1, 1) AS c FROM VALUES ('abcb') AS t(s);
+--> int, int, int
+--> |a|b|c|
+--> |1|1|4|
+SELECT to_char(m, '$9,999.99') AS a, to_char(m, 'S99.9') AS b, to_char(m, '99.MI') AS c, to_char(m, '99.9PR') AS d
+FROM VALUES (-2.5), (0.0), (7.0), (-0.5) AS t(m);
+--> string, string, string, string
+--> |a|b|c|d|
+--> |$    0.00|  +.0| 0| 0.0|
+--> |$    0.50|  -.5|##-|  <.5>|
+--> |$    2.50| -2.5|##-| <2.5>|
+--> |$    7.00| +7.0| 7| 7.0|
+
+SELECT to_csv(named_struct('a', array(1, NULL), 'b', array(DATE'2024-01-31'), 'c', map('k', NULL))) AS a;
+--> string
+--> |a|
+--> |"[1,]",[2024-01-31],{k ->}|
+SELECT from_json(j, 'ARRAY<INT>') AS a FROM VALUES ('[1, "x", 3]'), ('[1, 2]') AS t(j);
+--> array<int>
+--> |a|
+--> |NULL|
+--> |[1, 2]|
+SELECT from_json(j, 'MAP<STRING, INT>') AS a FROM VALUES ('{"a": 1, "b": "x"}'), ('{"a": 1}') AS t(j);
+--> map<string,int>
+--> |a|
+--> |NULL|
+--> |{a -> 1}|
+SELECT from_xml('<r><a>1</a><b>x</b><c>3</c></r>', 'a INT, b INT, c INT') AS a;
+--> struct<a:int,b:int,c:int>
+--> |a|
+--> |{1, NULL, NULL}|
+SELECT regexp_replace(to_xml(named_struct('a', '<&> ]]>')), '\\s+', ' ') AS a;
+--> string
+--> |a|
+--> |<ROW> <a>&lt;&amp;> ]]&gt;</a> </ROW>|
+SELECT xpath('<r><a>x &amp; y</a></r>', 'r/a/text()') AS a;
+--> array<string>
+--> |a|
+--> |[x & y]|
+
+SELECT try_to_timestamp('20240131130509123', 'yyyyMMddHHmmssSSS') AS a;
+--> timestamp
+--> |a|
+--> |NULL|
+SET TIME ZONE 'America/Los_Angeles';
+--> string, string
+--> |key|value|
+--> |spark.sql.session.timeZone|America/Los_Angeles|
+SELECT timestampdiff(MINUTE, a, b) AS m FROM VALUES (TIMESTAMP_NTZ'2024-03-10 02:30:00', TIMESTAMP_NTZ'2024-03-10 04:00:00') AS t(a, b);
+--> bigint
+--> |m|
+--> |30|
+SELECT time_bucket(INTERVAL '36' HOUR, ts) AS b FROM VALUES (TIMESTAMP'2024-07-01 10:30:00'), (TIMESTAMP'2024-01-01 10:30:00') AS t(ts);
+--> timestamp
+--> |b|
+--> |2023-12-31 00:00:00|
+--> |2024-07-01 00:00:00|
+SELECT date_format(d, 'z') AS z FROM VALUES (DATE'1700-07-01'), (DATE'1943-07-01'), (DATE'2024-01-01') AS t(d);
+--> string
+--> |z|
+--> |PDT|
+--> |PST|
+--> |PST|
