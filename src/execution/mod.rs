@@ -51,6 +51,7 @@ impl SharedState {
             .with_config(config)
             .with_runtime_env(runtime)
             .with_optimizer_rules(rules::optimizer_rules())
+            .with_physical_optimizer_rules(rules::physical_rules())
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;

@@ -3,18 +3,35 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
 use datafusion::optimizer::{Optimizer, OptimizerConfig, OptimizerRule};
+use datafusion::physical_expr::ScalarFunctionExpr;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_optimizer::projection_pushdown::ProjectionPushdown;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::projection::{ProjectionExec, remove_unnecessary_projections, try_embed_projection};
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
+type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn optimizer_rules() -> Vec<Rule> {
     let sharing: Rule = Arc::new(ShareSubexpressions(CommonSubexprEliminate::new()));
     let replace = |rule: Rule| if rule.name() == sharing.name() { sharing.clone() } else { rule };
     Optimizer::new().rules.into_iter().map(replace).collect()
+}
+
+pub(super) fn physical_rules() -> Vec<PhysicalRule> {
+    let replace = |rule: PhysicalRule| -> PhysicalRule {
+        if rule.name() == ProjectionPushdown::new().name() { Arc::new(PushProjections) } else { rule }
+    };
+    PhysicalOptimizer::new().rules.into_iter().map(replace).collect()
 }
 
 /// DataFusion would move a window function that comes twice into a projection, which cannot compute it.
@@ -43,4 +60,38 @@ fn repeats_a_window(plan: &LogicalPlan) -> Result<bool> {
         Ok(TreeNodeRecursion::Continue)
     };
     Ok(plan.apply_with_subqueries(in_chain)? == TreeNodeRecursion::Stop)
+}
+
+/// DataFusion would compute a projection before the filter or limit under it, and so fail on rows that are left out:
+/// `SELECT b, (a + c) / b FROM t WHERE b <> 0`.
+#[derive(Debug)]
+struct PushProjections;
+
+impl PhysicalOptimizerRule for PushProjections {
+    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
+        plan.transform_down(push_projection).data()
+    }
+
+    fn name(&self) -> &str {
+        "PushProjections"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+}
+
+fn push_projection(plan: Plan) -> Result<Transformed<Plan>> {
+    let Some(projection) = plan.downcast_ref::<ProjectionExec>() else { return Ok(Transformed::no(plan)) };
+    let chain = || std::iter::successors(Some(projection), |above| above.input().downcast_ref::<ProjectionExec>());
+    let mut exprs = chain().flat_map(|projection| projection.expr());
+    if !exprs.any(|one| one.expr.exists(|node| Ok(node.is::<ScalarFunctionExpr>())).unwrap_or(true)) {
+        return remove_unnecessary_projections(plan);
+    }
+    match projection.input().downcast_ref::<FilterExec>() {
+        Some(filter) => Ok(try_embed_projection(projection, filter)?.map_or(Transformed::no(plan), Transformed::yes)),
+        // Merged projections would be pushed on at once.
+        None if chain().count() > 1 || projection.input().fetch().is_some() => Ok(Transformed::no(plan)),
+        None => remove_unnecessary_projections(plan),
+    }
 }

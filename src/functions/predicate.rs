@@ -80,18 +80,28 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
     call.args[1..].iter().for_each(|term| sql.extend([" ", call.name, " ", &term.sql, ")"]));
     call.shown_as = Some(sql);
     let mut terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
-    // DataFusion folds `x IN (1) AND x IN (2)` to false even where x is NULL, unless a CASE hides the second list.
     let mut needles = HashSet::new();
     for term in terms.iter_mut().filter(|term| term.nullable) {
-        let tested = if let Expr::Not(negated) = &term.expr { negated } else { &term.expr };
-        if let Expr::InList(list) = tested
-            && !needles.insert(list.expr.clone())
-        {
-            term.expr = case(vec![(list.expr.clone().is_not_null(), term.expr.clone())], None);
-        }
+        term.expr = hide_further_lists(std::mem::take(&mut term.expr), operator, &mut needles);
     }
     let nullable = terms.iter().any(|term| term.nullable);
     Ok(Typed::new(balanced(terms.into_iter().map(|term| term.expr).collect(), operator), DataType::Boolean, nullable))
+}
+
+/// DataFusion folds `x IN (1) AND x IN (2)` to false even where x is NULL, unless a CASE hides the second list.
+#[recursive::recursive]
+fn hide_further_lists(term: Expr, operator: Operator, needles: &mut HashSet<Expr>) -> Expr {
+    match term {
+        Expr::Not(inner) => Expr::Not(hide_further_lists(*inner, operator, needles).into()),
+        Expr::BinaryExpr(BinaryExpr { left, op, right }) if op == operator => {
+            let left = hide_further_lists(*left, operator, needles);
+            binary_expr(left, op, hide_further_lists(*right, operator, needles))
+        }
+        Expr::InList(list) if !needles.insert(*list.expr.clone()) => {
+            case(vec![(list.expr.clone().is_not_null(), Expr::InList(list))], None)
+        }
+        other => other,
+    }
 }
 
 fn not(call: &mut Invocation) -> Result<Typed> {

@@ -37,6 +37,40 @@ SELECT max(id + (1 + 1)) OVER (ORDER BY id) AS a, max(id + 2) OVER (ORDER BY id)
 --> |5|5|
 --> |6|6|
 
+-- A projection is computed only for the rows that a filter or a limit leaves.
+CREATE TABLE parts USING parquet AS SELECT * FROM VALUES (1, 1, 1, '1'), (2, 0, 1, '1.9') AS t(a, b, c, s);
+SELECT b, (a + c) / b AS r FROM parts WHERE b <> 0;
+--> int, double
+--> |b|r|
+--> |1|2.0|
+SELECT b AS kept, r + 1 AS x, r + 2 AS y FROM (SELECT b, (a + c) / b + length(s) AS r FROM parts WHERE b <> 0);
+--> int, double, double
+--> |kept|x|y|
+--> |1|4.0|5.0|
+SELECT a, (a + c) / b AS r FROM (SELECT * FROM parts ORDER BY a LIMIT 1);
+--> int, double
+--> |a|r|
+--> |1|2.0|
+SELECT a, count_if(s >= c) OVER (ORDER BY a ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS n FROM parts WHERE a < 2;
+--> int, bigint
+--> |a|n|
+--> |1|0|
+
+SELECT (k IN (1) AND NOT k NOT IN (5, 9)) AND k NOT IN (1) AS a FROM p;
+SELECT k ^ k AS a, k ^ v ^ k AS b FROM p;
+--> int, int
+--> |a|b|
+--> |0|10|
+--> |0|7|
+--> |0|NULL|
+--> |NULL|NULL|
+SELECT s, try_to_binary(s, 'base64') AS b FROM VALUES ('PI=='), ('PI==='), ('PIA='), ('PIA==') AS t(s);
+--> string, binary
+--> |s|b|
+--> |PI===|NULL|
+--> |PI==|[3C]|
+--> |PIA==|NULL|
+--> |PIA=|[3C 80]|
 SELECT d IN (0D, 1D, 2D, 3D, 4D) AS a, d = 0 OR d = 1 OR d = 2 OR d = 3 AS b FROM VALUES (-0D), (5D) AS t(d);
 --> boolean, boolean
 --> |a|b|

@@ -14,7 +14,15 @@ pub(in crate::functions) const BITMAP_BITS: i64 = 32_768;
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("&", 2..=2, |call| bitwise(call, Operator::BitwiseAnd)),
     scalar("|", 2..=2, |call| bitwise(call, Operator::BitwiseOr)),
-    scalar("^", 2..=2, |call| bitwise(call, Operator::BitwiseXor)),
+    // DataFusion would simplify its own `a ^ a` to 0, also where `a` is NULL.
+    scalar("^", 2..=2, |call| {
+        let (operands, data_type) = integral_operands(call)?;
+        Ok(Kernel::total("bitwise_xor", |args| args.map2(|a: i64, b: i64| a ^ b)).call(
+            operands,
+            data_type,
+            call.context,
+        ))
+    }),
     scalar("~,unary ~", 1..=1, |call| {
         call.shown_as = Some(format!("~{}", call.args[0].sql));
         let input = call.integer(0)?;
@@ -102,9 +110,13 @@ fn conv(text: &str, from: i64, to: i64, mode: Mode) -> Result<Option<String>> {
     Ok(Some(backwards.to_uppercase().chars().rev().collect()))
 }
 
-fn bitwise(call: &mut Invocation, operator: Operator) -> Result<Typed> {
+fn integral_operands(call: &Invocation) -> Result<(Vec<Typed>, DataType)> {
     let unified = call.unified(&call.args).ok().filter(|(_, data_type)| data_type.is_integral());
-    let (operands, data_type) = unified.ok_or_else(|| call.wrong_operands())?;
+    unified.ok_or_else(|| call.wrong_operands())
+}
+
+fn bitwise(call: &mut Invocation, operator: Operator) -> Result<Typed> {
+    let (operands, data_type) = integral_operands(call)?;
     Ok(Typed::of(binary_expr(operands[0].expr.clone(), operator, operands[1].expr.clone()), data_type, &operands))
 }
 

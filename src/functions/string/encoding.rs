@@ -93,7 +93,10 @@ fn to_binary(call: &mut Invocation) -> Result<Typed> {
         }
         Some("base64") => Kernel::strict("from_base64", |args| {
             let is_clean = |text: &str| {
-                text.bytes().all(|byte| is_base64_digit(byte) || byte == b'=' || byte.is_ascii_whitespace())
+                let (digits, padding) =
+                    (text.bytes().filter(|byte| is_base64_digit(*byte)).count(), text.matches('=').count());
+                digits % 4 + padding <= 4
+                    && text.bytes().all(|byte| is_base64_digit(byte) || byte == b'=' || byte.is_ascii_whitespace())
             };
             args.map(|text: &str| unbase64(text).filter(|_| is_clean(text)).ok_or_else(|| malformed(text, "BASE64")))
         }),
