@@ -88,7 +88,23 @@ impl Analyzer<'_> {
                 Expr::Star { target, except } => {
                     values.extend(self.star(target, except, scope)?.iter().map(Attribute::reference))
                 }
-                _ => values.push(self.expression(expr, scope)?),
+                _ => {
+                    let value = self.expression(expr, scope)?;
+                    // The name of a struct's field that is made of it. That of a cast's column does not count here.
+                    let name = match expr {
+                        Expr::Column(_) | Expr::Alias(..) => value.name.clone(),
+                        Expr::Field(_, field) => Some(field.clone()),
+                        Expr::Subscript(_, key) => {
+                            if let Expr::Literal(Value::String(key)) = &**key {
+                                Some(key.clone())
+                            } else {
+                                None
+                            }
+                        }
+                        _ => None,
+                    };
+                    values.push(Typed { name, ..value });
+                }
             }
         }
         Ok(values)

@@ -57,6 +57,17 @@ SELECT a, count_if(s >= c) OVER (ORDER BY a ROWS BETWEEN 1 FOLLOWING AND UNBOUND
 --> |1|0|
 
 SELECT (k IN (1) AND NOT k NOT IN (5, 9)) AND k NOT IN (1) AS a FROM p;
+--> boolean
+--> |a|
+--> |NULL|
+--> |false|
+--> |false|
+--> |false|
+SELECT struct(CAST(k AS STRING), string(k), s['x'], m['y'], a[0].x) AS a, arrays_zip(a, CAST(a AS ARRAY<STRUCT<z: STRING>>)) AS b
+FROM (SELECT 1 AS k, named_struct('x', 1) AS s, map('y', 2) AS m, array(named_struct('x', 3)) AS a);
+--> struct<col1:string,col2:string,x:int,y:int,x:int>, array<struct<a:struct<x:int>,1:struct<z:string>>>
+--> |a|b|
+--> |{1, 1, 1, 2, 3}|[{{3}, {3}}]|
 SELECT k ^ k AS a, k ^ v ^ k AS b FROM p;
 --> int, int
 --> |a|b|
