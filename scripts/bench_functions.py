@@ -65,7 +65,7 @@ def main() -> int:
     rows = int(sys.argv[2]) if len(sys.argv) > 2 else 10_000_000
     failures = 0
     with tempfile.TemporaryDirectory() as folder, Server(Path(sys.argv[1]), Path(folder)) as server:
-        spark, data = local_spark.start(Path(folder)), f"{folder}/data"
+        spark, data = local_spark.start(Path(folder), "6g"), f"{folder}/data"
         spark.sql(TABLE.format(rows=rows)).write.parquet(data)
         spark.read.parquet(data).createTempView("t")
         server.sql(f"CREATE TABLE t USING parquet LOCATION '{data}'")

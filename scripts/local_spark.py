@@ -10,12 +10,13 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 
-def start(folder: Path) -> SparkSession:
+def start(folder: Path, memory: str = "1g") -> SparkSession:
     """The warehouse is `folder`/warehouse."""
     os.environ.update(TZ="UTC", SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
     logging.disable(logging.CRITICAL)
     return (
         SparkSession.builder.master("local[*]")
+        .config("spark.driver.memory", memory)
         .config("spark.log.level", "OFF")
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")

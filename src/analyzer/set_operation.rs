@@ -12,7 +12,6 @@ use super::relation::{Attribute, Relation, column, columns_of, project};
 use super::scope::Env;
 use crate::error::{Result, bail};
 use crate::functions::conversion::convert;
-
 use crate::plan::{Plan, SetOperator};
 use crate::types::coercion::widest;
 
@@ -61,7 +60,8 @@ impl Analyzer<'_> {
                 let (left, right) = if all {
                     (self.numbered(result.plan)?, self.numbered(right.plan)?)
                 } else {
-                    (result.plan, right.plan)
+                    // A hash join compares each copy of a row with each copy on the other side.
+                    (result.plan, LogicalPlanBuilder::new(right.plan).distinct()?.build()?)
                 };
                 let same = super::decorrelate::same_values(&columns_of(&left), &columns_of(&right));
                 result = Relation { plan: join_plans(left, right, join_type, same)?, ..result }.trimmed()?;

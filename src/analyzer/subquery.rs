@@ -147,11 +147,12 @@ impl Analyzer<'_> {
             values.iter().map(|value| value.sql.as_str()).collect::<Vec<_>>().join(", ")
         );
         let needle = if needles.len() == 1 { needles.remove(0) } else { row(needles, scope.context())? };
-        let test = InSubquery::new(
-            Box::new(needle.expr),
-            subquery(self.project(inner.plan, columns, Vec::new())?.plan),
-            false,
-        );
+        let mut candidates = self.project(inner.plan, columns, Vec::new())?.plan;
+        if candidates.all_out_ref_exprs().is_empty() {
+            // A hash join compares each copy of a value with each copy on the other side.
+            candidates = LogicalPlanBuilder::new(candidates).distinct()?.build()?;
+        }
+        let test = InSubquery::new(Box::new(needle.expr), subquery(candidates), false);
         Ok(Typed { sql, ..Typed::new(Expr::InSubquery(test), DataType::Boolean, nullable) })
     }
 
