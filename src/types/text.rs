@@ -116,7 +116,8 @@ pub(crate) fn write_json_string(out: &mut String, mut text: &str) {
         };
         text = &text[at + 1..];
     }
-    out.extend([text, "\""]);
+    out.push_str(text);
+    out.push('"');
 }
 
 pub(crate) fn write_list<T>(

@@ -3,6 +3,7 @@
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ThreadId;
 
 use crate::error::Result;
 
@@ -13,7 +14,7 @@ type Kept = Arc<dyn Any + Send + Sync>;
 
 /// Takes no part in comparing calls.
 #[derive(Debug, Default)]
-pub(in crate::functions) struct Memo(Mutex<HashMap<(TypeId, String), Kept>>);
+pub(in crate::functions) struct Memo(Mutex<HashMap<(TypeId, Option<ThreadId>, String), Kept>>);
 
 impl Memo {
     pub(in crate::functions) fn get<T: Any + Send + Sync>(
@@ -21,7 +22,17 @@ impl Memo {
         key: &str,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        let (mut kept, key) = (self.0.lock().unwrap_or_else(PoisonError::into_inner), (TypeId::of::<T>(), key.into()));
+        self.kept(None, key, make)
+    }
+
+    fn kept<T: Any + Send + Sync>(
+        &self,
+        thread: Option<ThreadId>,
+        key: &str,
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let (mut kept, key) =
+            (self.0.lock().unwrap_or_else(PoisonError::into_inner), (TypeId::of::<T>(), thread, key.into()));
         if let Some(found) = kept.get(&key).and_then(|found| found.clone().downcast().ok()) {
             return Ok(found);
         }
@@ -32,7 +43,7 @@ impl Memo {
     }
 
     pub(in crate::functions) fn compiler<T, F: Fn(&str) -> Result<T>>(&self, compile: F) -> Compiler<'_, T, F> {
-        Compiler { memo: self, compile, last: None }
+        Compiler { memo: self, thread: std::thread::current().id(), compile, last: None }
     }
 }
 
@@ -51,6 +62,8 @@ impl std::hash::Hash for Memo {
 /// Asks the memo only when a pattern differs from the row before.
 pub(in crate::functions) struct Compiler<'a, T, F> {
     memo: &'a Memo,
+    /// Each has its own copies: threads that share a regular expression contend for its scratch space.
+    thread: ThreadId,
     compile: F,
     last: Option<(String, Arc<T>)>,
 }
@@ -59,7 +72,7 @@ impl<T: Any + Send + Sync, F: Fn(&str) -> Result<T>> Compiler<'_, T, F> {
     pub(in crate::functions) fn get(&mut self, pattern: &str) -> Result<&T> {
         let compiled = match self.last.take() {
             Some(last) if last.0 == pattern => last,
-            _ => (pattern.to_owned(), self.memo.get(pattern, || (self.compile)(pattern))?),
+            _ => (pattern.to_owned(), self.memo.kept(Some(self.thread), pattern, || (self.compile)(pattern))?),
         };
         Ok(&self.last.insert(compiled).1)
     }

@@ -24,15 +24,18 @@ impl Json {
         let is_written = |(field, array): &(&StructField, &ArrayRef)| {
             (array.is_valid(row) && field.data_type != DataType::Null) || !self.omits_nulls || field.backfill.is_some()
         };
-        let mut members: Vec<_> = fields.iter().zip(arrays).filter(is_written).collect();
-        if self.sorts_keys {
-            members.sort_by_key(|(field, _)| &field.name);
-        }
-        write_list(out, ["{", ",", "}"], members.into_iter(), |out, (field, array)| {
+        let members = fields.iter().zip(arrays).filter(is_written);
+        let write_member = |out: &mut String, (field, array): (&StructField, &ArrayRef)| {
             write_json_string(out, &field.name);
             out.push(':');
             self.write_value(out, array, row, &field.data_type);
-        });
+        };
+        if !self.sorts_keys {
+            return write_list(out, ["{", ",", "}"], members, write_member);
+        }
+        let mut members: Vec<_> = members.collect();
+        members.sort_by_key(|(field, _)| &field.name);
+        write_list(out, ["{", ",", "}"], members.into_iter(), write_member);
     }
 
     pub(in crate::storage::format) fn write_value(
@@ -43,7 +46,8 @@ impl Json {
         data_type: &DataType,
     ) {
         match data_type {
-            _ if array.is_null(row) || *data_type == DataType::Null => out.push_str("null"),
+            DataType::Null => out.push_str("null"),
+            _ if array.is_null(row) => out.push_str("null"),
             DataType::String => write_json_string(out, array.as_string_view().value(row)),
             DataType::Struct(fields) => self.write_object(out, fields, array.as_struct().columns(), row),
             DataType::Array(element, _) => {
@@ -81,7 +85,10 @@ impl Json {
     }
 
     fn write_atom(&self, out: &mut String, value: &Value, data_type: &DataType) {
-        let (zone, mut text) = (self.common.zone, String::new());
+        if let Some(number) = value.as_integer() {
+            return out.push_str(itoa::Buffer::new().format(number));
+        }
+        let (zone, mut text) = (self.common.zone, String::with_capacity(32));
         match value {
             Value::Binary(bytes) => BASE64_STANDARD.encode_string(bytes, &mut text),
             _ if !self.is_serde && self.common.dates.write(&mut text, value, data_type, zone) => {}
