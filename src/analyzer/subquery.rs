@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::functions_aggregate::count::count;
 use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::expr::{Exists, InSubquery};
@@ -74,6 +74,20 @@ fn is_native_value(plan: &LogicalPlan) -> bool {
     }
 }
 
+/// Spark names a subquery after its kind and each use of an outer column.
+fn shown(kind: &str, plan: &LogicalPlan, scope: &Scope) -> Result<String> {
+    let mut names = Vec::new();
+    let mut note = |expr: &Expr| {
+        if let Expr::OuterReferenceColumn(_, used) = expr {
+            let outer = scope.columns.iter().find(|column| column.value.expr.try_as_col() == Some(used));
+            names.extend(outer.map(|column| column.name.as_str()));
+        }
+        Ok(TreeNodeRecursion::Continue)
+    };
+    plan.apply(|node| node.apply_expressions(|expr| expr.apply(&mut note)))?;
+    Ok(format!("{kind}({})", names.join(", ")))
+}
+
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
         self.relation(plan, &scope.env.inside(scope.columns, scope.block))?.trimmed()
@@ -88,7 +102,7 @@ impl Analyzer<'_> {
                 attributes.len()
             );
         };
-        let data_type = result.value.data_type.clone();
+        let (data_type, sql) = (result.value.data_type.clone(), shown("scalarsubquery", &plan, scope)?);
         // A join would repeat the outer row where Spark has an error.
         if !plan.all_out_ref_exprs().is_empty() && plan.max_rows() != Some(1) {
             let (value, rows) = (self.fresh_name("value"), self.fresh_name("rows"));
@@ -108,15 +122,16 @@ impl Analyzer<'_> {
             plan = project(aggregated, vec![both.expr.alias(self.fresh_name("row"))])?;
             let value =
                 only_row(Typed::new(Expr::ScalarSubquery(subquery(plan)), both.data_type, true), scope.context());
-            return Ok(Typed { sql: "scalarsubquery()".into(), ..value });
+            return Ok(Typed { sql, ..value });
         }
         let value = maybe_null(Typed::new(Expr::ScalarSubquery(subquery(plan)), data_type, true), scope.context());
-        Ok(Typed { sql: "scalarsubquery()".into(), ..value })
+        Ok(Typed { sql, ..value })
     }
 
     pub(super) fn exists(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {
         let test = Exists::new(subquery(self.inner_query(plan, scope)?.plan), false);
-        Ok(Typed { sql: "exists()".into(), ..Typed::new(Expr::Exists(test), DataType::Boolean, false) })
+        let sql = shown("exists", &test.subquery.subquery, scope)?;
+        Ok(Typed { sql, ..Typed::new(Expr::Exists(test), DataType::Boolean, false) })
     }
 
     /// Several values travel as one struct, which [`Self::membership`] takes apart.
@@ -143,8 +158,9 @@ impl Analyzer<'_> {
         }
         let nullable = needles.iter().chain(columns.iter().map(|column| &column.value)).any(|value| value.nullable);
         let sql = format!(
-            "({} IN (listquery()))",
-            values.iter().map(|value| value.sql.as_str()).collect::<Vec<_>>().join(", ")
+            "({} IN ({}))",
+            values.iter().map(|value| value.sql.as_str()).collect::<Vec<_>>().join(", "),
+            shown("listquery", &inner.plan, scope)?
         );
         let needle = if needles.len() == 1 { needles.remove(0) } else { row(needles, scope.context())? };
         let mut candidates = self.project(inner.plan, columns, Vec::new())?.plan;

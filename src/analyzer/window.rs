@@ -159,7 +159,14 @@ impl Analyzer<'_> {
                 _ if in_months => return Err(unsupported("a RANGE with months and another kind of offset")),
                 _ => frame_distance(&offset, keys.first().filter(|_| !frame.by_rows), scope)?,
             };
-            Ok::<_, crate::error::Error>((build(distance), format!("{} {word}", offset.sql)))
+            // Spark shows an offset that it had to cast as a negative one.
+            let is_cast = !frame.by_rows
+                && keys.iter().any(|key| key.data_type.is_numeric() && key.data_type != offset.data_type);
+            let shown = match word {
+                "PRECEDING" if is_cast => format!("(- {}) FOLLOWING", offset.sql),
+                _ => format!("{} {word}", offset.sql),
+            };
+            Ok::<_, crate::error::Error>((build(distance), shown))
         };
         let ((start, shown_start), (end, shown_end)) = (bound(&frame.start)?, bound(&frame.end)?);
         if let (WindowFrameBound::Following(near), WindowFrameBound::Following(far))

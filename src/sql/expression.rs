@@ -208,7 +208,8 @@ impl Parser<'_> {
         let (mut path, mut name) = (String::from("$"), String::new());
         loop {
             let is_index = self.sees("[") && self.ahead(1).kind == Kind::Number;
-            let step = if self.eat("[") {
+            let is_bracketed = self.eat("[");
+            let step = if is_bracketed {
                 let step = if is_index { self.whole_number()?.to_string() } else { self.string()? };
                 self.expect("]").map(|()| step)?
             } else if path == "$" || self.eat(".") {
@@ -223,7 +224,11 @@ impl Parser<'_> {
             } else {
                 "'"
             };
-            path.extend(["[", quote, &step, quote, "]"]);
+            if is_bracketed || step.is_empty() || step.contains(['.', '[']) {
+                path.extend(["[", quote, &step, quote, "]"]);
+            } else {
+                path.extend([".", &step]);
+            }
             name = if is_index && !name.is_empty() { name } else { step };
         }
     }

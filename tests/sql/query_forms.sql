@@ -211,3 +211,16 @@ SELECT session_window.end, count(*) AS n FROM (SELECT 1 AS k, timestamp_seconds(
 --> |1970-01-01 00:04:00|3|
 --> |1970-01-01 00:06:30|1|
 --> |1970-01-01 00:10:00|1|
+
+-- Generated names
+SELECT last_value(id) IGNORE NULLS OVER (ORDER BY id), count(*) OVER (ORDER BY id RANGE 2 PRECEDING) FROM range(1);
+--> bigint, bigint
+--> |last(id) OVER (ORDER BY id ASC NULLS FIRST RANGE BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)|count(1) OVER (ORDER BY id ASC NULLS FIRST RANGE BETWEEN (- 2) FOLLOWING AND CURRENT ROW)|
+--> |0|1|
+SELECT (SELECT max(kilos) FROM crops c WHERE c.hive = q.hive), EXISTS (SELECT 1 FROM crops WHERE kilos > id) FROM queens q;
+--> int, boolean
+--> |scalarsubquery(hive)|exists(id)|
+--> |20|true|
+--> |20|true|
+--> |31|true|
+--> |NULL|true|

@@ -58,3 +58,7 @@ SELECT * FROM lines;
 --> |5|1000|
 CREATE TABLE flat USING csv AS SELECT v FROM docs;
 --> error UNSUPPORTED_DATA_TYPE_FOR_DATASOURCE
+SELECT max(v:a.n::string), min(v:['b'][0]::int) FROM docs;
+--> string, int
+--> |max(CAST(variant_get(v, $.a.n) AS n AS STRING))|min(CAST(variant_get(v, $['b'][0]) AS b AS INT))|
+--> |x|1|

@@ -70,6 +70,9 @@ fn extreme(call: &Invocation, function: Arc<AggregateUDF>) -> Result<Typed> {
 
 fn edge(call: &mut Invocation, first: bool) -> Result<Typed> {
     let by_argument = call.args.len() > 1 && call.constant(1, &DataType::Boolean)? == Value::Boolean(true);
+    if call.ignore_nulls.is_some() && call.name != "any_value" {
+        call.name = if first { "first" } else { "last" };
+    }
     let ignore_nulls = call.ignore_nulls.take().unwrap_or(by_argument);
     call.args.truncate(1);
     let args = vec![call.args[0].expr.clone()];
