@@ -10,11 +10,12 @@ use crate::error::Result;
 /// A column of patterns may have any number of different ones.
 const CAPACITY: usize = 256;
 
+type Key = (TypeId, Option<ThreadId>, String);
 type Kept = Arc<dyn Any + Send + Sync>;
 
 /// Takes no part in comparing calls.
 #[derive(Debug, Default)]
-pub(in crate::functions) struct Memo(Mutex<HashMap<(TypeId, Option<ThreadId>, String), Kept>>);
+pub(in crate::functions) struct Memo(Mutex<HashMap<Key, Kept>>);
 
 impl Memo {
     pub(in crate::functions) fn get<T: Any + Send + Sync>(

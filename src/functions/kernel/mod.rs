@@ -159,16 +159,16 @@ impl Arguments<'_> {
 
     /// Maps an argument that is stored as integers. `None` is an overflow, as is a value too large for the result.
     pub(super) fn map_integers(&self, compute: impl Fn(i64) -> Option<i64>) -> Result<ArrayRef> {
-        self.to_integers(integers(&self.arrays[0])?.iter(), compute, |_| overflow(self.result))
+        self.collect_integers(integers(&self.arrays[0])?.iter(), compute, |_| overflow(self.result))
     }
 
     /// The same for two arguments.
     pub(super) fn zip_integers(&self, compute: impl Fn(i64, i64) -> Option<i64>) -> Result<ArrayRef> {
         let (left, right) = (integers(&self.arrays[0])?, integers(&self.arrays[1])?);
-        self.to_integers(both(left.iter(), right.iter()), |(a, b)| compute(a, b), |_| overflow(self.result))
+        self.collect_integers(both(left.iter(), right.iter()), |(a, b)| compute(a, b), |_| overflow(self.result))
     }
 
-    pub(super) fn to_integers<I>(
+    pub(super) fn collect_integers<I>(
         &self,
         input: impl Iterator<Item = Option<I>>,
         compute: impl Fn(I) -> Option<i64>,

@@ -57,7 +57,7 @@ pub(super) const DECIMAL_QUOTIENT: Kernel = Kernel::partial("decimal_quotient", 
         decimal::shift_wide(i256::from_i128(a), right)?.checked_div(decimal::shift_wide(i256::from_i128(b), left)?)
     };
     let error = |row| if decimals(args, 1).value(row) == 0 { by_zero() } else { overflow(args.result) };
-    args.to_integers(
+    args.collect_integers(
         both(decimals(args, 0).iter(), decimals(args, 1).iter()),
         |pair| quotient(pair)?.to_i128()?.try_into().ok(),
         error,
@@ -152,7 +152,7 @@ fn dividing(
     }
     let (left, right) = (integers(&args.arrays[0])?, integers(&args.arrays[1])?);
     let compute = |(a, b): (i64, i64)| if b == 0 { None } else { to_long(args, of_integers(a.into(), b.into())) };
-    args.to_integers(both(left.iter(), right.iter()), compute, |row| {
+    args.collect_integers(both(left.iter(), right.iter()), compute, |row| {
         if right.value(row) == 0 { zero() } else { overflow(args.result) }
     })
 }

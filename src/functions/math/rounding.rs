@@ -138,7 +138,8 @@ fn run_to_whole(args: &Arguments, sign: i8) -> Result<ArrayRef> {
             (args.mode == Mode::Legacy || value.abs() <= i64::MAX as f64 || value.is_nan())
                 .then_some(((value * sign).floor() * sign) as i64)
         };
-        return args.to_integers(args.arrays[0].as_primitive::<Float64Type>().iter(), whole, |_| overflow(args.result));
+        return args
+            .collect_integers(args.arrays[0].as_primitive::<Float64Type>().iter(), whole, |_| overflow(args.result));
     };
     let floor =
         |value: i128| value.wrapping_mul(exact_sign).div_euclid(decimal::power(*scale)).wrapping_mul(exact_sign);

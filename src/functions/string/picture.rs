@@ -85,7 +85,7 @@ impl Picture {
             numeral.split_once('.').map_or((numeral, None), |(whole, fraction)| (whole, Some(fraction)));
         let is_valid = ["", "M", "S", "$", "M$", "S$"].contains(&before)
             && ["", "P", "M", "S"].contains(&after)
-            && !(before.contains(after) && !after.is_empty())
+            && (after.is_empty() || !before.contains(after))
             && !(whole.starts_with(',') || whole.ends_with(',') || whole.contains(",,"))
             && !fraction.is_some_and(|fraction| fraction.contains(['.', ',']));
         let picture = Self {

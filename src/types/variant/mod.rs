@@ -145,7 +145,7 @@ fn atom(value: &Value) -> Option<Variant<'_, '_>> {
         Value::Binary(ref bytes) => bytes.as_slice().into(),
         Value::Decimal(unscaled, scale) => match decimal::digits(unscaled).max(scale) {
             ..=9 => VariantDecimal4::try_new(unscaled as i32, scale).ok()?.into(),
-            ..=18 => VariantDecimal8::try_new(unscaled as i64, scale).ok()?.into(),
+            10..=18 => VariantDecimal8::try_new(unscaled as i64, scale).ok()?.into(),
             _ => VariantDecimal16::try_new(unscaled, scale).ok()?.into(),
         },
         Value::Date(days) => Date32Type::to_naive_date_opt(days)?.into(),
