@@ -1,5 +1,6 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
+mod join_sides;
 mod rules;
 
 use std::panic::AssertUnwindSafe;

@@ -11,15 +11,18 @@ use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
 use datafusion::optimizer::{Optimizer, OptimizerConfig, OptimizerRule};
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::join_selection::JoinSelection;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_optimizer::projection_pushdown::ProjectionPushdown;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::{ProjectionExec, remove_unnecessary_projections, try_embed_projection};
 
+use super::join_sides::BuildOnSmallerSide;
+
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
-type Plan = Arc<dyn ExecutionPlan>;
+pub(super) type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn optimizer_rules() -> Vec<Rule> {
     let sharing: Rule = Arc::new(ShareSubexpressions(CommonSubexprEliminate::new()));
@@ -28,10 +31,14 @@ pub(super) fn optimizer_rules() -> Vec<Rule> {
 }
 
 pub(super) fn physical_rules() -> Vec<PhysicalRule> {
-    let replace = |rule: PhysicalRule| -> PhysicalRule {
-        if rule.name() == ProjectionPushdown::new().name() { Arc::new(PushProjections) } else { rule }
+    let amend = |rule: PhysicalRule| -> Vec<PhysicalRule> {
+        match rule.name() {
+            name if name == ProjectionPushdown::new().name() => vec![Arc::new(PushProjections)],
+            name if name == JoinSelection::new().name() => vec![rule, Arc::new(BuildOnSmallerSide)],
+            _ => vec![rule],
+        }
     };
-    PhysicalOptimizer::new().rules.into_iter().map(replace).collect()
+    PhysicalOptimizer::new().rules.into_iter().flat_map(amend).collect()
 }
 
 /// DataFusion would move a window function that comes twice into a projection, which cannot compute it.

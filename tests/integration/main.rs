@@ -8,6 +8,7 @@ mod durability;
 mod foreign_files;
 mod http;
 mod layout;
+mod plans;
 mod readme;
 mod rest;
 mod s3;
