@@ -77,7 +77,12 @@ impl TextFormat {
                 let _ = write!(out, "[{}]", pairs.join(" "));
             }
             (Value::Date(days), _) => datetime::write_date(out, *days),
-            (Value::Timestamp(micros), _) => datetime::write_timestamp(out, self.zone.to_local(*micros), ' '),
+            (Value::Timestamp(micros), _) => {
+                let (days, time) = self.zone.day_and_time(*micros);
+                datetime::write_date(out, days);
+                out.push(' ');
+                datetime::write_time(out, time);
+            }
             (Value::TimestampNtz(micros), _) => datetime::write_timestamp(out, *micros, ' '),
             (Value::YearMonthInterval(months), DataType::YearMonthInterval(first, last)) => {
                 interval::write(out, (*months).into(), *first, *last);

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Datelike, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
 use chrono_tz::{OffsetComponents, Tz, TzOffset};
 
-use super::datetime::MICROS_PER_SECOND;
+use super::datetime::{MICROS_PER_SECOND, split};
 
 /// The three-letter names that Java takes for zones.
 const JAVA_ALIASES: &str = "ACT=Australia/Darwin AET=Australia/Sydney AGT=America/Argentina/Buenos_Aires \
@@ -93,6 +93,13 @@ impl Zone {
     /// The wall-clock microseconds of an instant.
     pub(crate) fn to_local(self, instant: i64) -> i64 {
         instant.saturating_add(i64::from(self.offset_at(instant)) * MICROS_PER_SECOND)
+    }
+
+    /// The wall clock's day and time of day, which exist also where [`Self::to_local`] leaves the range of timestamps.
+    pub(crate) fn day_and_time(self, instant: i64) -> (i32, i64) {
+        let (days, time) = split(instant);
+        let (carried, time) = split(time + i64::from(self.offset_at(instant)) * MICROS_PER_SECOND);
+        (days + carried, time)
     }
 
     /// The instant of a wall-clock time. As in Java, a repeated time means its first occurrence,

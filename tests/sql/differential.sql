@@ -166,3 +166,12 @@ SELECT date_format(d, 'z') AS z FROM VALUES (DATE'1700-07-01'), (DATE'1943-07-01
 --> |PDT|
 --> |PST|
 --> |PST|
+SET TIME ZONE 'Asia/Kolkata';
+--> string, string
+--> |key|value|
+--> |spark.sql.session.timeZone|Asia/Kolkata|
+SELECT string(timestamp_micros(n)) AS t FROM VALUES (9223372036854775807), (-1L) AS t(n);
+--> string
+--> |t|
+--> |+294247-01-10 09:30:54.775807|
+--> |1970-01-01 05:29:59.999999|
