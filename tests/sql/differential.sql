@@ -130,6 +130,15 @@ SELECT from_json(j, 'MAP<STRING, INT>') AS a FROM VALUES ('{"a": 1, "b": "x"}'),
 --> |a|
 --> |NULL|
 --> |{a -> 1}|
+SELECT n, from_json('{"d": "' || n || '"}', 'd DATE') AS a FROM VALUES ('0'), ('-3'), ('365'), ('2024'), ('19753'), ('1.5') AS t(n);
+--> string, struct<d:date>
+--> |n|a|
+--> |-3|{1969-12-29}|
+--> |0|{1970-01-01}|
+--> |1.5|{NULL}|
+--> |19753|{+19753-01-01}|
+--> |2024|{2024-01-01}|
+--> |365|{1971-01-01}|
 SELECT from_xml('<r><a>1</a><b>x</b><c>3</c></r>', 'a INT, b INT, c INT') AS a;
 --> struct<a:int,b:int,c:int>
 --> |a|

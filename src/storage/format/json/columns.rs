@@ -185,10 +185,13 @@ impl<'a> Builder<'a> {
             _ => {
                 let (strict, spelling) = (self.common.is_strict(), self.common.dates.spelling(data_type));
                 let is_spelt = data_type.is_datetime() || (!strict && data_type.is_numeric());
+                let counts_days = *data_type == DataType::Date && !strict && self.common.dates.of(data_type).is_none();
                 let texts = self.parsed(cells, data_type, name, |value| {
                     let text = text_for(value, data_type, strict)?;
                     let is_string = value.starts_with('"');
-                    if is_spelt && is_string {
+                    if counts_days && let Some(date) = counted_date(&text) {
+                        Some(date.into())
+                    } else if is_spelt && is_string {
                         Some(spelling.canonical(&text)?.into_owned().into())
                     } else {
                         Some(text)
@@ -199,6 +202,14 @@ impl<'a> Builder<'a> {
             }
         }
     }
+}
+
+/// Spark 1.5 wrote a date as its days since 1970, and Spark still reads a number that is no year so.
+fn counted_date(text: &str) -> Option<String> {
+    let days = text.parse().ok().filter(|_| datetime::parse_date(text).is_none())?;
+    let mut date = String::new();
+    datetime::write_date(&mut date, crate::types::calendar::day_from_julian(days));
+    Some(date)
 }
 
 /// The text to cast, if this kind of JSON value may stand for the type.
