@@ -136,11 +136,11 @@ impl Analyzer<'_> {
                 return Ok((lifted, balanced(pull_up.join_filters, Operator::And)));
             }
         }
+        // The outer plan runs twice, so it must give the same rows twice.
+        let is_random = outer.exists(|node| Ok(node.expressions().iter().any(Expr::is_volatile)))?;
         let mut columns: Vec<Column> = Vec::new();
         for reference in inner.all_out_ref_exprs() {
             let Expr::OuterReferenceColumn(field, column) = reference else { continue };
-            // The outer plan runs twice, so it must give the same rows twice.
-            let is_random = outer.exists(|node| Ok(node.expressions().iter().any(Expr::is_volatile)))?;
             let is_comparable = crate::types::DataType::from_arrow(field.data_type())?.is_orderable();
             if is_random || !is_comparable || !outer.schema().has_column(&column) {
                 return Err(cannot_decorrelate());

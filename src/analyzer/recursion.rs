@@ -30,11 +30,14 @@ pub(super) struct WorkTable<'a> {
 }
 
 pub(super) fn refers_to_itself(cte: &Cte) -> bool {
+    if !cte.may_recurse {
+        return false;
+    }
     let mut found = false;
     cte.plan.walk(&mut |node| {
         found |= matches!(node, Node::Plan(Plan::Table(name)) if name.len() == 1 && same_name(&name[0], &cte.name))
     });
-    found && cte.may_recurse
+    found
 }
 
 impl Analyzer<'_> {

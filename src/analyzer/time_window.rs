@@ -82,7 +82,8 @@ impl Analyzer<'_> {
 
     /// The column that [`Self::with_time_window`] made for this call.
     pub(super) fn time_window(&self, call: &Call, scope: &Scope) -> Result<Typed> {
-        let made = scope.columns.iter().find(|column| column.made_by == Some(format!("{call:?}")));
+        let maker = Some(format!("{call:?}"));
+        let made = scope.columns.iter().find(|column| column.made_by == maker);
         made.map(Attribute::reference).ok_or_else(|| unsupported(format_args!("`{}` here, or a second one", call.name)))
     }
 

@@ -36,7 +36,7 @@ use parser::{Evaluate, Parser};
 /// Parses one statement. Parameters become literals of the plan, so their values are never SQL text.
 pub(crate) fn parse_statement(text: &str, args: &Args, conf: &Conf, evaluate: Evaluate) -> Result<Statement> {
     Parser::parse_all(&substitution::substitute(text, conf)?, args, |parser| {
-        (parser.timestamp, parser.evaluate) = (conf.timestamp_type(), Some(evaluate));
+        parser.under(conf).evaluate = Some(evaluate);
         let statement = parser.statement()?;
         while parser.eat(";") {}
         Ok(statement)

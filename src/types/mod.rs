@@ -151,6 +151,25 @@ impl DataType {
         if let Self::Array(element, _) = self { Some(element) } else { None }
     }
 
+    /// The fields of an array's structs; none for any other type.
+    pub(crate) fn element_fields(&self) -> &[StructField] {
+        self.element().map_or(&[], Self::fields)
+    }
+
+    /// An interval of any of the three kinds.
+    pub(crate) fn is_span(&self) -> bool {
+        self.is_interval() || *self == Self::CalendarInterval
+    }
+
+    /// For a year-month or day-time interval, the type of its kind that has all units.
+    pub(crate) fn full_interval(&self) -> Option<Self> {
+        match self {
+            Self::YearMonthInterval(..) => Some(interval::FULL_YEAR_MONTH),
+            Self::DayTimeInterval(..) => Some(interval::FULL_DAY_TIME),
+            _ => None,
+        }
+    }
+
     /// A struct's fields; none for any other type.
     pub(crate) fn fields(&self) -> &[StructField] {
         if let Self::Struct(fields) = self { fields } else { &[] }

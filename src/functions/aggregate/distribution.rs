@@ -16,7 +16,7 @@ use crate::plan::Direction;
 use crate::types::DataType::{self, Double, Long};
 use crate::types::arrow::{list_of, struct_of};
 use crate::types::cast::{Cast, Mode, integers, narrow_integers};
-use crate::types::{StructField, Value, interval};
+use crate::types::{StructField, Value};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     aggregate("median", 1..=1, |call| percentile(call, call.args[0].clone(), call.literal(0.5)?, true)),
@@ -108,12 +108,10 @@ fn doubles(values: &ArrayRef, data_type: &DataType, args: &Arguments) -> Result<
 
 fn percentile(call: &Invocation, values: Typed, fraction: Typed, ascending: bool) -> Result<Typed> {
     let values = measured(call, values)?;
-    let element = match values.data_type {
-        DataType::YearMonthInterval(..) => interval::FULL_YEAR_MONTH,
-        DataType::DayTimeInterval(..) => interval::FULL_DAY_TIME,
-        ref other if other.is_datetime() => return Err(call.wrong_type(0, "NUMERIC or INTERVAL")),
-        _ => Double,
-    };
+    if values.data_type.is_datetime() {
+        return Err(call.wrong_type(0, "NUMERIC or INTERVAL"));
+    }
+    let element = values.data_type.full_interval().unwrap_or(Double);
     let (fractions, result) = fractions(call, fraction, element)?;
     let frequency = if call.args.len() == 3 { call.arg(2, &Long)? } else { call.literal(1i64)? };
     let constants = vec![fractions, call.literal(ascending)?, call.literal(call.name != "percentile_disc")?];
@@ -126,7 +124,7 @@ fn percentile(call: &Invocation, values: Typed, fraction: Typed, ascending: bool
 }
 
 fn run_percentile(args: &Arguments) -> Result<ArrayRef> {
-    let data_type = &args.types[0].element().map_or(&[][..], DataType::fields)[0].data_type;
+    let data_type = &args.types[0].element_fields()[0].data_type;
     let (values, frequencies) =
         (doubles(&parts(args)[0], data_type, args)?, parts(args)[1].as_primitive::<Int64Type>());
     let fractions = args.elements(1).as_primitive::<Float64Type>().values();
@@ -187,7 +185,7 @@ fn nearest_rank(call: &mut Invocation) -> Result<Typed> {
 
 /// Lists of structs, from the lists' shape and the structs' two columns.
 pub(super) fn of_pairs(args: &Arguments, lists: &ArrayRef, first: ArrayRef, second: ArrayRef) -> Result<ArrayRef> {
-    let (fields, count) = (args.result.element().map_or(&[][..], DataType::fields), first.len());
+    let (fields, count) = (args.result.element_fields(), first.len());
     list_of(offsets(lists).clone(), struct_of(fields, vec![first, second], None, count)?, lists.nulls().cloned())
 }
 

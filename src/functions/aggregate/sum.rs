@@ -11,9 +11,9 @@ use crate::functions::conditional::case;
 use crate::functions::kernel::{Arguments, Kernel, overflow};
 use crate::functions::math::{DECIMAL_DIVIDE, DIVIDE};
 use crate::functions::{Invocation, Reduction, Typed};
+use crate::types::DataType;
 use crate::types::cast::{Cast, Mode};
 use crate::types::decimal::MAX_PRECISION;
-use crate::types::{DataType, interval};
 
 /// The digits that Spark adds to a decimal for its sum.
 const HEADROOM: u8 = 10;
@@ -73,12 +73,7 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
 }
 
 pub(super) fn average(call: &mut Invocation) -> Result<Typed> {
-    if call.type_of(0).is_interval() {
-        let kind = if matches!(call.type_of(0), DataType::YearMonthInterval(..)) {
-            interval::FULL_YEAR_MONTH
-        } else {
-            interval::FULL_DAY_TIME
-        };
+    if let Some(kind) = call.type_of(0).full_interval() {
         let (total, count) = (sum(call)?, count_of(call, call.args[0].expr.clone())?);
         return Ok(Typed { data_type: kind, ..call.call("/", [total, call.call("nullifzero", [count])?])? });
     }

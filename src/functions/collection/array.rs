@@ -116,7 +116,7 @@ fn insert(call: &Invocation, element: usize, position: Typed) -> Result<Typed> {
 /// A position outside the array pads it with NULLs on that side.
 fn run_insert(args: &Arguments) -> Result<ArrayRef> {
     let ((source, starts), mut budget) = (joined(&[args.elements(0), &args.arrays[1]])?, Budget::default());
-    let insert = |items: Span, position: i64, row: usize| {
+    let mut insert = |items: Span, position: i64, row: usize| {
         if position == 0 {
             bail!(INVALID_INDEX_OF_ZERO, "The first element has the index 1, not 0.");
         }
@@ -132,7 +132,7 @@ fn run_insert(args: &Arguments) -> Result<ArrayRef> {
         }
         Ok(all)
     };
-    let (mut insert, rows) = (insert, [args.arrays[0].clone(), args.arrays[2].clone(), args.arrays[2].clone()]);
+    let rows = [args.arrays[0].clone(), args.arrays[2].clone(), args.arrays[2].clone()];
     picked(&source, Arguments { arrays: &rows, ..*args }.map3(|items, position, At(row)| insert(items, position, row))?)
 }
 
@@ -190,7 +190,7 @@ pub(super) fn aligned(args: &Arguments, count: usize) -> Result<Vec<ArrayRef>> {
 fn zip(args: &Arguments) -> Result<ArrayRef> {
     let lists = aligned(args, args.arrays.len())?;
     let columns: Vec<ArrayRef> = lists.iter().map(|list| list.as_list::<i32>().values().clone()).collect();
-    let (fields, count) = (args.result.element().map_or(&[][..], DataType::fields), columns[0].len());
+    let (fields, count) = (args.result.element_fields(), columns[0].len());
     list_of(offsets(&lists[0]).clone(), struct_of(fields, columns, None, count)?, lists[0].nulls().cloned())
 }
 

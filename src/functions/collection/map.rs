@@ -104,7 +104,7 @@ fn run_part(args: &Arguments, at: usize) -> Result<ArrayRef> {
 }
 
 fn entries(args: &Arguments) -> Result<ArrayRef> {
-    let (map, fields) = (args.arrays[0].as_map(), args.result.element().map_or(&[][..], DataType::fields));
+    let (map, fields) = (args.arrays[0].as_map(), args.result.element_fields());
     let pairs = struct_of(fields, map.entries().columns().to_vec(), None, map.entries().len())?;
     list_of(map.offsets().clone(), pairs, map.nulls().cloned())
 }

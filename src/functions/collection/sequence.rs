@@ -4,20 +4,20 @@ use arrow::array::ArrayRef;
 
 use crate::error::{Result, bail};
 use crate::functions::datetime::arithmetic::{as_calendar_interval, moved};
+use crate::functions::datetime::zone_for;
 use crate::functions::kernel::{Arguments, Budget, Kernel};
 use crate::functions::{Invocation, Typed};
+use crate::types::DataType;
 use crate::types::calendar_interval::CalendarInterval;
 use crate::types::datetime::MICROS_PER_DAY;
-use crate::types::{DataType, Zone};
 
 pub(super) fn sequence(call: &mut Invocation) -> Result<Typed> {
     let is_step_apart = call.args.iter().take(2).any(|bound| bound.data_type.is_datetime());
     let (mut args, element) = call.unified(call.args.iter().take(if is_step_apart { 2 } else { 3 }))?;
     let step = call.args.get(2).map(|step| &step.data_type);
-    let is_interval = |step: &DataType| step.is_interval() || *step == DataType::CalendarInterval;
     let kernel = if element.is_integral() {
         Kernel::strict("sequence", of_numbers)
-    } else if element.is_datetime() && step.is_none_or(is_interval) {
+    } else if element.is_datetime() && step.is_none_or(DataType::is_span) {
         let has_days = |step: &DataType| !matches!(step, DataType::DayTimeInterval(first, _) if *first > crate::types::IntervalUnit::Day);
         if element == DataType::Date && !step.is_none_or(has_days) {
             bail!(FAILED_FUNCTION_CALL, "A `sequence` of dates needs a step of days or months.");
@@ -58,7 +58,7 @@ fn of_numbers(args: &Arguments) -> Result<ArrayRef> {
 /// Each element is a multiple of the step away from the start, so the 31st comes back after a short month.
 fn of_times(args: &Arguments) -> Result<ArrayRef> {
     const SHORTEST_MONTH: i128 = 28;
-    let zone = if args.types[0] == DataType::Timestamp { args.zone } else { Zone::UTC };
+    let zone = zone_for(&args.types[0], args);
     let (unit, mut budget) = (if args.types[0] == DataType::Date { MICROS_PER_DAY } else { 1 }, Budget::default());
     let mut times = |start: i64, stop: i64, step: CalendarInterval| {
         let (start, stop) = (start.saturating_mul(unit), stop.saturating_mul(unit));

@@ -26,16 +26,15 @@ const DIFFERENCE: Kernel = Kernel::total("timestamp_difference", |args| args.zip
 /// `None` if the operands are no business of dates.
 pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bool) -> Result<Option<Typed>> {
     let is_moment = |data_type: &DataType| data_type.is_datetime() || *data_type == DataType::String;
-    let is_span = |data_type: &DataType| data_type.is_interval() || *data_type == DataType::CalendarInterval;
-    let is_step = |data_type: &DataType| is_span(data_type) || data_type.is_numeric();
+    let is_step = |data_type: &DataType| data_type.is_span() || data_type.is_numeric();
     if !subtracts
         && ((is_step(call.type_of(0)) && call.type_of(1).is_datetime())
-            || (is_span(call.type_of(0)) && is_moment(call.type_of(1))))
+            || (call.type_of(0).is_span() && is_moment(call.type_of(1))))
     {
         call.args.swap(0, 1);
     }
     let (left, right) = (call.type_of(0), call.type_of(1));
-    Ok(Some(if is_moment(left) && is_span(right) {
+    Ok(Some(if is_moment(left) && right.is_span() {
         move_by_interval(call, subtracts)?
     } else if subtracts
         && is_moment(left)

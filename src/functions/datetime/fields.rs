@@ -94,7 +94,7 @@ fn extract(call: &mut Invocation) -> Result<Typed> {
             of_interval(call, unit)
         }
         (DataType::CalendarInterval, Some(unit)) => of_interval(call, unit),
-        (source, _) if function.is_empty() || source.is_interval() || *source == DataType::CalendarInterval => {
+        (source, _) if function.is_empty() || source.is_span() => {
             bail!(INVALID_EXTRACT_FIELD, "{} has no field `{field}`.", source.sql())
         }
         (_, Some(Second)) => {

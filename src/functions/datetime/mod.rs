@@ -71,7 +71,7 @@ fn wall_clock(call: &Invocation, at: usize) -> Result<Typed> {
 }
 
 /// The zone in which a kernel reads values of a type.
-fn zone_for(data_type: &DataType, args: &Arguments) -> Zone {
+pub(super) fn zone_for(data_type: &DataType, args: &Arguments) -> Zone {
     if *data_type == Timestamp { args.zone } else { Zone::UTC }
 }
 

@@ -52,8 +52,8 @@ fn parse_path(path: &str) -> Option<Vec<Step>> {
     while !rest.is_empty() {
         let step;
         (step, rest) = if let Some(named) = rest.strip_prefix('.') {
-            let (key, rest) =
-                named.trim_start().split_at(named.trim_start().find(['.', '[']).unwrap_or(named.trim_start().len()));
+            let named = named.trim_start();
+            let (key, rest) = named.split_at(named.find(['.', '[']).unwrap_or(named.len()));
             (!key.is_empty() && key != "*").then(|| (Step::Key(key.into()), rest))?
         } else if let Some(quoted) = rest.strip_prefix("['") {
             quoted

@@ -7,9 +7,9 @@ use crate::functions::kernel::Kernel;
 use crate::functions::predicate::operand_type;
 use crate::functions::{Function, Invocation, Typed, datetime, scalar};
 
+use crate::types::DataType;
 use crate::types::coercion::wider;
 use crate::types::decimal::{MAX_PRECISION, arithmetic_type, shape_of};
-use crate::types::{DataType, interval};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("+", 2..=2, |call| arithmetic(call, Operation::Add)),
@@ -57,11 +57,7 @@ fn attempt(call: &mut Invocation, operator: &str) -> Result<Typed> {
 }
 
 fn signed(call: &Invocation) -> Result<Typed> {
-    if call.type_of(0).is_interval() || *call.type_of(0) == DataType::CalendarInterval {
-        Ok(call.args[0].clone())
-    } else {
-        call.number(0)
-    }
+    if call.type_of(0).is_span() { Ok(call.args[0].clone()) } else { call.number(0) }
 }
 
 fn unary(call: &Invocation, kernel: Kernel) -> Result<Typed> {
@@ -151,11 +147,7 @@ fn scale_interval(call: &mut Invocation, operation: Operation) -> Result<Typed> 
     if operation == Multiply && !call.type_of(0).is_interval() {
         call.args.swap(0, 1);
     }
-    let result = match call.type_of(0) {
-        DataType::YearMonthInterval(..) => interval::FULL_YEAR_MONTH,
-        DataType::DayTimeInterval(..) => interval::FULL_DAY_TIME,
-        _ => return Err(call.wrong_operands()),
-    };
+    let result = call.type_of(0).full_interval().ok_or_else(|| call.wrong_operands())?;
     let kernel = if operation == Multiply { kernels::MULTIPLY_INTERVAL } else { kernels::DIVIDE_INTERVAL };
     Ok(kernel.call(vec![call.args[0].clone(), call.number(1)?], result, call.context))
 }

@@ -18,7 +18,6 @@ use super::kernel::{Arguments, Kernel};
 use super::{Context, Function, Invocation, Typed, scalar, total};
 use crate::error::Result;
 use crate::types::DataType::{self, Double, Long};
-use crate::types::interval;
 
 /// A function of one double. `libm` has the algorithms that Java's `StrictMath` has.
 macro_rules! of_double {
@@ -130,10 +129,6 @@ fn width_bucket(call: &mut Invocation) -> Result<Typed> {
             })
         })
     });
-    let bounds = match call.type_of(0) {
-        DataType::YearMonthInterval(..) => interval::FULL_YEAR_MONTH,
-        DataType::DayTimeInterval(..) => interval::FULL_DAY_TIME,
-        _ => Double,
-    };
+    let bounds = call.type_of(0).full_interval().unwrap_or(Double);
     call.run(kernel, &[bounds.clone(), bounds.clone(), bounds, Long], Long)
 }

@@ -27,9 +27,9 @@ impl Xml {
             ("rowValidationXSDPath", ""),
             ("wildcardColName", "xs_any"),
             ("indent", "    "),
+            ("arrayElementName", "item"),
         ];
         fixed.into_iter().try_for_each(|(key, default)| options.require_default(key, default))?;
-        options.require_default("arrayElementName", "item")?;
         Ok(Self {
             common: Common::take(options, conf)?,
             row_tag: options.remove("rowTag").unwrap_or("ROW".into()),
