@@ -15,6 +15,7 @@ from typing import IO, Any, Self
 from urllib.parse import urlencode
 
 THRIFT = ("--thrift", "127.0.0.1:0")
+ENVIRONMENT = {"TZ": "UTC", "SKEP_LOG": "skep=info,skep::audit=off"}
 
 
 class Server:
@@ -23,7 +24,7 @@ class Server:
     def __init__(self, binary: Path, folder: Path, flags: Sequence[str] = ()) -> None:
         command = [str(binary.resolve()), "serve", "--http", "127.0.0.1:0", *flags]
         self.process = subprocess.Popen(
-            command, cwd=folder, env=os.environ | {"TZ": "UTC"}, stderr=subprocess.PIPE, text=True
+            command, cwd=folder, env=os.environ | ENVIRONMENT, stderr=subprocess.PIPE, text=True
         )
         assert self.process.stderr
         first_line = self.process.stderr.readline()

@@ -31,6 +31,7 @@
 
 #![allow(rustdoc::private_intra_doc_links)]
 
+mod access;
 mod analyzer;
 mod catalog;
 #[doc(hidden)]
@@ -39,6 +40,7 @@ mod commands;
 mod conf;
 mod error;
 mod execution;
+mod faults;
 mod functions;
 mod plan;
 mod server;

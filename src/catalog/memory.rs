@@ -8,6 +8,7 @@ use futures::StreamExt;
 use futures::stream::{self, BoxStream};
 
 use super::partition_filter::{Keys, keys_of};
+use super::receipt::{Receipt, already_done};
 use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, Table};
 use super::{ColumnStatistics, Existing, Lock, StoredLock, TableName, function_exists, location_key, require_only};
 use super::{concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists};
@@ -26,6 +27,8 @@ struct State {
     intents: BTreeMap<String, IntentEntry>,
     locks: BTreeMap<i64, StoredLock>,
     last_lock: i64,
+    folder_version: i64,
+    receipts: Arc<BTreeMap<String, Receipt>>,
 }
 
 #[derive(Clone)]
@@ -142,7 +145,18 @@ impl State {
                 let commits = self.entry(table_id)?.version - since;
                 require_only(&self.intents_after(table_id, *since), commits, *tolerates)?;
             }
-            Change::MoveLooseFiles(intent) => self.commit_intent(intent, 0)?,
+            Change::MoveLooseFiles { intent, expected_version } => {
+                if self.folder_version != *expected_version {
+                    return Err(concurrent_change("a folder"));
+                }
+                self.folder_version += 1;
+                self.commit_intent(intent, self.folder_version)?;
+            }
+            Change::AddReceipt(receipt) => {
+                if Arc::make_mut(&mut self.receipts).insert(receipt.id.clone(), receipt.clone()).is_some() {
+                    return Err(already_done());
+                }
+            }
             Change::CreateFunction(function) => {
                 self.databases.get(&function.name.database).ok_or_else(|| no_database(&function.name.database))?;
                 if self.functions.insert(function.name.clone(), Arc::new(function.clone())).is_some() {
@@ -323,9 +337,37 @@ impl ExternalCatalog for MemoryCatalog {
 
     async fn abandon_intent(&self, id: &str) -> Result<bool> {
         let mut state = self.state();
-        let uncommitted =
-            state.intents.get_mut(id).filter(|entry| matches!(entry.phase, Phase::Staged | Phase::Abandoned));
-        Ok(uncommitted.map(|entry| entry.phase = Phase::Abandoned).is_some())
+        let Some(entry) = state.intents.get_mut(id) else { return Ok(true) };
+        if entry.phase == Phase::Staged {
+            entry.phase = Phase::Abandoned;
+        }
+        Ok(entry.phase == Phase::Abandoned)
+    }
+
+    async fn all_intents(&self) -> Result<Vec<Intent>> {
+        Ok(self.state().intents_where(|_| true))
+    }
+
+    async fn folder_version(&self) -> Result<i64> {
+        Ok(self.state().folder_version)
+    }
+
+    async fn find_receipt(&self, id: &str) -> Result<Option<Receipt>> {
+        Ok(self.state().receipts.get(id).cloned())
+    }
+
+    async fn put_receipt(&self, receipt: &Receipt) -> Result<()> {
+        let mut state = self.state();
+        let stored = Arc::make_mut(&mut state.receipts).entry(receipt.id.clone()).or_insert_with(|| receipt.clone());
+        if stored.reply.is_none() && stored.fingerprint == receipt.fingerprint {
+            *stored = receipt.clone();
+        }
+        Ok(())
+    }
+
+    async fn forget_receipts(&self, now: i64) -> Result<()> {
+        Arc::make_mut(&mut self.state().receipts).retain(|_, receipt| receipt.expires_at > now);
+        Ok(())
     }
 
     async fn pending_intents(&self, table: Option<&TableName>) -> Result<Vec<Intent>> {

@@ -11,6 +11,7 @@ mod memory;
 mod model;
 mod new_table;
 mod partition_filter;
+mod receipt;
 mod spark_columns;
 mod spark_function;
 mod spark_table;
@@ -23,7 +24,7 @@ use async_trait::async_trait;
 use futures::stream::BoxStream;
 
 pub(crate) use column_sets::ColumnSets;
-pub(crate) use hive::HiveCatalog;
+pub(crate) use hive::{HiveCatalog, PatientCatalog};
 pub(crate) use hive_format::HiveFormat;
 pub(crate) use intent::*;
 pub(crate) use lock::{Claim, Lock, LockMode, StoredLock};
@@ -31,6 +32,7 @@ pub(crate) use memory::MemoryCatalog;
 pub(crate) use model::*;
 pub(crate) use new_table::NewTable;
 pub(crate) use partition_filter::{DEFAULT_PARTITION, PartitionFilter, key_types};
+pub(crate) use receipt::{Receipt, SavedReply};
 pub(crate) use spark_columns::hive_columns;
 pub(crate) use spark_function::SqlFunction;
 pub(crate) use spark_table::{
@@ -39,6 +41,7 @@ pub(crate) use spark_table::{
 pub(crate) use spark_view::{Origin, SchemaMode, ViewQuery};
 pub(crate) use statistics::{Statistics, column_statistic};
 
+use crate::access::Token;
 use crate::error::{Error, Result, err};
 
 pub(crate) const CATALOG_NAME: &str = "spark_catalog";
@@ -94,11 +97,17 @@ pub(crate) trait ExternalCatalog: Send + Sync {
     /// Makes all the changes, in order, or none. Every write to the catalog's objects goes through here.
     async fn commit(&self, changes: &[Change]) -> Result<()>;
 
+    /// How many commits there have been to folders that are no tables.
+    async fn folder_version(&self) -> Result<i64>;
+
     /// Records a write that is about to stage files, so that they are found if it dies.
     async fn stage_intent(&self, intent: &Intent, expires_at: i64) -> Result<()>;
 
-    /// Makes sure that a staged intent never commits. False if it has committed.
+    /// Makes sure that a staged intent never commits. False if it is known to have committed.
     async fn abandon_intent(&self, id: &str) -> Result<bool>;
+
+    /// In whatever state.
+    async fn all_intents(&self) -> Result<Vec<Intent>>;
 
     /// Committed intents whose files may not have moved yet: all, or those of one table name.
     async fn pending_intents(&self, table: Option<&TableName>) -> Result<Vec<Intent>>;
@@ -115,6 +124,23 @@ pub(crate) trait ExternalCatalog: Send + Sync {
     async fn expire_intents(&self, now: i64) -> Result<Vec<Intent>>;
 
     async fn forget_intents(&self, ids: &[String]) -> Result<()>;
+
+    async fn find_receipt(&self, id: &str) -> Result<Option<Receipt>>;
+
+    /// Stores it, over one of the same id and fingerprint that has no reply yet.
+    async fn put_receipt(&self, receipt: &Receipt) -> Result<()>;
+
+    /// Those that have expired by `now`.
+    async fn forget_receipts(&self, now: i64) -> Result<()>;
+
+    /// Only a catalog that outlives its process can be given tokens.
+    async fn has_tokens(&self) -> Result<bool> {
+        Ok(false)
+    }
+
+    async fn find_token(&self, _hash: &str) -> Result<Option<Token>> {
+        Ok(None)
+    }
 
     /// Puts a request at the end of the queue, and gives its id.
     async fn add_lock(&self, lock: &Lock, now: i64, expires_at: i64) -> Result<i64>;
@@ -209,8 +235,13 @@ pub(crate) enum Change {
         since: i64,
         tolerates: fn(&Intent) -> bool,
     },
-    /// Commits an intent for a folder that is no table.
-    MoveLooseFiles(Intent),
+    /// Commits an intent for a folder that is no table. All such folders share one version.
+    MoveLooseFiles {
+        intent: Intent,
+        expected_version: i64,
+    },
+    /// Fails with `REQUEST_ALREADY_DONE` if there is one of that id.
+    AddReceipt(Receipt),
     CreateFunction(Function),
     /// Does nothing if there is none.
     DropFunction(TableName),

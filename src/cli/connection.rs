@@ -1,7 +1,5 @@
 //! Where a command runs: on the warehouse itself, or on a server.
 
-use std::io::Write;
-
 use super::Failure;
 use super::remote::Remote;
 use super::settings::{Settings, builder};
@@ -14,6 +12,10 @@ pub(super) struct Target {
     /// Run on this server, instead of opening the warehouse
     #[arg(long, env = "SKEP_URL", value_name = "http://HOST:PORT")]
     url: Option<String>,
+
+    /// The token for that server. Others on this machine can see a flag, but not the variable
+    #[arg(long, env = "SKEP_TOKEN", hide_env_values = true)]
+    token: Option<String>,
 
     #[command(flatten)]
     settings: Settings,
@@ -30,7 +32,7 @@ impl Target {
             Some(_) if self.settings.metastore.is_some() => {
                 return Err(Failure("Give --url or --metastore, not both: a server has its own.".into()));
             }
-            Some(url) => Connection::Remote(Remote::connect(url, self.settings.pairs()?)?),
+            Some(url) => Connection::Remote(Remote::connect(url, self.token.as_deref(), self.settings.pairs()?).await?),
             None => Connection::Embedded(builder(self.settings.pairs()?).create().await?),
         })
     }
@@ -43,28 +45,26 @@ impl Connection {
         for statement in statements.into_iter().chain(last) {
             let results = match self {
                 Self::Embedded(session) => session.execute(statement, &Args::default()).await?,
-                Self::Remote(remote) => remote.execute(statement)?,
+                Self::Remote(remote) => remote.execute(statement).await?,
             };
             if !results.columns.is_empty() {
-                let table = show::table(results, limit, 0).await?;
-                writeln!(std::io::stdout(), "{}", table.trim_end())
-                    .map_err(|error| Failure(format!("Cannot print the result: {error}")))?;
+                super::print(show::table(results, limit, 0).await?.trim_end())?;
             }
         }
         Ok(())
     }
 
-    pub(super) fn current_database(&self) -> String {
+    pub(super) async fn current_database(&self) -> String {
         match self {
             Self::Embedded(session) => session.catalog().current_database(),
-            Self::Remote(remote) => remote.current_database().unwrap_or_default(),
+            Self::Remote(remote) => remote.current_database().await.unwrap_or_default(),
         }
     }
 
     pub(super) async fn close(self) {
         match self {
             Self::Embedded(session) => session.stop().await,
-            Self::Remote(remote) => remote.close(),
+            Self::Remote(remote) => remote.close().await,
         }
     }
 }

@@ -57,10 +57,10 @@ impl Load {
         let bar = show_progress(&file).map_err(unreadable)?;
         let outcome = match &connection {
             Connection::Embedded(session) => {
-                let saved = session.save_upload(file, content, name, parameters).await;
+                let saved = session.save_upload(file.into(), content, name, parameters).await;
                 saved.map(|saved| (saved.created, Value::from(saved.detected))).map_err(Failure::from)
             }
-            Connection::Remote(remote) => remote.upload(file, content, &name, &parameters),
+            Connection::Remote(remote) => remote.upload(file, content, &name, &parameters).await,
         };
         bar.finish_and_clear();
         connection.close().await;

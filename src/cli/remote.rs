@@ -3,26 +3,32 @@
 use std::fs::File;
 use std::time::Duration;
 
-use arrow::ipc::reader::StreamReader;
+use arrow::array::RecordBatch;
+use arrow::buffer::Buffer;
+use arrow::ipc::reader::StreamDecoder;
 use futures::{StreamExt, stream};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::header::{ACCEPT, CONTENT_TYPE};
+use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
 use serde_json::{Value, json};
-use ureq::http::Response;
-use ureq::{Agent, Body};
+use tokio_util::io::ReaderStream;
 
 use super::Failure;
 use crate::analyzer::qualify;
 use crate::catalog::DEFAULT_DATABASE;
-use crate::error::err;
+use crate::error::{Error, err};
 use crate::server::http::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY, media_type};
 use crate::session::Results;
 use crate::storage::Content;
 use crate::types::Zone;
 use crate::types::json::read_schema;
 
+const UPLOAD_CHUNK_BYTES: usize = 256 << 10;
+
 pub(super) struct Remote {
-    agent: Agent,
+    client: Client,
     url: String,
+    token: Option<String>,
     session: String,
 }
 
@@ -30,65 +36,103 @@ fn not_skep() -> Failure {
     Failure("The server's answer is not one of skep's.".into())
 }
 
-fn json_of(body: Body) -> Result<Value, Failure> {
-    serde_json::from_reader(std::io::BufReader::new(body.into_reader())).map_err(|_| not_skep())
+fn root_cause(error: &reqwest::Error) -> String {
+    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+    causes.last().map(ToString::to_string).unwrap_or_default()
+}
+
+async fn json_of(response: Response) -> Result<Value, Failure> {
+    serde_json::from_slice(&response.bytes().await.map_err(|_| not_skep())?).map_err(|_| not_skep())
+}
+
+fn broke_off<E>(_: E) -> Error {
+    err!(SERVER_UNAVAILABLE, "The result broke off: the statement failed, or the server stopped.")
+}
+
+struct Batches {
+    response: Response,
+    decoder: StreamDecoder,
+    unread: Buffer,
+}
+
+impl Batches {
+    async fn next(&mut self) -> crate::Result<Option<RecordBatch>> {
+        loop {
+            if let Some(batch) = self.decoder.decode(&mut self.unread).map_err(broke_off)? {
+                return Ok(Some(batch));
+            }
+            match self.response.chunk().await.map_err(broke_off)? {
+                Some(chunk) => self.unread = chunk.into(),
+                None => return self.decoder.finish().map(|()| None).map_err(broke_off),
+            }
+        }
+    }
 }
 
 impl Remote {
-    pub(super) fn connect(url: &str, settings: Vec<(String, String)>) -> Result<Self, Failure> {
-        if !url.starts_with("http://") || url.contains('@') {
-            return Err(Failure("--url takes http://HOST:PORT.".into()));
+    pub(super) async fn connect(
+        url: &str,
+        token: Option<&str>,
+        settings: Vec<(String, String)>,
+    ) -> Result<Self, Failure> {
+        let is_secure = url.starts_with("https://");
+        if !(is_secure || url.starts_with("http://")) || url.contains('@') {
+            return Err(Failure("--url takes http://HOST:PORT or https://HOST:PORT.".into()));
         }
-        let config = Agent::config_builder()
-            .http_status_as_error(false)
-            .proxy(None)
-            .timeout_connect(Some(Duration::from_secs(10)));
-        let mut remote =
-            Self { agent: config.build().into(), url: url.trim_end_matches('/').to_owned(), session: String::new() };
-        let created = json_of(remote.post(
-            "sessions",
-            &json!({"conf": settings.into_iter().collect::<Value>()}),
-            "application/json",
-        )?)?;
+        let client = Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .tls_built_in_root_certs(is_secure)
+            .pool_max_idle_per_host(0)
+            .connect_timeout(Duration::from_secs(10));
+        let client = client.build().map_err(|error| Failure(format!("Cannot set up TLS: {}", root_cause(&error))))?;
+        let (url, token) = (url.trim_end_matches('/').to_owned(), token.map(|token| token.trim().to_owned()));
+        let mut remote = Self { client, url, token, session: String::new() };
+        let conf = json!({"conf": settings.into_iter().collect::<Value>()});
+        let created = json_of(remote.send(remote.post("sessions", &conf)).await?).await?;
         remote.session = created["id"].as_str().ok_or_else(not_skep)?.to_owned();
         Ok(remote)
     }
 
-    fn post(&self, route: &str, body: &Value, accept: &str) -> Result<Body, Failure> {
-        let request = self
-            .agent
-            .post(format!("{}/v1/{route}", self.url))
-            .content_type("application/json")
-            .header("Accept", accept);
-        self.body_of(request.send(body.to_string()))
+    fn request(&self, method: Method, route: &str) -> RequestBuilder {
+        self.token
+            .iter()
+            .fold(self.client.request(method, format!("{}/v1/{route}", self.url)), RequestBuilder::bearer_auth)
     }
 
-    fn body_of(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Body, Failure> {
-        let response = response.map_err(|error| Failure(format!("Cannot reach {}: {error}", self.url)))?;
+    fn post(&self, route: &str, body: &Value) -> RequestBuilder {
+        self.request(Method::POST, route).header(CONTENT_TYPE, "application/json").body(body.to_string())
+    }
+
+    async fn send(&self, request: RequestBuilder) -> Result<Response, Failure> {
+        let response = request
+            .send()
+            .await
+            .map_err(|error| Failure(format!("Cannot reach {}: {}", self.url, root_cause(&error))))?;
         if response.status().is_success() {
-            return Ok(response.into_body());
+            return Ok(response);
         }
-        let error = &json_of(response.into_body())?["error"];
+        let hint = if response.status() == StatusCode::UNAUTHORIZED { " Give it in SKEP_TOKEN." } else { "" };
+        let error = &json_of(response).await?["error"];
         let (class, message) = error["class"].as_str().zip(error["message"].as_str()).ok_or_else(not_skep)?;
-        Err(Failure(format!("[{class}] {message}")))
+        Err(Failure(format!("[{class}] {message}{}", if self.token.is_none() { hint } else { "" })))
     }
 
-    pub(super) fn execute(&self, sql: &str) -> Result<Results, Failure> {
-        let body = self.post("sql", &json!({"sql": sql, "session": self.session}), ARROW_STREAM)?;
-        let reader = StreamReader::try_new_buffered(body.into_reader(), None).map_err(|_| not_skep())?;
-        let schema = reader.schema();
+    pub(super) async fn execute(&self, sql: &str) -> Result<Results, Failure> {
+        let request = self.post("sql", &json!({"sql": sql, "session": self.session})).header(ACCEPT, ARROW_STREAM);
+        let (response, unread) = (self.send(request).await?, Buffer::default());
+        let mut batches = Batches { response, decoder: StreamDecoder::new(), unread };
+        let first = batches.next().await?;
+        let schema = batches.decoder.schema().ok_or_else(not_skep)?;
         let columns = schema.metadata().get(SCHEMA_KEY).and_then(|json| read_schema(json)).ok_or_else(not_skep)?;
         let zone = schema.metadata().get(ZONE_KEY).and_then(|name| Zone::parse(name)).ok_or_else(not_skep)?;
-        let batches = reader.map(|batch| {
-            batch.map_err(|_| {
-                err!(SERVER_UNAVAILABLE, "The result broke off: the statement failed, or the server stopped.")
-            })
-        });
-        Ok(Results::new(columns, zone, stream::iter(batches).boxed()))
+        let rest =
+            stream::try_unfold(batches, async |mut batches| Ok(batches.next().await?.map(|batch| (batch, batches))));
+        Ok(Results::new(columns, zone, stream::iter(first.map(Ok)).chain(rest).boxed()))
     }
 
     /// Tells whether the table is new, and what the server detected.
-    pub(super) fn upload(
+    pub(super) async fn upload(
         &self,
         file: File,
         content: Content,
@@ -97,25 +141,25 @@ impl Remote {
     ) -> Result<(bool, Value), Failure> {
         let name = qualify(name, DEFAULT_DATABASE)?;
         let [database, table] = [&name.database, &name.table].map(|part| utf8_percent_encode(part, NON_ALPHANUMERIC));
-        let request = self.agent.post(format!("{}/v1/databases/{database}/tables/{table}/rows", self.url));
-        let response = request
-            .query_pairs(parameters.iter().map(|(key, value)| (key, value)))
-            .content_type(media_type(content))
-            .send(file);
-        let created = response.as_ref().is_ok_and(|response| response.status() == 201);
-        Ok((created, json_of(self.body_of(response)?)?["detected"].take()))
+        let request =
+            self.request(Method::POST, &format!("databases/{database}/tables/{table}/rows")).query(parameters);
+        let body = reqwest::Body::wrap_stream(ReaderStream::with_capacity(
+            tokio::fs::File::from_std(file),
+            UPLOAD_CHUNK_BYTES,
+        ));
+        let response = self.send(request.header(CONTENT_TYPE, media_type(content)).body(body)).await?;
+        Ok((response.status() == StatusCode::CREATED, json_of(response).await?["detected"].take()))
     }
 
-    fn session_url(&self) -> String {
-        format!("{}/v1/sessions/{}", self.url, self.session)
+    async fn own_session(&self, method: Method) -> Result<Response, Failure> {
+        self.send(self.request(method, &format!("sessions/{}", self.session))).await
     }
 
-    pub(super) fn current_database(&self) -> Option<String> {
-        let session = self.body_of(self.agent.get(self.session_url()).call()).and_then(json_of).ok()?;
-        session["database"].as_str().map(str::to_owned)
+    pub(super) async fn current_database(&self) -> Option<String> {
+        json_of(self.own_session(Method::GET).await.ok()?).await.ok()?["database"].as_str().map(str::to_owned)
     }
 
-    pub(super) fn close(self) {
-        let _ = self.agent.delete(self.session_url()).call();
+    pub(super) async fn close(self) {
+        let _ = self.own_session(Method::DELETE).await;
     }
 }

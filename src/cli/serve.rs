@@ -9,8 +9,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::Failure;
+use super::exposure::Exposure;
 use super::settings::{Settings, builder, setting};
-use crate::conf::WAREHOUSE_DIR;
+use crate::server::listener::Listener;
+use crate::server::logins::Logins;
 use crate::server::{http, thrift};
 
 const HTTP_KEY: &str = "skep.http";
@@ -27,6 +29,9 @@ pub(super) struct Serve {
     /// Also be a Hive Metastore, for Spark, Trino and Iceberg [without ADDR: 127.0.0.1:9083]
     #[arg(long, env = "SKEP_THRIFT", value_name = "ADDR", num_args = 0..=1, default_missing_value = THRIFT_ADDRESS)]
     thrift: Option<String>,
+
+    #[command(flatten)]
+    exposure: Exposure,
 
     #[command(flatten)]
     settings: Settings,
@@ -47,6 +52,9 @@ impl Serve {
             Some(address) => Some(listen(address).await?),
             None => None,
         };
+        let exposure = self.exposure.or_from(&pairs)?;
+        let (tls, thrift_clients) =
+            (exposure.tls()?, exposure.thrift_clients(metastore.as_ref().map(|(_, address)| *address))?);
         let shutdown = shutdown_signal().map_err(|error| Failure(format!("Cannot wait for signals: {error}")))?;
         let starting = async {
             let session = builder(pairs).create().await?;
@@ -54,16 +62,22 @@ impl Serve {
             Ok(session)
         };
         let session = starting.await.map_err(|error: crate::Error| Failure(error.message().replace('\n', " ")))?;
-        let warehouse = session.conf().get(WAREHOUSE_DIR.key).unwrap_or_default();
-        let also = metastore.as_ref().map(|(_, address)| format!("thrift://{address} and ")).unwrap_or_default();
-        tracing::info!("serving {warehouse} at {also}http://{address}");
         let (stopping, shared) = (CancellationToken::new(), session.executor()?.shared);
+        exposure.set_up(shared.warehouse.fence(), self.settings.properties_file.as_deref())?;
+        let logins = Logins::new(shared.warehouse.clone());
+        let warning = exposure.check_http(address, logins.are_required().await?)?;
+        let server = http::Server::new(session.clone(), logins, exposure.hosts(address))?;
+        let also = metastore.as_ref().map(|(_, address)| format!("thrift://{address} and ")).unwrap_or_default();
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        tracing::info!("serving {} at {also}{scheme}://{address}", shared.warehouse.root);
+        warning.iter().for_each(|warning| tracing::warn!("{warning}"));
         let serving_http = async {
             let _stops_thrift = stopping.drop_guard_ref();
             let stopping = stopping.clone();
-            http::serve(listener, session.clone(), shutdown.map(move |()| stopping.cancel())).await
+            server.serve(Listener::new(listener, tls), shutdown.map(move |()| stopping.cancel())).await
         };
-        let serving_thrift = metastore.map(|(listener, _)| thrift::serve(listener, shared, stopping.clone()));
+        let serving_thrift =
+            metastore.map(|(listener, _)| thrift::serve(listener, thrift_clients, shared, stopping.clone()));
         let (served, _) = tokio::join!(serving_http, OptionFuture::from(serving_thrift));
         session.stop().await;
         served.map_err(|error| Failure(format!("Cannot listen on {address}: {error}")))

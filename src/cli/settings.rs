@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::Failure;
-use crate::conf::{METASTORE_URL, properties};
+use crate::conf::{CATALOG, Conf, METASTORE_URL, properties};
+use crate::storage::Warehouse;
 use crate::{SessionBuilder, SparkSession};
 
 #[derive(clap::Args)]
@@ -18,7 +19,7 @@ pub(super) struct Settings {
 
     /// Settings in the style of spark-defaults.conf
     #[arg(long, env = "SKEP_PROPERTIES_FILE", value_name = "FILE")]
-    properties_file: Option<PathBuf>,
+    pub properties_file: Option<PathBuf>,
 }
 
 impl Settings {
@@ -33,6 +34,20 @@ impl Settings {
         }
         pairs.extend(self.metastore.clone().map(|url| (METASTORE_URL.key.to_owned(), url)));
         Ok(pairs)
+    }
+
+    /// For the commands that work on the metastore itself. Unless it `may_be_new`, a mistyped path is an error.
+    pub(super) fn of_metastore(&self, may_be_new: bool) -> Result<Conf, Failure> {
+        let conf = builder(self.pairs()?).conf()?;
+        if !conf.is(&CATALOG, "hive") {
+            return Err(Failure("This needs a metastore, and an in-memory catalog has none.".into()));
+        }
+        match Warehouse::metastore_file(&conf)? {
+            Some(file) if !may_be_new && !file.exists() => {
+                Err(Failure(format!("There is no metastore at {}.", file.display())))
+            }
+            _ => Ok(conf),
+        }
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) async fn run(connection: &Connection) -> Result<(), Failure> {
     let mut prompt = String::new();
     loop {
         if pending.is_empty() {
-            prompt = format!("skep ({})> ", connection.current_database());
+            prompt = format!("skep ({})> ", connection.current_database().await);
         }
         let continuation = format!("{:>1$}", "> ", prompt.len());
         match editor.readline(if pending.is_empty() { &prompt } else { &continuation }) {

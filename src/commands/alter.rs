@@ -36,7 +36,7 @@ impl Executor<'_> {
             }
             match self.changed(&mut table, alteration).await? {
                 (partitions, Fate::Kept) if partitions.is_empty() => {
-                    self.warehouse.catalog.commit(&[Change::AlterTable(table.stored)]).await
+                    self.warehouse.commit(vec![Change::AlterTable(table.stored)]).await
                 }
                 (partitions, fate) => self.warehouse.alter(&table, partitions, fate, Vec::new()).await,
             }

@@ -1,7 +1,7 @@
 //! Databases: creating, changing, choosing, listing and dropping them.
 
+use super::Executor;
 use super::output::{name_filter, rows, text};
-use super::{Executor, owner};
 use crate::analyzer::{GLOBAL_TEMP, database_name};
 use crate::catalog::{CATALOG_NAME, Change, DEFAULT_DATABASE, Database, check_name, set_parameter};
 use crate::conf::redact;
@@ -30,7 +30,7 @@ impl Executor<'_> {
             name,
             description: create.comment.clone(),
             parameters: create.properties.clone(),
-            owner: owner(),
+            owner: self.owner(),
             owner_type: Some("USER".into()),
             create_time: chrono::Utc::now().timestamp(),
             ..Database::default()
@@ -56,7 +56,7 @@ impl Executor<'_> {
                 ..old.clone()
             };
             patch.properties.iter().for_each(|(key, value)| set_parameter(&mut new.parameters, key, value.clone()));
-            self.warehouse.catalog.commit(&[Change::AlterDatabase { old, new }]).await
+            self.warehouse.commit(vec![Change::AlterDatabase { old, new }]).await
         })
         .await
     }

@@ -1,6 +1,6 @@
 //! What `CREATE TABLE` says, checked and completed as a table's definition.
 
-use super::{Executor, owner};
+use super::Executor;
 use crate::analyzer::with_backfill;
 use crate::catalog::{Buckets, HiveFormat, NewTable, StorageDescriptor, TableDefinition, TableName, check_name};
 use crate::conf::{DEFAULT_FORMAT, HIVE_BY_DEFAULT, HIVE_FILE_FORMAT};
@@ -113,7 +113,7 @@ impl Executor<'_> {
             location: given_location.as_ref().unwrap_or(&usual).to_string(),
             comment: create.comment.clone(),
             properties: create.properties.clone(),
-            owner: owner(),
+            owner: self.owner(),
             ..NewTable::default()
         };
         let (mut columns, mut partition_by) =

@@ -41,7 +41,7 @@ impl Executor<'_> {
 
     async fn plans(&self, heading: &str, query: &Plan, extended: bool) -> Result<String> {
         let analyzed = self.analyze(query).await?;
-        let prepared = self.shared.prepare(&analyzed.plan).await?;
+        let prepared = self.shared.prepare(&analyzed.plan, &self.state.conf).await?;
         let physical =
             format!("== Physical Plan ==\n{heading}{}", displayable(prepared.physical.as_ref()).indent(false));
         if !extended {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::Executor;
 use super::output::{name_filter, rows, text};
 use super::views::require_persistent;
-use super::{Executor, owner};
 use crate::analyzer::{check_routine, database_name};
 use crate::catalog::{CATALOG_NAME, Change, Function, SqlFunction, TableName, check_name, fold_name, function_exists};
 use crate::error::{Error, Result, bail, classes, err};
@@ -44,8 +44,8 @@ impl Executor<'_> {
         }
         let replaced = (create.if_exists == IfExists::Replace).then(|| Change::DropFunction(name.clone()));
         let changes: Vec<Change> =
-            replaced.into_iter().chain([Change::CreateFunction(function.stored_as(name, owner()))]).collect();
-        match self.warehouse.catalog.commit(&changes).await {
+            replaced.into_iter().chain([Change::CreateFunction(function.stored_as(name, self.owner()))]).collect();
+        match self.warehouse.commit(changes).await {
             Err(error) if create.if_exists == IfExists::Ignore && error.is(classes::ROUTINE_ALREADY_EXISTS) => Ok(()),
             created => created,
         }
@@ -90,10 +90,8 @@ impl Executor<'_> {
                 state.temp_functions.remove(&name).map(drop).ok_or_else(|| not_found(format_args!("`{name}`")))
             })
         } else {
-            async {
-                self.warehouse.catalog.commit(&[Change::DropFunction(self.stored_function(name).await?.name)]).await
-            }
-            .await
+            async { self.warehouse.commit(vec![Change::DropFunction(self.stored_function(name).await?.name)]).await }
+                .await
         };
         if !dropped.as_ref().is_err_and(|error| error.is(classes::ROUTINE_NOT_FOUND)) {
             return dropped;

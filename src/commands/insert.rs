@@ -39,11 +39,15 @@ impl Executor<'_> {
                 }
             });
         }
-        for Write { table, rows, destination } in writes {
-            match destination {
-                Some(destination) => self.warehouse.insert(&table, rows, &destination).await?,
-                None => self.warehouse.overwrite_directory(&table, rows).await?,
-            }
+        let is_single = writes.len() == 1;
+        for (number, Write { table, rows, destination }) in writes.into_iter().enumerate() {
+            let write = async {
+                match destination {
+                    Some(destination) => self.warehouse.insert(&table, rows, &destination).await,
+                    None => self.warehouse.overwrite_directory(&table, rows).await,
+                }
+            };
+            if is_single { write.await? } else { self.warehouse.step(&number.to_string(), write).await? }
         }
         Ok(())
     }

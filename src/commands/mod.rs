@@ -1,5 +1,6 @@
 //! Statements that are not queries, with a file for each family.
 
+mod access;
 mod alter;
 mod cache;
 mod databases;
@@ -32,7 +33,7 @@ pub(crate) use temp_views::Binding;
 use crate::analyzer::{Analyzed, SessionState, analyze};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
-use crate::execution::{Prepared, SharedState};
+use crate::execution::{BytesScanned, SharedState, Turn};
 use crate::plan::{Command, LocalRows, Plan, quoted};
 use crate::storage::{Warehouse, retry_on_conflict};
 use crate::types::arrow::{conform_batch, to_schema};
@@ -62,7 +63,9 @@ impl StateCell {
 
 /// Runs one statement of a session.
 pub(crate) struct Executor<'a> {
-    pub shared: &'a SharedState,
+    pub shared: &'a Arc<SharedState>,
+    /// Its place in a server's queue.
+    pub turn: Option<&'a Turn>,
     pub warehouse: &'a Arc<Warehouse>,
     pub cell: &'a StateCell,
     /// As it was when the statement started.
@@ -72,13 +75,14 @@ pub(crate) struct Executor<'a> {
 /// A query that has listed its files, and reads them when its stream is polled.
 pub(crate) struct Started<T> {
     pub stream: SendableRecordBatchStream,
-    pub prepared: Prepared,
+    pub scanned: BytesScanned,
     /// What its planning also gave.
     pub extra: T,
 }
 
 impl Executor<'_> {
     pub(crate) async fn run(&self, command: &Command) -> Result<LocalRows> {
+        self.authorize(command)?;
         match command {
             Command::Show(show) => return self.show(show).await,
             Command::Describe(describe) => return self.describe(describe).await,
@@ -124,16 +128,26 @@ impl Executor<'_> {
         analyze(plan, &self.state, self.warehouse).await
     }
 
+    pub(crate) async fn wait_for_turn(&self) -> Result<()> {
+        match self.turn {
+            Some(turn) => turn.take().await,
+            None => Ok(()),
+        }
+    }
+
     /// Plans again if a table moves between being looked up and being listed.
     pub(crate) async fn start<T, F: Future<Output = Result<(LogicalPlan, T)>>>(
         &self,
         plan: impl Fn() -> F,
     ) -> Result<Started<T>> {
+        self.wait_for_turn().await?;
         retry_on_conflict(|| async {
             let lease = self.warehouse.read_lease();
             let (plan, extra) = plan().await?;
-            let prepared = self.shared.prepare(&plan).await?;
-            Ok(Started { stream: self.shared.run(&prepared, lease)?, prepared, extra })
+            let prepared = self.shared.prepare(&plan, &self.state.conf).await?;
+            lease.require_unbroken()?;
+            let (stream, scanned) = self.shared.run(prepared, lease);
+            Ok(Started { stream, scanned, extra })
         })
         .await
     }
@@ -166,9 +180,4 @@ impl Started<Vec<StructField>> {
         }
         Ok(rows)
     }
-}
-
-/// Who owns what this process creates.
-fn owner() -> Option<String> {
-    whoami::username().ok()
 }

@@ -96,6 +96,7 @@ impl Executor<'_> {
         partitions: &[(PartitionSpec, Option<String>)],
         if_not_exists: bool,
     ) -> Result<(TableDefinition, Vec<Partition>)> {
+        self.warehouse.actor.require_writer()?;
         let table = self.table(name).await?;
         let root = Location::parse(&table.location)?;
         let wanted = |(spec, path): &(PartitionSpec, Option<String>)| {
@@ -113,6 +114,7 @@ impl Executor<'_> {
         specs: &[PartitionSpec],
         if_exists: bool,
     ) -> Result<()> {
+        self.warehouse.actor.require_writer()?;
         let table = self.table(name).await?;
         let wanted: Vec<_> = specs.iter().map(|spec| self.wanted_values(&table, spec)).collect::<Result<_>>()?;
         self.warehouse.drop_partitions(&table, &wanted, if_exists).await

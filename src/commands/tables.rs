@@ -13,6 +13,7 @@ impl Executor<'_> {
     /// Tells whether the table is new.
     pub(crate) async fn create_table(&self, create: &CreateTable) -> Result<bool> {
         const ATTEMPTS: usize = 3;
+        self.warehouse.actor.require_writer()?;
         // When two statements create one table at once, the loser starts again and finds it.
         for _ in 1..ATTEMPTS {
             match self.try_create_table(create).await {

@@ -59,7 +59,9 @@ impl Executor<'_> {
         change: impl FnOnce(&mut BTreeMap<String, Arc<View>>) -> Result<T>,
     ) -> Result<T> {
         match lifetime {
-            Lifetime::Process => change(&mut self.state.global_views.lock()),
+            Lifetime::Process => {
+                self.warehouse.actor.require_writer().and_then(|()| change(&mut self.state.global_views.lock()))
+            }
             _ => self.cell.update(|state| change(&mut state.temp_views)),
         }
     }

@@ -1,12 +1,12 @@
 //! Persistent views.
 
-use super::{Executor, owner};
+use super::Executor;
 use crate::analyzer::{Analyzed, Uses};
 use crate::catalog::{Change, NewTable, SchemaMode, StoredTable, TableDefinition, ViewQuery, check_name, table_exists};
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateView, IfExists, Lifetime, ViewBody};
 use crate::sql::parse_query;
-use crate::storage::retry_on_conflict;
+use crate::storage::{Data, retry_on_conflict};
 use crate::types::{StructField, names_of, require_distinct};
 
 /// `names` are those that the view gives its columns, if it does.
@@ -38,8 +38,14 @@ impl Executor<'_> {
         let name = self.state.table_name(&create.name)?;
         check_name(&name.table)?;
         let (comment, properties) = (create.comment.clone(), create.properties.clone());
-        let new =
-            NewTable { name: name.clone(), managed: true, comment, properties, owner: owner(), ..NewTable::default() };
+        let new = NewTable {
+            name: name.clone(),
+            managed: true,
+            comment,
+            properties,
+            owner: self.owner(),
+            ..NewTable::default()
+        };
         retry_on_conflict(|| async {
             let (mut view, old) = (new.clone().define()?, self.warehouse.find_table(&name).await?);
             match (&old, create.if_exists) {
@@ -55,7 +61,7 @@ impl Executor<'_> {
                 Some(old) => Change::AlterTable(StoredTable { table: view.stored.table, ..old.stored }),
                 None => Change::CreateTable(view.stored),
             };
-            match self.warehouse.catalog.commit(&[change]).await {
+            match self.warehouse.commit(vec![change]).await {
                 Err(error) if create.if_exists != IfExists::Fail && error.is(classes::TABLE_OR_VIEW_ALREADY_EXISTS) => {
                     Err(crate::catalog::concurrent_change(&name))
                 }
@@ -99,9 +105,7 @@ impl Executor<'_> {
             return Ok(());
         }
         match self.stored(name).await {
-            Ok(view) if view.is_view() => {
-                self.warehouse.catalog.commit(&[Change::DropTable { table_id: view.stored.id }]).await
-            }
+            Ok(view) if view.is_view() => retry_on_conflict(|| self.warehouse.drop_table(&view, Data::Kept)).await,
             Ok(table) => {
                 bail!(WRONG_COMMAND_FOR_OBJECT_TYPE, "{} is a table, not a view. Use DROP TABLE.", table.name())
             }

@@ -20,6 +20,11 @@ enum Values {
     TimeZone,
     Master,
     Duration,
+    /// A duration, or 0 for none.
+    Timeout,
+    Size,
+    /// A count above 0.
+    Capacity,
     /// Spark has other values, which change results; skep refuses them rather than ignore them.
     DefaultOnly,
 }
@@ -48,6 +53,18 @@ pub(crate) const CATALOG: Setting =
 pub(crate) const METASTORE_URL: Setting = at_start("skep.metastore.url", None, Values::Any);
 pub(crate) const LEASE: Setting = at_start("skep.storage.lease", Some("60s"), Values::Duration);
 pub(crate) const LOCK_TIMEOUT: Setting = at_start("skep.thrift.lockTimeout", Some("300s"), Values::Duration);
+pub(crate) const METASTORE_PATIENCE: Setting = at_start("skep.metastore.retryTime", Some("30s"), Values::Duration);
+pub(crate) const MEMORY_LIMIT: Setting = at_start("skep.memory.limit", None, Values::Size);
+pub(crate) const SPILL_FOLDER: Setting = at_start("spark.local.dir", None, Values::Any);
+pub(crate) const MAX_RUNNING: Setting = at_start("skep.queries.maxRunning", None, Values::Capacity);
+pub(crate) const MAX_QUEUED: Setting = at_start("skep.queries.maxQueued", Some("256"), Values::Count);
+pub(crate) const MAX_SESSIONS: Setting = at_start("skep.sessions.max", Some("10000"), Values::Capacity);
+pub(crate) const SESSION_IDLE_TIME: Setting = at_start("skep.sessions.idleTime", Some("8h"), Values::Duration);
+pub(crate) const KEY_LIFETIME: Setting = at_start("skep.http.keyLifetime", Some("24h"), Values::Duration);
+pub(crate) const STALL_TIME: Setting = at_start("skep.http.stallTime", Some("5m"), Values::Duration);
+pub(crate) const MAX_UPLOAD: Setting = at_start("skep.upload.maxSize", Some("100g"), Values::Size);
+pub(crate) const TIMEOUT: Setting = session("skep.queries.timeout", "0", Values::Timeout);
+pub(crate) const HASH_JOINS: Setting = session("skep.sql.hashJoins", "true", Values::Boolean);
 pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);
 pub(crate) const TIME_ZONE: Setting = session("spark.sql.session.timeZone", "UTC", Values::TimeZone);
 pub(crate) const DEFAULT_FORMAT: Setting = session("spark.sql.sources.default", "parquet", Values::Any);
@@ -115,6 +132,18 @@ static SETTINGS: &[Setting] = &[
     METASTORE_URL,
     LEASE,
     LOCK_TIMEOUT,
+    METASTORE_PATIENCE,
+    MEMORY_LIMIT,
+    SPILL_FOLDER,
+    MAX_RUNNING,
+    MAX_QUEUED,
+    MAX_SESSIONS,
+    SESSION_IDLE_TIME,
+    KEY_LIFETIME,
+    STALL_TIME,
+    MAX_UPLOAD,
+    TIMEOUT,
+    HASH_JOINS,
     ANSI,
     TIME_ZONE,
     DEFAULT_FORMAT,
@@ -205,7 +234,14 @@ impl Setting {
                     "\"{key}\" takes a time zone such as Europe/Paris or +01:00, not '{value}'."
                 )
             }
-            Values::Duration if parse_duration(value).is_none() => {
+            Values::Capacity if value.parse::<std::num::NonZeroU32>().is_err() => {
+                bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a whole number above 0, not '{value}'.")
+            }
+            Values::Size if parse_size(value).is_none() => {
+                bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a size such as 512m or 8g, not '{value}'.")
+            }
+            Values::Timeout if value == "0" => Ok(()),
+            Values::Duration | Values::Timeout if parse_duration(value).is_none() => {
                 bail!(
                     INVALID_CONF_VALUE.TYPE_MISMATCH,
                     "\"{key}\" takes a time such as 500ms, 60s, 5m or 1h, not '{value}'."
@@ -241,4 +277,13 @@ pub(super) fn parse_duration(text: &str) -> Option<Duration> {
         _ => return None,
     };
     count.parse::<u32>().ok().filter(|count| *count > 0).map(|count| Duration::from_millis(u64::from(count) * millis))
+}
+
+/// As in Spark, the units are powers of 1,024.
+pub(super) fn parse_size(text: &str) -> Option<u64> {
+    let (count, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let unit = unit.trim().to_lowercase();
+    let letter = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit);
+    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == letter)?;
+    count.parse::<u64>().ok()?.checked_mul(1 << (10 * power)).filter(|bytes| *bytes > 0)
 }

@@ -104,6 +104,12 @@ impl Conf {
         known::local_threads(self.text(&MASTER)).unwrap_or(1)
     }
 
+    /// In bytes. `None` for a setting that has no value.
+    pub(crate) fn size(&self, setting: &Setting) -> Option<u64> {
+        known::parse_size(self.text(setting))
+    }
+
+    /// The longest there is, for a timeout of 0.
     pub(crate) fn duration(&self, setting: &Setting) -> Duration {
         known::parse_duration(self.text(setting)).unwrap_or(Duration::MAX)
     }

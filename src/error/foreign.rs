@@ -27,7 +27,7 @@ impl From<DataFusionError> for Error {
             words.iter().any(|word| whole.contains(word))
         };
         let classified = match root {
-            DataFusionError::ResourcesExhausted(_) => err!(UNABLE_TO_ACQUIRE_MEMORY, "{text}"),
+            DataFusionError::ResourcesExhausted(text) => err!(UNABLE_TO_ACQUIRE_MEMORY, "{text}"),
             DataFusionError::ParquetError(_) | DataFusionError::ObjectStore(_) | DataFusionError::IoError(_) => {
                 err!(FAILED_READ_FILE, "A data file cannot be read: {text}")
             }

@@ -72,6 +72,10 @@ impl Size {
     }
 }
 
+pub(super) fn estimated_rows(plan: &dyn ExecutionPlan) -> Option<f64> {
+    estimate(plan).map(|size| size.rows)
+}
+
 #[recursive::recursive]
 fn estimate(plan: &dyn ExecutionPlan) -> Option<Size> {
     let inputs = plan.children().into_iter().map(Arc::as_ref).map(estimate).collect::<Option<Vec<_>>>()?;

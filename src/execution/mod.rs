@@ -1,32 +1,55 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
+mod checkpoints;
 mod join_sides;
+mod machine;
+mod memory;
+mod queue;
 mod rules;
+mod run;
+mod sort_joins;
+mod spill;
+mod workers;
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{TransformedResult, TreeNodeRecursion};
+use datafusion::execution::DiskManager;
 use datafusion::execution::object_store::ObjectStoreUrl;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{ExecutionPlan, execute_stream};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
-use futures::StreamExt;
 
-use crate::conf::Conf;
-use crate::error::{Error, Kind, Result, err};
+pub(crate) use machine::{total_memory, used_memory};
+pub(crate) use queue::{Queue, Turn};
+pub(crate) use run::BytesScanned;
+pub(crate) use workers::{STACK_BYTES, workers};
+
+use crate::conf::{Conf, HASH_JOINS, MEMORY_LIMIT, SPILL_FOLDER};
+use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
-use crate::storage::{ReadLease, Warehouse};
+use crate::storage::Warehouse;
+use memory::Memory;
+use sort_joins::SortedJoins;
+use spill::SpillFolder;
+
+/// The rest is for what no operator counts, and for the system's cache of files.
+const DEFAULT_MEMORY_PERCENT: u64 = 50;
+const LEAST_MEMORY: u64 = 32 << 20;
+/// A merge reads one more spilled run at once for each of these in the limit.
+const MEMORY_PER_RUN: u64 = 32 << 20;
 
 /// Spark's `SharedState`: the catalog with its files, and the engine.
 pub(crate) struct SharedState {
     pub warehouse: Arc<Warehouse>,
     /// The settings given at start, which each new session begins with.
     pub initial_conf: Conf,
+    memory: Arc<Memory>,
+    /// Each query gets a copy with a pool of its own.
+    runtime: RuntimeEnv,
     engine: SessionState,
     /// The same with one partition, for plans whose values depend on the order of their rows.
     sequential: SessionState,
@@ -36,57 +59,62 @@ pub(crate) struct SharedState {
 pub(crate) struct Prepared {
     pub optimized: LogicalPlan,
     pub physical: Arc<dyn ExecutionPlan>,
+    joins: SortedJoins,
 }
 
 impl SharedState {
     pub(crate) async fn open(conf: Conf) -> Result<Arc<Self>> {
-        let runtime = RuntimeEnvBuilder::new().build_arc()?;
+        let limit =
+            conf.size(&MEMORY_LIMIT).unwrap_or_else(|| LEAST_MEMORY.max(total_memory() / 100 * DEFAULT_MEMORY_PERCENT));
+        if limit < LEAST_MEMORY {
+            bail!(INVALID_CONF_VALUE, "{} must be at least {}m.", MEMORY_LIMIT.key, LEAST_MEMORY >> 20);
+        }
+        let mut runtime = RuntimeEnvBuilder::new().build()?;
         let warehouse = Warehouse::open(&conf, &runtime).await?;
+        // Spark takes a list of folders.
+        let given = conf.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty());
+        let folder = SpillFolder(given.map_or_else(|| warehouse.scratch_folder(), Into::into));
+        let disk = DiskManager::builder().with_temp_file_factory(Arc::new(folder));
+        runtime.disk_manager =
+            Arc::new(disk.with_max_spill_merge_fan_in((limit / MEMORY_PER_RUN).clamp(4, 128) as usize).build()?);
         runtime.register_object_store(ObjectStoreUrl::local_filesystem().as_ref(), warehouse.scan_store());
         let mut config =
             SessionConfig::new().with_target_partitions(conf.threads()).with_create_default_catalog_and_schema(false);
         // The analyzer keeps Spark's nullability itself, so DataFusion's two views of it need not agree.
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
+        // Our pool keeps room for merges by itself.
+        config.options_mut().execution.sort_spill_reservation_bytes = 0;
         // No functions are registered: a plan's expressions hold theirs.
         let engine = SessionStateBuilder::new()
             .with_config(config)
-            .with_runtime_env(runtime)
+            .with_runtime_env(Arc::new(runtime.clone()))
             .with_optimizer_rules(rules::optimizer_rules())
             .with_physical_optimizer_rules(rules::physical_rules())
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
-        Ok(Arc::new(Self { warehouse, initial_conf: conf, engine, sequential }))
+        let memory = Memory::new(limit.try_into().unwrap_or(usize::MAX));
+        Ok(Arc::new(Self { warehouse, initial_conf: conf, memory, runtime, engine, sequential }))
     }
 
-    pub(crate) async fn prepare(&self, plan: &LogicalPlan) -> Result<Prepared> {
+    pub(crate) fn memory_limit(&self) -> u64 {
+        self.memory.limit as u64
+    }
+
+    pub(crate) async fn prepare(&self, plan: &LogicalPlan, conf: &Conf) -> Result<Prepared> {
         let optimized = with_short_circuits(self.engine.optimize(plan)?)?;
-        let engine = if counts_rows(&optimized)? { &self.sequential } else { &self.engine };
-        let physical = engine.query_planner().create_physical_plan(&optimized, engine).await?;
-        Ok(Prepared { optimized, physical })
+        let joins = if conf.is(&HASH_JOINS, "true") { SortedJoins::None } else { SortedJoins::All };
+        Ok(Prepared { physical: self.physical(&optimized, joins).await?, optimized, joins })
     }
 
-    /// `lease` is the one taken before the plan's tables were looked up. It ends with the stream.
-    pub(crate) fn run(&self, prepared: &Prepared, lease: ReadLease) -> Result<SendableRecordBatchStream> {
-        let batches = execute_stream(prepared.physical.clone(), self.engine.task_ctx())?;
-        let schema = batches.schema();
-        let running = Arc::new((self.warehouse.clone(), prepared.physical.clone(), lease));
-        let explained = AssertUnwindSafe(batches).catch_unwind().then(move |batch| {
-            let running = running.clone();
-            async move {
-                let error: Error = match batch {
-                    Ok(Ok(batch)) => return Ok(batch),
-                    Ok(Err(error)) if Error::find_in(&error).is_some() => return Err(error),
-                    Ok(Err(error)) => error.into(),
-                    Err(_) => err!(INTERNAL_ERROR, "The query panicked."),
-                };
-                let (warehouse, plan, _lease) = &*running;
-                let damage =
-                    if error.kind() == Kind::Fault { warehouse.find_damage(plan.as_ref()).await } else { None };
-                Err(damage.unwrap_or(error).into())
-            }
+    async fn physical(&self, plan: &LogicalPlan, joins: SortedJoins) -> Result<Arc<dyn ExecutionPlan>> {
+        let engine = if counts_rows(plan)? { &self.sequential } else { &self.engine };
+        let sorting = (joins != SortedJoins::None).then(|| {
+            let rules = [Arc::new(joins) as _].into_iter().chain(rules::physical_rules()).collect();
+            SessionStateBuilder::new_from_existing(engine.clone()).with_physical_optimizer_rules(rules).build()
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, explained)))
+        let engine = sorting.as_ref().unwrap_or(engine);
+        Ok(engine.query_planner().create_physical_plan(plan, engine).await?)
     }
 }
 
@@ -109,11 +137,4 @@ fn counts_rows(plan: &LogicalPlan) -> Result<bool> {
         false => Ok(TreeNodeRecursion::Continue),
     };
     Ok(plan.apply_with_subqueries(|node| node.apply_expressions(is_volatile))? == TreeNodeRecursion::Stop)
-}
-
-/// How many bytes a plan that has run read from Parquet files.
-pub(crate) fn bytes_scanned(plan: &dyn ExecutionPlan) -> usize {
-    let own =
-        plan.metrics().and_then(|metrics| metrics.sum_by_name("bytes_scanned")).map_or(0, |bytes| bytes.as_usize());
-    own + plan.children().into_iter().map(|child| bytes_scanned(child.as_ref())).sum::<usize>()
 }

@@ -1,4 +1,8 @@
 //! The network doors. Each is thin: it decodes a request, calls a session and encodes the answer.
 
 pub(crate) mod http;
+pub(crate) mod listener;
+pub(crate) mod logins;
+mod overload;
+mod statements;
 pub(crate) mod thrift;

@@ -64,12 +64,18 @@ impl SessionBuilder {
 
     /// A session with a catalog connection and an engine of its own, whatever other sessions there are.
     pub async fn create(self) -> Result<SparkSession> {
+        let conf = self.conf()?;
+        let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default())));
+        let shared = SharedState::open(conf).await?;
+        Ok(SparkSession { warehouse: shared.warehouse.clone(), turn: None, shared, stopped: Arc::default(), state })
+    }
+
+    pub(crate) fn conf(&self) -> Result<Conf> {
         let mut conf = Conf::default();
         conf.set_at_start(conf::TIME_ZONE.key, &conf::system_zone_name())?;
         self.settings.iter().try_for_each(|(key, value)| conf.set_at_start(key, value))?;
         let warehouse = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
         conf.set_at_start(conf::WAREHOUSE_DIR.key, &warehouse.to_string())?;
-        let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default())));
-        Ok(SparkSession { shared: SharedState::open(conf).await?, stopped: Arc::default(), state })
+        Ok(conf)
     }
 }

@@ -23,13 +23,15 @@ pub(crate) use results::Results;
 pub use row::Row;
 pub use writer::{DataFrameWriter, SaveMode};
 
+use crate::access::Actor;
 use crate::analyzer::SessionState;
 use crate::commands::{Binding, Executor, StateCell};
 use crate::conf::SPARK_VERSION;
 use crate::error::{Result, bail};
-use crate::execution::SharedState;
+use crate::execution::{SharedState, Turn};
 use crate::plan::{Call, Command, Expr, Plan, Statement};
 use crate::sql::{Args, parse_name};
+use crate::storage::Warehouse;
 
 /// The entry point: runs SQL, reads files, and holds settings, a current database and temporary views.
 ///
@@ -38,6 +40,9 @@ use crate::sql::{Args, parse_name};
 #[derive(Clone)]
 pub struct SparkSession {
     shared: Arc<SharedState>,
+    /// The shared one, or a request's handle to it.
+    warehouse: Arc<Warehouse>,
+    turn: Option<Arc<Turn>>,
     stopped: Arc<AtomicBool>,
     state: Arc<StateCell>,
 }
@@ -108,6 +113,16 @@ impl SparkSession {
         self.with_state(SessionState::clone(&self.state.get()))
     }
 
+    /// The same session, for one request.
+    pub(crate) fn acting_as(&self, actor: Arc<Actor>, turn: Option<Arc<Turn>>) -> Self {
+        Self { warehouse: self.warehouse.acting_as(actor), turn, ..self.clone() }
+    }
+
+    /// The same session, for the request that `other` acts for.
+    pub(crate) fn acting_like(&self, other: &Self) -> Self {
+        Self { state: self.state.clone(), ..other.clone() }
+    }
+
     fn with_state(&self, state: SessionState) -> Self {
         Self { state: Arc::new(StateCell::new(state)), ..self.clone() }
     }
@@ -128,7 +143,8 @@ impl SparkSession {
         }
         Ok(Executor {
             shared: &self.shared,
-            warehouse: &self.shared.warehouse,
+            warehouse: &self.warehouse,
+            turn: self.turn.as_deref(),
             cell: &self.state,
             state: self.state.get(),
         })
@@ -157,6 +173,6 @@ impl SparkSession {
             return Ok(Results::of_rows(rows.clone(), zone));
         }
         let started = executor.start_query(plan).await?;
-        Ok(Results::of_query(started.extra, zone, started.stream, started.prepared.physical))
+        Ok(Results::of_query(started.extra, zone, started.stream, started.scanned))
     }
 }

@@ -1,15 +1,13 @@
 //! The rows of a running statement.
 
-use std::sync::Arc;
-
 use arrow::array::RecordBatch;
 use datafusion::execution::SendableRecordBatchStream;
-use datafusion::physical_plan::ExecutionPlan;
+
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::error::Result;
-use crate::execution::bytes_scanned;
+use crate::execution::BytesScanned;
 use crate::plan::LocalRows;
 use crate::types::arrow::{conform_batch, to_schema};
 use crate::types::{StructField, Zone};
@@ -20,14 +18,24 @@ pub(crate) struct Results {
     /// The zone that its timestamps are shown in.
     pub zone: Zone,
     batches: BoxStream<'static, Result<RecordBatch>>,
-    plan: Option<Arc<dyn ExecutionPlan>>,
+    scanned: BytesScanned,
 }
 
 impl Results {
     /// The batches may be in any Arrow layout of the columns.
     pub(crate) fn new(columns: Vec<StructField>, zone: Zone, batches: BoxStream<'static, Result<RecordBatch>>) -> Self {
         let schema = to_schema(&columns);
-        Self { columns, zone, batches: batches.map(move |batch| conform_batch(&batch?, &schema)).boxed(), plan: None }
+        Self {
+            columns,
+            zone,
+            batches: batches.map(move |batch| conform_batch(&batch?, &schema)).boxed(),
+            scanned: BytesScanned::default(),
+        }
+    }
+
+    /// A command's, if it has no output.
+    pub(crate) fn empty() -> Self {
+        Self::new(Vec::new(), Zone::UTC, stream::empty().boxed())
     }
 
     pub(super) fn of_rows(rows: LocalRows, zone: Zone) -> Self {
@@ -38,9 +46,9 @@ impl Results {
         columns: Vec<StructField>,
         zone: Zone,
         batches: SendableRecordBatchStream,
-        plan: Arc<dyn ExecutionPlan>,
+        scanned: BytesScanned,
     ) -> Self {
-        Self { plan: Some(plan), ..Self::new(columns, zone, batches.err_into().boxed()) }
+        Self { scanned, ..Self::new(columns, zone, batches.err_into().boxed()) }
     }
 
     pub(crate) async fn next(&mut self) -> Result<Option<RecordBatch>> {
@@ -48,6 +56,6 @@ impl Results {
     }
 
     pub(crate) fn bytes_scanned(&self) -> usize {
-        self.plan.as_deref().map_or(0, bytes_scanned)
+        self.scanned.get()
     }
 }

@@ -1,6 +1,7 @@
 //! Saves a person's file as a table, for the HTTP API and for `skep load`.
 
 use std::fs::File;
+use std::sync::Arc;
 
 use super::{DataFrame, SaveMode, SparkSession};
 use crate::error::Result;
@@ -18,7 +19,7 @@ impl SparkSession {
     /// `parameters` are those of the upload route: what to do with the table, and how to read the file.
     pub(crate) async fn save_upload(
         &self,
-        file: File,
+        file: Arc<File>,
         content: Content,
         name: Name,
         parameters: Vec<(String, String)>,
@@ -40,6 +41,7 @@ impl SparkSession {
             (None, Some(table)) if mode == SaveMode::Append => SchemaHint::Table(table.columns),
             (None, _) => SchemaHint::None,
         };
+        executor.wait_for_turn().await?;
         let upload = Upload::inspect(file, content, options, hint, executor.state.conf.clone()).await?;
         let detected = upload.detected.clone();
         let mut writer = DataFrame::new(self, Plan::Upload(upload)).write().mode(mode).partition_by(partition_by);

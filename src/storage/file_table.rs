@@ -78,7 +78,7 @@ impl FileTable {
         schema: Option<&[StructField]>,
         conf: &Conf,
     ) -> Result<Self> {
-        warehouse.finish_pending(Some(&Default::default())).await?;
+        warehouse.move_pending(&Default::default()).await?;
         let leaves = warehouse.files.discover(path, &format.lookup).await?;
         let mut partition_columns = Vec::new();
         for (at, name) in leaves.first().iter().flat_map(|leaf| &leaf.columns).enumerate() {

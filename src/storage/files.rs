@@ -7,13 +7,16 @@ use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::buffered::BufWriter;
+use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use tokio::io::AsyncWriteExt;
 
 use super::Location;
+use super::fence::Fence;
 use super::stores::Stores;
 use crate::conf::Conf;
 use crate::error::{Error, Result, err};
+use crate::faults::{Effect, Faults};
 
 /// How many file operations of one statement run at once.
 const CONCURRENCY: usize = 16;
@@ -23,6 +26,8 @@ const UPLOAD_PART_BYTES: usize = 8 << 20;
 #[derive(Debug, Clone)]
 pub(super) struct Files {
     pub store: Arc<dyn ObjectStore>,
+    pub fence: Arc<Fence>,
+    pub faults: Faults,
 }
 
 #[derive(Default)]
@@ -73,15 +78,6 @@ async fn persistently<T, E, F: Future<Output = Result<T, E>>>(
     operation().await
 }
 
-/// Runs a local operation for which it is as well if its target is gone. S3 needs none of them.
-async fn locally(action: &str, location: &Location, operation: fn(PathBuf) -> io::Result<()>) -> Result<()> {
-    let Some(path) = location.local() else { return Ok(()) };
-    match tokio::task::spawn_blocking(move || operation(path)).await? {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(failed(action, location)(error)),
-        _ => Ok(()),
-    }
-}
-
 fn create_noting(folder: &Location, created: &mut Vec<Location>) -> io::Result<()> {
     let (mut missing, mut failure) = (vec![folder.clone()], ErrorKind::NotFound.into());
     // Another commit may remove a folder, still empty, between two steps. So any step may be taken again.
@@ -98,19 +94,54 @@ fn create_noting(folder: &Location, created: &mut Vec<Location>) -> io::Result<(
 }
 
 impl Files {
-    pub(super) fn new(conf: &Conf) -> Self {
-        Self { store: Arc::new(Stores::new(conf)) }
+    pub(super) fn new(conf: &Conf, fence: Fence, faults: Faults) -> Self {
+        Self { store: Arc::new(Stores::new(conf, faults.clone())), fence: Arc::new(fence), faults }
+    }
+
+    /// Runs a local operation for which it is as well if its target is gone. S3 needs none of them.
+    async fn locally(
+        &self,
+        effect: Effect,
+        action: &'static str,
+        location: &Location,
+        operation: fn(PathBuf) -> io::Result<()>,
+    ) -> Result<()> {
+        let Some(path) = location.local() else { return Ok(()) };
+        let work = async { tokio::task::spawn_blocking(move || operation(path)).await? };
+        match self.faults.around(effect, action, location.path(), work).await {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(failed(action, location)(error)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails for a place that statements may not reach. So do the calls that find files, and all reads start with those.
+    pub(super) async fn require_reachable(&self, places: Vec<Location>) -> Result<()> {
+        let fence = self.fence.clone();
+        tokio::task::spawn_blocking(move || places.iter().try_for_each(|place| fence.check(place).map(drop))).await?
     }
 
     /// One level, sorted. A missing folder is empty.
     pub(super) async fn list(&self, folder: &Location) -> Result<Folder> {
+        let (fence, place) = (self.fence.clone(), folder.clone());
+        let private = tokio::task::spawn_blocking(move || fence.check_listing(&place)).await??;
         let listed = self.store.list_with_delimiter(Some(folder.path())).await.map_err(failed("list", folder))?;
+        let is_public = |entry: &Path| !private.iter().any(|name| entry.filename() == Some(name));
         let mut files = listed.objects;
+        files.retain(|file| is_public(&file.location));
         files.sort_by(|a, b| a.location.cmp(&b.location));
-        Ok(Folder { files, folders: listed.common_prefixes.into_iter().map(Location::from).collect() })
+        Ok(Folder {
+            files,
+            folders: listed.common_prefixes.into_iter().filter(is_public).map(Location::from).collect(),
+        })
     }
 
     pub(super) async fn find(&self, file: &Location) -> Result<Option<ObjectMeta>> {
+        self.require_reachable(vec![file.clone()]).await?;
+        self.find_anywhere(file).await
+    }
+
+    /// For finishing commits, which any process may have made.
+    pub(super) async fn find_anywhere(&self, file: &Location) -> Result<Option<ObjectMeta>> {
         if file.parent().is_none() {
             return Ok(None);
         }
@@ -118,7 +149,8 @@ impl Files {
     }
 
     pub(super) async fn exists(&self, location: &Location) -> Result<bool> {
-        Ok(self.is_folder(location).await? || self.find(location).await?.is_some())
+        self.require_reachable(vec![location.clone()]).await?;
+        Ok(self.is_folder(location).await? || self.find_anywhere(location).await?.is_some())
     }
 
     /// The file appears, whole, when the sink is shut down.
@@ -137,7 +169,17 @@ impl Files {
     /// Gives a file a second name: by a link or the store's own copy if it can, and else by [`Self::copy`].
     /// Tells whether that was a single step, which no other process can overtake.
     pub(super) async fn duplicate(&self, from: &Location, to: &Location) -> Result<bool> {
-        match persistently(to, || async { unless_missing(self.store.copy(from.path(), to.path()).await) }).await {
+        let link = || async {
+            if to.bucket().is_some() {
+                return unless_missing(self.store.copy(from.path(), to.path()).await);
+            }
+            // A copy that may overwrite goes by a temporary name, which a crash would leave for other engines to read.
+            match self.store.copy_if_not_exists(from.path(), to.path()).await {
+                Err(object_store::Error::AlreadyExists { .. }) => Ok(None),
+                linked => unless_missing(linked),
+            }
+        };
+        match persistently(to, link).await {
             Ok(_) => Ok(to.bucket().is_none()),
             Err(_) => self.copy(from, to).await.map(|()| false),
         }
@@ -156,6 +198,28 @@ impl Files {
         self.sync(to).await
     }
 
+    /// Deletes what killed processes left of their [copies](Self::copy) to `file`, which `object_store` numbers.
+    pub(super) async fn delete_unfinished(&self, file: &Location) -> Result<()> {
+        let delete_all = |path: PathBuf| {
+            (1..).try_for_each(|number: u32| std::fs::remove_file(format!("{}#{number}", path.display())))
+        };
+        self.locally(Effect::Removes, "delete", file, delete_all).await
+    }
+
+    /// For a folder that a commit will move files to, where a failure would come too late.
+    pub(super) async fn require_writable(&self, folder: &Location) -> Result<()> {
+        self.require_reachable(vec![folder.clone()]).await?;
+        if folder.bucket().is_none() {
+            // A file without a name, which no crash can leave behind.
+            let nearest = self.missing_folders(folder).await?.last().and_then(Location::parent);
+            let probe = |path| tempfile::tempfile_in(path).map(drop);
+            return self.locally(Effect::Writes, "write to", nearest.as_ref().unwrap_or(folder), probe).await;
+        }
+        let probe = folder.join(&format!(".skep-probe-{}", uuid::Uuid::new_v4()))?;
+        self.store.put(probe.path(), Default::default()).await.map_err(failed("write to", folder))?;
+        self.delete(&probe).await.map(drop)
+    }
+
     /// Whether there was such a file, which S3 always says.
     pub(super) async fn delete(&self, file: &Location) -> Result<bool> {
         unless_missing(self.store.delete(file.path()).await)
@@ -165,7 +229,7 @@ impl Files {
 
     /// Makes a file's contents, or a folder's entries, survive a power cut.
     pub(super) async fn sync(&self, location: &Location) -> Result<()> {
-        locally("sync", location, |path| std::fs::File::open(path)?.sync_all()).await
+        self.locally(Effect::Writes, "sync", location, |path| std::fs::File::open(path)?.sync_all()).await
     }
 
     /// On S3 a folder is there while anything is under it.
@@ -211,7 +275,8 @@ impl Files {
             });
             (created, outcome)
         };
-        Ok(tokio::task::spawn_blocking(create_all).await?)
+        let work = async { Ok::<_, Error>(tokio::task::spawn_blocking(create_all).await?) };
+        self.faults.around(Effect::Writes, "create folders", "", work).await
     }
 
     /// Children go before their parents. Each removal waits for the disk, so those of one depth run side by side.
@@ -223,7 +288,8 @@ impl Files {
         for level in paths.chunk_by(|a, b| a.0 == b.0) {
             let removals = level.chunks(PER_TASK).map(<[_]>::to_vec).map(|paths| async {
                 let remove_all = move || paths.iter().for_each(|(_, path)| drop(std::fs::remove_dir(path)));
-                Ok(tokio::task::spawn_blocking(remove_all).await?)
+                let work = async { Ok::<_, Error>(tokio::task::spawn_blocking(remove_all).await?) };
+                self.faults.around(Effect::Removes, "remove folders", "", work).await
             });
             let _ = concurrently(removals).await;
         }
@@ -231,7 +297,7 @@ impl Files {
 
     /// Leaves a folder that holds anything.
     pub(super) async fn remove_empty_folder(&self, folder: &Location) {
-        let _ = locally("remove", folder, std::fs::remove_dir).await;
+        let _ = self.locally(Effect::Removes, "remove", folder, std::fs::remove_dir).await;
     }
 
     pub(super) async fn remove_tree(&self, folder: &Location) -> Result<()> {
@@ -247,6 +313,6 @@ impl Files {
         if !self.is_folder(folder).await? {
             return Ok(());
         }
-        locally("remove", folder, std::fs::remove_dir_all).await
+        self.locally(Effect::Removes, "remove", folder, std::fs::remove_dir_all).await
     }
 }

@@ -1,7 +1,9 @@
 //! Tables as folders of files: where they are, how they are read, and how writes commit.
 
+mod check;
 mod commit;
 mod damage;
+mod fence;
 mod file_table;
 mod files;
 mod format;
@@ -21,6 +23,7 @@ mod warehouse;
 mod write;
 
 pub(crate) use commit::{Data, Destination, Overwrite, ReadLease, Repair, retry_on_conflict};
+pub(crate) use fence::Fence;
 pub(crate) use file_table::{FileTable, METADATA_COLUMN};
 pub(crate) use format::Format;
 pub(crate) use format::json::loosely as loose_json;

@@ -14,7 +14,7 @@ use object_store::{PutMultipartOptions, PutOptions, PutPayload, PutResult};
 use sha2::{Digest, Sha256};
 
 use super::Location;
-use super::files::Files;
+use super::files::{Files, failed};
 use crate::error::Result;
 
 /// The file store as scans see it: a file that is gone is looked for among the retired.
@@ -29,12 +29,17 @@ const MAX_COPIED_BYTES: u64 = 5 << 30;
 
 impl RetiredFiles {
     /// In the warehouse's hidden folder or, for a file on another disk or bucket, hidden beside where it was.
-    fn places(&self, file: &Location) -> Result<[Location; 2]> {
+    pub(super) fn places(&self, file: &Location) -> Result<[Location; 2]> {
         let digest = Sha256::digest(file.to_string());
         let key: String = digest[..16].iter().map(|byte| format!("{byte:02x}")).collect();
         let beside = file.parent().unwrap_or_else(|| file.clone());
         let beside = beside.join(&format!(".skep-retired-{key}"))?;
         Ok([if file.bucket() == self.folder.bucket() { self.folder.join(&key)? } else { beside.clone() }, beside])
+    }
+
+    pub(super) async fn central_files(&self) -> Result<Vec<Location>> {
+        let listed = self.files.store.list_with_delimiter(Some(self.folder.path())).await;
+        Ok(listed.map_err(failed("list", &self.folder))?.objects.into_iter().map(|file| file.location.into()).collect())
     }
 
     pub(super) async fn retire(&self, file: &Location, size: u64) -> Result<()> {

@@ -30,7 +30,7 @@ pub(super) struct Wanted<'a> {
 impl Warehouse {
     /// At least the wanted files of the version that `table` was read at.
     pub(super) async fn snapshot(&self, table: &TableDefinition, wanted: &Wanted<'_>) -> Result<Vec<DataFile>> {
-        self.finish_pending(Some(table.name())).await?;
+        self.move_pending(table.name()).await?;
         let listed = self.list_table(table, wanted).await;
         let later = self.catalog.intents_after(table.id(), table.stored.version).await?;
         if later.iter().any(|intent| intent.fate == Fate::Detached) {

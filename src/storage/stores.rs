@@ -17,19 +17,21 @@ use object_store::{ObjectStoreExt, PutMultipartOptions, PutOptions, PutPayload, 
 use super::location::split_bucket;
 use super::s3;
 use crate::conf::Conf;
+use crate::faults::{Effect, Faults};
 
 type Store = Arc<dyn ObjectStore>;
 
 #[derive(Clone)]
 pub(super) struct Stores {
     local: Store,
+    faults: Faults,
     conf: Arc<Conf>,
     buckets: Arc<Mutex<HashMap<String, Store>>>,
 }
 
 impl Stores {
-    pub(super) fn new(conf: &Conf) -> Self {
-        Self { local: Arc::new(LocalFileSystem::new()), conf: Arc::new(conf.clone()), buckets: Arc::default() }
+    pub(super) fn new(conf: &Conf, faults: Faults) -> Self {
+        Self { faults, local: Arc::new(LocalFileSystem::new()), conf: Arc::new(conf.clone()), buckets: Arc::default() }
     }
 
     /// The store that has `path`, and the path within it.
@@ -79,7 +81,7 @@ impl fmt::Display for Stores {
 impl ObjectStore for Stores {
     async fn get_opts(&self, location: &Path, options: GetOptions) -> Result<GetResult> {
         let (store, path) = self.route(location)?;
-        let mut found = store.get_opts(&path, options).await?;
+        let mut found = self.faults.around(Effect::Reads, "get", location, store.get_opts(&path, options)).await?;
         found.meta.location = location.clone();
         Ok(found)
     }
@@ -91,7 +93,7 @@ impl ObjectStore for Stores {
 
     async fn put_opts(&self, location: &Path, payload: PutPayload, options: PutOptions) -> Result<PutResult> {
         let (store, path) = self.route(location)?;
-        store.put_opts(&path, payload, options).await
+        self.faults.around(Effect::Writes, "put", location, store.put_opts(&path, payload, options)).await
     }
 
     async fn put_multipart_opts(
@@ -100,16 +102,17 @@ impl ObjectStore for Stores {
         options: PutMultipartOptions,
     ) -> Result<Box<dyn MultipartUpload>> {
         let (store, path) = self.route(location)?;
-        store.put_multipart_opts(&path, options).await
+        self.faults.around(Effect::Writes, "put", location, store.put_multipart_opts(&path, options)).await
     }
 
     fn delete_stream(&self, locations: BoxStream<'static, Result<Path>>) -> BoxStream<'static, Result<Path>> {
         let stores = self.clone();
         let delete = move |location: Path| {
-            let routed = stores.route(&location);
+            let (routed, faults) = (stores.route(&location), stores.faults.clone());
             async move {
                 let (store, path) = routed?;
-                store.delete(&path).await.map(|()| location)
+                faults.around(Effect::Removes, "delete", &location, store.delete(&path)).await?;
+                Ok(location)
             }
         };
         locations.and_then(delete).boxed()
@@ -129,7 +132,7 @@ impl ObjectStore for Stores {
     async fn list_with_delimiter(&self, prefix: Option<&Path>) -> Result<ListResult> {
         let asked = prefix.cloned().unwrap_or_default();
         let (store, path) = self.route(&asked)?;
-        let listed = store.list_with_delimiter(Some(&path)).await?;
+        let listed = self.faults.around(Effect::Reads, "list", &asked, store.list_with_delimiter(Some(&path))).await?;
         // Hadoop marks a folder on S3 with an empty object of the folder's own name.
         let files = listed.objects.into_iter().filter(|file| file.location != path);
         Ok(ListResult {
@@ -140,11 +143,11 @@ impl ObjectStore for Stores {
 
     async fn copy_opts(&self, from: &Path, to: &Path, options: CopyOptions) -> Result<()> {
         let (store, from, to) = self.route_both(from, to)?;
-        store.copy_opts(&from, &to, options).await
+        self.faults.around(Effect::Writes, "copy", &to, store.copy_opts(&from, &to, options)).await
     }
 
     async fn rename_opts(&self, from: &Path, to: &Path, options: RenameOptions) -> Result<()> {
         let (store, from, to) = self.route_both(from, to)?;
-        store.rename_opts(&from, &to, options).await
+        self.faults.around(Effect::Writes, "rename", &to, store.rename_opts(&from, &to, options)).await
     }
 }

@@ -11,19 +11,27 @@ use tokio_util::task::TaskTracker;
 
 use super::Location;
 use super::commit::Leases;
+use super::fence::Fence;
 use super::files::{Files, failed};
 use super::retired::RetiredFiles;
+use crate::access::Actor;
 use crate::catalog::{
-    Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, TableDefinition, TableName,
+    Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, PatientCatalog, TableDefinition,
+    TableName,
 };
 use crate::conf::{self, Conf};
 use crate::error::{Result, bail, classes, err, suggest};
+use crate::faults::Faults;
 
 const HIDDEN_FOLDER: &str = ".skep";
 
+/// A clone is another handle to the same warehouse.
+#[derive(Clone)]
 pub(crate) struct Warehouse {
     pub root: Location,
-    pub catalog: Box<dyn ExternalCatalog>,
+    pub catalog: Arc<dyn ExternalCatalog>,
+    /// Whose handle this is. All its commits are checked and logged as theirs.
+    pub actor: Arc<Actor>,
     pub(super) files: Files,
     pub(super) retired: Arc<RetiredFiles>,
     pub(super) footers: Arc<FileMetadataCache>,
@@ -31,8 +39,6 @@ pub(crate) struct Warehouse {
     /// Commits and clean-ups, which go on when their caller goes away.
     pub(super) tasks: TaskTracker,
     pub(super) closing: CancellationToken,
-    /// A folder has no version to commit against, so overwrites of folders take turns.
-    pub(super) folder_writes: tokio::sync::Mutex<()>,
     durable: bool,
 }
 
@@ -45,22 +51,18 @@ impl std::fmt::Debug for Warehouse {
 impl Warehouse {
     pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv) -> Result<Arc<Self>> {
         let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
-        let (files, hidden) = (Files::new(conf), root.join(HIDDEN_FOLDER)?);
-        if root.bucket().is_some() {
-            files.list(&hidden).await?;
-        }
+        let (hidden, faults) = (root.join(HIDDEN_FOLDER)?, Faults::default());
+        let files = Files::new(conf, Fence::new(&root, &hidden)?, faults.clone());
+        // Wrong settings for S3 show at once.
+        files.is_folder(&hidden).await?;
         let durable = conf.is(&conf::CATALOG, "hive");
-        let catalog: Box<dyn ExternalCatalog> = match (durable, conf.get(conf::METASTORE_URL.key)) {
-            (true, Some(url)) => Box::new(HiveCatalog::open(url).await?),
-            (true, None) => {
-                let is_local = root.bucket().is_none();
-                if is_local {
-                    scratch_file(&root).await?;
-                }
-                let file = Self::default_metastore(&root)?;
-                Box::new(HiveCatalog::open_sqlite(&file, is_local.then(|| root.to_string())).await?)
+        let catalog: Arc<dyn ExternalCatalog> = match (durable, conf.get(conf::METASTORE_URL.key)) {
+            (true, _) => {
+                let (store, patience) = (Self::open_metastore(conf).await?, conf.duration(&conf::METASTORE_PATIENCE));
+                Self::metastore_file(conf)?.iter().try_for_each(|file| files.fence.hide_sqlite(file))?;
+                Arc::new(PatientCatalog { store, patience, faults })
             }
-            (false, None) => Box::new(MemoryCatalog::default()),
+            (false, None) => Arc::new(MemoryCatalog::default()),
             (false, Some(_)) => bail!(INVALID_CONF_VALUE, "A metastore URL needs {}=hive.", conf::CATALOG.key),
         };
         let warehouse = Arc::new(Self {
@@ -69,7 +71,7 @@ impl Warehouse {
             leases: Leases::new(conf.duration(&conf::LEASE)),
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),
-            folder_writes: Default::default(),
+            actor: Arc::default(),
             root,
             catalog,
             files,
@@ -78,6 +80,40 @@ impl Warehouse {
         warehouse.create_default_database().await?;
         warehouse.start_janitor();
         Ok(warehouse)
+    }
+
+    pub(crate) fn acting_as(&self, actor: Arc<Actor>) -> Arc<Self> {
+        Arc::new(Self { actor, ..self.clone() })
+    }
+
+    pub(crate) fn fence(&self) -> &Fence {
+        &self.files.fence
+    }
+
+    #[cfg(test)]
+    pub(crate) fn faults(&self) -> &Faults {
+        &self.files.faults
+    }
+
+    /// The SQL database that the settings name, by itself.
+    pub(crate) async fn open_metastore(conf: &Conf) -> Result<HiveCatalog> {
+        if let Some(url) = conf.get(conf::METASTORE_URL.key) {
+            return HiveCatalog::open(url).await;
+        }
+        let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
+        let is_local = root.bucket().is_none();
+        if is_local {
+            scratch_file(&root).await?;
+        }
+        HiveCatalog::open_sqlite(&Self::default_metastore(&root)?, is_local.then(|| root.to_string())).await
+    }
+
+    /// `None` on PostgreSQL.
+    pub(crate) fn metastore_file(conf: &Conf) -> Result<Option<PathBuf>> {
+        match conf.get(conf::METASTORE_URL.key) {
+            Some(url) => Ok(url.strip_prefix("sqlite://").map(PathBuf::from)),
+            None => Self::default_metastore(&Location::parse(conf.text(&conf::WAREHOUSE_DIR))?).map(Some),
+        }
     }
 
     /// SQLite needs a disk. For a warehouse on S3, it goes where Spark keeps its own: in the working directory.
@@ -107,10 +143,7 @@ impl Warehouse {
     /// Where a user asks a database or table to be. A relative path starts at `base`, or in the working directory.
     pub(crate) fn user_location(&self, text: &str, base: Option<&Location>) -> Result<Location> {
         let location = Location::resolve(text, base)?;
-        if self.root.join(HIDDEN_FOLDER)?.contains(&location) {
-            bail!(INVALID_LOCATION, "{location} is the warehouse's own folder.");
-        }
-        Ok(location)
+        self.fence().check(&location).map(|_| location)
     }
 
     pub(crate) async fn database_folder(&self, database: &str) -> Result<Location> {
@@ -120,6 +153,10 @@ impl Warehouse {
     /// The store that scans must read through.
     pub(crate) fn scan_store(&self) -> Arc<dyn ObjectStore> {
         self.retired.clone()
+    }
+
+    pub(crate) fn scratch_folder(&self) -> PathBuf {
+        scratch_folder(&self.root)
     }
 
     /// A nameless file on the warehouse's disk, or else the machine's. Not even a killed process leaves it behind.
@@ -173,8 +210,12 @@ impl Warehouse {
     }
 }
 
+fn scratch_folder(root: &Location) -> PathBuf {
+    root.local().map_or_else(std::env::temp_dir, |root| root.join(HIDDEN_FOLDER))
+}
+
 async fn scratch_file(root: &Location) -> Result<std::fs::File> {
-    let folder = root.local().map_or_else(std::env::temp_dir, |root| root.join(HIDDEN_FOLDER));
+    let folder = scratch_folder(root);
     let create = move || std::fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder));
     tokio::task::spawn_blocking(create).await?.map_err(failed("write to the warehouse", root))
 }

@@ -179,7 +179,8 @@ async fn a_metastore_of_the_first_format_is_upgraded() {
     let folder = tempfile::tempdir().unwrap();
     let mut undo = "DELETE FROM _sqlx_migrations WHERE version > 1;".to_owned();
     undo.extend(
-        ["functions", "column_statistics", "locks", "last_lock"].map(|table| format!("DROP TABLE skep_{table};")),
+        ["functions", "column_statistics", "locks", "last_lock", "tokens", "receipts", "folder_writes"]
+            .map(|table| format!("DROP TABLE skep_{table};")),
     );
     let keys = ["location", "key0", "key1", "key2", "key3"].map(|column| ("partitions", column));
     for (table, column) in keys.into_iter().chain([("tables", "location")]) {

@@ -94,7 +94,7 @@ fn a_result_streams_before_it_is_computed() {
     let (_folder, server) = fresh_server();
     let body = json!({"sql": "SELECT id FROM range(1000000000000)"}).to_string();
     let mut connection = TcpStream::connect(&server.address).unwrap();
-    write!(connection, "POST /v1/sql HTTP/1.1\r\nHost: test\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    write!(connection, "POST /v1/sql HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
     let mut start = vec![0; 200_000];
     connection.read_exact(&mut start).unwrap();
     assert!(String::from_utf8_lossy(&start).contains(r#""rows":[[0],[1],[2]"#));
@@ -161,7 +161,7 @@ fn bad_requests_get_the_apis_errors() {
 fn sigterm_lets_a_request_finish() {
     let (folder, mut server) = fresh_server();
     let mut upload = TcpStream::connect(&server.address).unwrap();
-    let head = "POST /v1/databases/default/tables/t/rows HTTP/1.1\r\nHost: test\r\nContent-Type: text/csv\r\nExpect: 100-continue";
+    let head = "POST /v1/databases/default/tables/t/rows HTTP/1.1\r\nHost: localhost\r\nContent-Type: text/csv\r\nExpect: 100-continue";
     write!(upload, "{head}\r\nContent-Length: 7\r\n\r\n").unwrap();
     upload.read_exact(&mut [0; "HTTP/1.1 100 Continue\r\n\r\n".len()]).unwrap();
     assert!(

@@ -104,7 +104,7 @@ fn a_broken_upload_changes_nothing() {
 
     let mut cut = TcpStream::connect(&server.address).unwrap();
     let head =
-        "POST /v1/databases/default/tables/t/rows?mode=overwrite HTTP/1.1\r\nHost: test\r\nContent-Type: text/csv";
+        "POST /v1/databases/default/tables/t/rows?mode=overwrite HTTP/1.1\r\nHost: localhost\r\nContent-Type: text/csv";
     write!(cut, "{head}\r\nContent-Length: 99\r\n\r\nid,p\n2,b\n").unwrap();
     cut.shutdown(Shutdown::Write).unwrap();
     let _ = cut.read_to_end(&mut Vec::new());

@@ -7,6 +7,7 @@ use sqlx::{Any, AnyConnection, query, query_scalar};
 
 use super::INTENTS_AFTER;
 use super::codec::Codec;
+use crate::catalog::receipt::{Receipt, already_done};
 use crate::catalog::{Change, Database, Intent, StoredTable, TableName, function_exists, require_only};
 use crate::catalog::{
     concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists,
@@ -80,7 +81,18 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
                 require_only(&later, version - since, *tolerates)?;
             }
         }
-        Change::MoveLooseFiles(intent) => commit_intent(connection, codec, intent, 0).await?,
+        Change::MoveLooseFiles { intent, expected_version } => {
+            let next = query("UPDATE skep_folder_writes SET version = version + 1 WHERE version = $1");
+            if next.bind(expected_version).execute(&mut *connection).await?.rows_affected() == 0 {
+                return Err(concurrent_change("a folder"));
+            }
+            commit_intent(connection, codec, intent, expected_version + 1).await?
+        }
+        Change::AddReceipt(receipt) => {
+            if !add_receipt(connection, codec, receipt).await? {
+                return Err(already_done());
+            }
+        }
         Change::CreateFunction(function) => {
             let insert = query("INSERT INTO skep_functions (database_name, name, definition) VALUES ($1, $2, $3)");
             let insert = insert.bind(&function.name.database).bind(&function.name.table).bind(codec.encode(function)?);
@@ -95,6 +107,14 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
         }
     }
     Ok(())
+}
+
+/// False if there is one of that id. PostgreSQL first waits for a transaction that is adding it.
+pub(super) async fn add_receipt(connection: &mut AnyConnection, codec: &Codec, receipt: &Receipt) -> Result<bool> {
+    let insert =
+        query("INSERT INTO skep_receipts (id, expires_at, definition) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
+    let insert = insert.bind(&receipt.id).bind(receipt.expires_at).bind(codec.encode(receipt)?);
+    Ok(insert.execute(connection).await?.rows_affected() > 0)
 }
 
 async fn alter_database(connection: &mut AnyConnection, codec: &Codec, old: &Database, new: &Database) -> Result<()> {
@@ -183,7 +203,7 @@ pub(super) fn insert_intent(
 ) -> Result<Query<'static, Any, AnyArguments>> {
     let insert = query(
         "INSERT INTO skep_intents (id, state, database_name, table_name, table_id, version, expires_at, definition)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING",
     );
     let insert = insert
         .bind(&intent.id)

@@ -3,7 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::catalog::{ColumnStatistics, Database, Function, Intent, Lock, Partition, Table, location_key};
+use crate::access::Token;
+use crate::catalog::{ColumnStatistics, Database, Function, Intent, Lock, Partition, Receipt, Table, location_key};
 use crate::error::{Result, err};
 
 const WAREHOUSE_SCHEME: &str = "warehouse:";
@@ -78,6 +79,10 @@ impl Stored for Function {}
 impl Stored for ColumnStatistics {}
 
 impl Stored for Lock {}
+
+impl Stored for Receipt {}
+
+impl Stored for Token {}
 
 impl Stored for Database {
     fn locations(&mut self) -> impl Iterator<Item = &mut String> {

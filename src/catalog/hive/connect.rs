@@ -28,8 +28,12 @@ macro_rules! migration {
 }
 
 /// In order. A released migration never changes: its checksum is in every metastore.
-const MIGRATIONS: [[&str; 2]; 3] =
-    [migration!("0001_catalog"), migration!("0002_lookups"), migration!("0003_hive_clients")];
+const MIGRATIONS: [[&str; 2]; 4] = [
+    migration!("0001_catalog"),
+    migration!("0002_lookups"),
+    migration!("0003_hive_clients"),
+    migration!("0004_operations"),
+];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Backend {

@@ -39,9 +39,12 @@ impl Cursor {
 }
 
 impl HiveCatalog {
+    pub(super) async fn snapshot(&self) -> Result<Transaction<'static, Any>> {
+        Ok(self.pool.begin_with(if self.sqlite_writer.is_some() { "BEGIN" } else { POSTGRES_SNAPSHOT }).await?)
+    }
+
     async fn cursor(&self, table_id: &str) -> Result<Cursor> {
-        let snapshot = self.pool.begin_with(if self.sqlite_writer.is_some() { "BEGIN" } else { POSTGRES_SNAPSHOT });
-        Ok(Cursor { snapshot: snapshot.await?, table_id: table_id.to_owned(), after: String::new() })
+        Ok(Cursor { snapshot: self.snapshot().await?, table_id: table_id.to_owned(), after: String::new() })
     }
 
     pub(super) async fn name_pages(&self, table_id: &str) -> Result<BoxStream<'_, Result<String>>> {

@@ -1,12 +1,15 @@
 //! The catalog of `spark.sql.catalogImplementation=hive`: one implementation for SQLite and PostgreSQL.
 
+mod backup;
 mod changes;
 mod codec;
 mod connect;
 mod listing;
 mod locks;
 mod partitions;
+mod patient;
 mod statistics;
+mod tokens;
 
 use async_trait::async_trait;
 use futures::StreamExt;
@@ -17,12 +20,17 @@ use sqlx::{Any, AnyPool, AssertSqlSafe, Transaction, query, query_as, query_scal
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, TableName};
-use super::{ColumnStatistics, Lock, StoredLock, Table};
+use super::{ColumnStatistics, Lock, Receipt, StoredLock, Table};
+use crate::access::Token;
 use crate::error::{Error, Result, err};
 use codec::{Codec, Stored};
+pub(crate) use patient::PatientCatalog;
 
 /// How many names or partitions one statement binds.
 const CHUNK: usize = 500;
+
+/// A server that freezes in a transaction must not keep its tables locked against the others.
+const POSTGRES_WRITE: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60s'";
 
 const INTENTS_AFTER: &str = "SELECT definition FROM skep_intents WHERE table_id = $1 AND version > $2 ORDER BY version";
 
@@ -45,6 +53,15 @@ impl From<sqlx::Error> for Error {
     }
 }
 
+/// A `COMMIT` that fails may have happened, unless SQLite found the disk full.
+fn failed_commit(error: sqlx::Error) -> Error {
+    const SQLITE_FULL: &str = "13";
+    match error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == SQLITE_FULL) {
+        true => error.into(),
+        false => err!(COMMIT_OUTCOME_UNKNOWN, "The metastore failed during a commit: {error}").caused_by(error),
+    }
+}
+
 /// `$first, $first+1, …`
 fn placeholders(first: usize, count: usize) -> String {
     (first..first + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
@@ -62,7 +79,7 @@ impl HiveCatalog {
             Some(writer) => {
                 Write { _turn: Some(writer.lock().await), transaction: self.pool.begin_with("BEGIN IMMEDIATE").await? }
             }
-            None => Write { _turn: None, transaction: self.pool.begin().await? },
+            None => Write { _turn: None, transaction: self.pool.begin_with(POSTGRES_WRITE).await? },
         })
     }
 
@@ -75,6 +92,22 @@ impl HiveCatalog {
         }
         write.transaction.commit().await?;
         Ok(changed)
+    }
+
+    /// Does nothing if the receipt shows that an earlier attempt has committed.
+    async fn commit_unless_received(&self, receipt: &Receipt, changes: &[Change]) -> Result<()> {
+        let mut write = self.begin().await?;
+        if changes::add_receipt(&mut write.transaction, &self.codec, receipt).await? {
+            self.finish(write, changes).await?;
+        }
+        Ok(())
+    }
+
+    async fn finish(&self, mut write: Write<'_>, changes: &[Change]) -> Result<()> {
+        for change in changes {
+            changes::apply(&mut write.transaction, &self.codec, change).await?;
+        }
+        write.transaction.commit().await.map_err(failed_commit)
     }
 
     async fn definitions<T: Stored>(&self, select: QueryScalar<'_, Any, String, AnyArguments>) -> Result<Vec<T>> {
@@ -208,11 +241,11 @@ impl ExternalCatalog for HiveCatalog {
     }
 
     async fn commit(&self, changes: &[Change]) -> Result<()> {
-        let mut write = self.begin().await?;
-        for change in changes {
-            changes::apply(&mut write.transaction, &self.codec, change).await?;
-        }
-        Ok(write.transaction.commit().await?)
+        self.finish(self.begin().await?, changes).await
+    }
+
+    async fn folder_version(&self) -> Result<i64> {
+        Ok(query_scalar("SELECT version FROM skep_folder_writes").fetch_one(&self.pool).await?)
     }
 
     async fn stage_intent(&self, intent: &Intent, expires_at: i64) -> Result<()> {
@@ -220,9 +253,16 @@ impl ExternalCatalog for HiveCatalog {
     }
 
     async fn abandon_intent(&self, id: &str) -> Result<bool> {
-        let update =
-            query("UPDATE skep_intents SET state = 'abandoned' WHERE id = $1 AND state IN ('staged', 'abandoned')");
-        Ok(self.write(vec![update.bind(id)]).await? > 0)
+        self.write(vec![
+            query("UPDATE skep_intents SET state = 'abandoned' WHERE id = $1 AND state = 'staged'").bind(id),
+        ])
+        .await?;
+        let committed = query("SELECT 1 FROM skep_intents WHERE id = $1 AND state <> 'abandoned'").bind(id);
+        Ok(committed.fetch_optional(&self.pool).await?.is_none())
+    }
+
+    async fn all_intents(&self) -> Result<Vec<Intent>> {
+        self.definitions(query_scalar("SELECT definition FROM skep_intents ORDER BY version")).await
     }
 
     async fn pending_intents(&self, table: Option<&TableName>) -> Result<Vec<Intent>> {
@@ -289,6 +329,40 @@ impl ExternalCatalog for HiveCatalog {
             ids.iter().fold(query(AssertSqlSafe(sql)), Query::bind)
         };
         self.write(ids.chunks(CHUNK).map(delete).collect()).await.map(drop)
+    }
+
+    async fn find_receipt(&self, id: &str) -> Result<Option<Receipt>> {
+        Ok(self.definitions(query_scalar("SELECT definition FROM skep_receipts WHERE id = $1").bind(id)).await?.pop())
+    }
+
+    async fn put_receipt(&self, receipt: &Receipt) -> Result<()> {
+        let stored = self.find_receipt(&receipt.id).await?;
+        if stored.is_some_and(|stored| stored.reply.is_some() || stored.fingerprint != receipt.fingerprint) {
+            return Ok(());
+        }
+        let put = query(
+            "INSERT INTO skep_receipts (id, expires_at, definition) VALUES ($1, $2, $3)
+             ON CONFLICT (id) DO UPDATE SET expires_at = excluded.expires_at, definition = excluded.definition",
+        );
+        self.write(vec![put.bind(&receipt.id).bind(receipt.expires_at).bind(self.codec.encode(receipt)?)])
+            .await
+            .map(drop)
+    }
+
+    async fn forget_receipts(&self, now: i64) -> Result<()> {
+        let expired = query("SELECT 1 FROM skep_receipts WHERE expires_at <= $1 LIMIT 1").bind(now);
+        if expired.fetch_optional(&self.pool).await?.is_some() {
+            self.write(vec![query("DELETE FROM skep_receipts WHERE expires_at <= $1").bind(now)]).await?;
+        }
+        Ok(())
+    }
+
+    async fn has_tokens(&self) -> Result<bool> {
+        Ok(query("SELECT 1 FROM skep_tokens LIMIT 1").fetch_optional(&self.pool).await?.is_some())
+    }
+
+    async fn find_token(&self, hash: &str) -> Result<Option<Token>> {
+        Ok(self.definitions(query_scalar("SELECT definition FROM skep_tokens WHERE hash = $1").bind(hash)).await?.pop())
     }
 
     async fn add_lock(&self, lock: &Lock, now: i64, expires_at: i64) -> Result<i64> {

@@ -1,7 +1,6 @@
 //! `/v1/databases`.
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,14 +13,14 @@ use crate::catalog::fold_name;
 use crate::error::Result;
 use crate::plan::{Command, CreateDatabase};
 
-pub(super) async fn list(State(server): App, Query(page): Query<Page>) -> Reply {
+pub(super) async fn list(app: App, Query(page): Query<Page>) -> Reply {
     let describe =
         |one: &DatabaseInfo| json!({"name": one.name, "comment": one.description, "location": one.location_uri});
-    page.reply(server.root.catalog().list_databases().await?, |database| &database.name, describe)
+    page.reply(app.spark.catalog().list_databases().await?, |database| &database.name, describe)
 }
 
-pub(super) async fn get(State(server): App, Path(name): Path<String>) -> Reply {
-    let database = server.root.executor()?.warehouse.catalog.database(&fold_name(&name)).await?;
+pub(super) async fn get(app: App, Path(name): Path<String>) -> Reply {
+    let database = app.spark.executor()?.warehouse.catalog.database(&fold_name(&name)).await?;
     Ok(Json(json!({
         "name": database.name,
         "comment": database.description,
@@ -41,7 +40,7 @@ pub(super) struct CreateRequest {
     properties: Texts,
 }
 
-pub(super) async fn create(server: App, Body(request): Body<CreateRequest>) -> Result<(StatusCode, Json<Value>)> {
+pub(super) async fn create(app: App, Body(request): Body<CreateRequest>) -> Result<(StatusCode, Json<Value>)> {
     let CreateRequest { name, comment, location, properties } = request;
     let create = CreateDatabase {
         name: vec![name.clone()],
@@ -50,13 +49,13 @@ pub(super) async fn create(server: App, Body(request): Body<CreateRequest>) -> R
         location,
         properties: properties.present().collect(),
     };
-    server.root.command(Command::CreateDatabase(create)).await?;
-    Ok((StatusCode::CREATED, get(server, Path(name)).await?))
+    app.spark.command(Command::CreateDatabase(create)).await?;
+    Ok((StatusCode::CREATED, get(app, Path(name)).await?))
 }
 
-pub(super) async fn patch(server: App, Path(name): Path<String>, Body(request): Body<PatchRequest>) -> Reply {
-    server.root.command(Command::AlterDatabase(vec![name.clone()], request.into())).await?;
-    get(server, Path(name)).await
+pub(super) async fn patch(app: App, Path(name): Path<String>, Body(request): Body<PatchRequest>) -> Reply {
+    app.spark.command(Command::AlterDatabase(vec![name.clone()], request.into())).await?;
+    get(app, Path(name)).await
 }
 
 #[derive(Deserialize)]
@@ -67,12 +66,11 @@ pub(super) struct DeleteParameters {
 }
 
 pub(super) async fn delete(
-    State(server): App,
+    app: App,
     Path(name): Path<String>,
     Query(parameters): Query<DeleteParameters>,
 ) -> Result<StatusCode> {
-    server
-        .root
+    app.spark
         .command(Command::DropDatabase { name: vec![name], if_exists: false, cascade: parameters.cascade })
         .await?;
     Ok(StatusCode::NO_CONTENT)

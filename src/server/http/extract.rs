@@ -1,15 +1,15 @@
 //! Axum's extractors, with rejections in the API's own error format.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Request};
-use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::Server;
 use crate::catalog::CATALOG_NAME;
 use crate::error::{Error, Result, bail, err};
 use crate::plan::{Name, Patch};
@@ -17,16 +17,11 @@ use crate::plan::{Name, Patch};
 /// A JSON body, whatever the `Content-Type` says. An empty body is `{}`.
 pub(super) struct Body<T>(pub T);
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
+impl<T: DeserializeOwned> FromRequest<Arc<Server>> for Body<T> {
     type Rejection = Error;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let bytes = Bytes::from_request(request, state).await.map_err(|rejection| match rejection.status() {
-            StatusCode::PAYLOAD_TOO_LARGE => {
-                err!(REQUEST_TOO_LARGE, "A JSON request may have at most {} MB.", super::MAX_REQUEST_BYTES >> 20)
-            }
-            _ => err!(INVALID_REQUEST, "{}", rejection.body_text()),
-        })?;
+    async fn from_request(request: Request, server: &Arc<Server>) -> Result<Self> {
+        let bytes = server.read_whole(request.into_body()).await?;
         let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
         serde_json::from_slice(if json.is_empty() { b"{}" } else { json }).map(Self).map_err(wrong_json)
     }

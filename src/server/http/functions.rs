@@ -1,7 +1,6 @@
 //! `/v1/databases/{database}/functions`.
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,13 +13,13 @@ use crate::error::Result;
 use crate::plan::{Command, CreateFunction, IfExists};
 use crate::sql::parse_query;
 
-pub(super) async fn list(State(server): App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply {
-    let (database, names) = server.root.executor()?.function_names(Some(&[database])).await?;
+pub(super) async fn list(app: App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply {
+    let (database, names) = app.spark.executor()?.function_names(Some(&[database])).await?;
     page.reply(names, String::as_str, |name| json!({"name": name, "database": database}))
 }
 
-pub(super) async fn get(State(server): App, Path((database, name)): Path<(String, String)>) -> Reply {
-    let stored = server.root.executor()?.stored_function(&table_name(database, name)).await?;
+pub(super) async fn get(app: App, Path((database, name)): Path<(String, String)>) -> Reply {
+    let stored = app.spark.executor()?.stored_function(&table_name(database, name)).await?;
     let function = SqlFunction::read(&stored)?;
     Ok(Json(json!({
         "name": stored.name.table,
@@ -59,7 +58,7 @@ pub(super) struct CreateRequest {
 
 /// Each part is parsed by itself, so none can reach into another.
 pub(super) async fn create(
-    server: App,
+    app: App,
     Path(database): Path<String>,
     Body(request): Body<CreateRequest>,
 ) -> Result<(StatusCode, Json<Value>)> {
@@ -79,13 +78,12 @@ pub(super) async fn create(
     let if_exists = if replace { IfExists::Replace } else { IfExists::Fail };
     let create =
         CreateFunction { name: table_name(database.clone(), name.clone()), if_exists, function, ..Default::default() };
-    server.session_in(&database).await?.command(Command::CreateFunction(create)).await?;
-    Ok((StatusCode::CREATED, get(server, Path((database, name))).await?))
+    app.session_in(&database).await?.command(Command::CreateFunction(create)).await?;
+    Ok((StatusCode::CREATED, get(app, Path((database, name))).await?))
 }
 
-pub(super) async fn delete(State(server): App, Path((database, name)): Path<(String, String)>) -> Result<StatusCode> {
-    server
-        .root
+pub(super) async fn delete(app: App, Path((database, name)): Path<(String, String)>) -> Result<StatusCode> {
+    app.spark
         .command(Command::DropFunction { name: table_name(database, name), if_exists: false, temporary: false })
         .await?;
     Ok(StatusCode::NO_CONTENT)

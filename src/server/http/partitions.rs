@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -35,11 +34,11 @@ fn spec_of_name(name: &str) -> Result<PartitionSpec> {
 }
 
 pub(super) async fn list(
-    State(server): App,
+    app: App,
     Path(path): Path<TablePath>,
     Query(mut values): Query<BTreeMap<String, String>>,
 ) -> Reply {
-    let executor = server.root.executor()?;
+    let executor = app.spark.executor()?;
     let table = executor.table(&path.name()).await?;
     let mut take = |key: &str| position_of(table.partition_columns(), key).is_none().then(|| values.remove(key))?;
     let page = Page::of(PageRequest { page_size: take("pageSize").or(take("limit")), page_token: take("pageToken") })?;
@@ -55,8 +54,8 @@ pub(super) async fn list(
 
 type PartitionPath = Path<(String, String, String)>;
 
-pub(super) async fn get(State(server): App, Path((database, table, name)): PartitionPath) -> Reply {
-    let executor = server.root.executor()?;
+pub(super) async fn get(app: App, Path((database, table, name)): PartitionPath) -> Reply {
+    let executor = app.spark.executor()?;
     let table = executor.table(&table_name(database, table)).await?;
     Ok(Json(describe(&table, &executor.one_partition(&table, &spec_of_name(&name)?).await?)))
 }
@@ -69,7 +68,7 @@ pub(super) enum PatchRequest {
 }
 
 pub(super) async fn patch(
-    server: App,
+    app: App,
     Path((database, table, name)): PartitionPath,
     Body(request): Body<PatchRequest>,
 ) -> Reply {
@@ -80,8 +79,8 @@ pub(super) async fn patch(
             (Command::Alter(qualified, Object::Table, Alteration::PartitionLocation(from, path)), name)
         }
     };
-    server.root.command(command).await?;
-    get(server, Path((database, table, name))).await
+    app.spark.command(command).await?;
+    get(app, Path((database, table, name))).await
 }
 
 #[derive(Deserialize)]
@@ -93,31 +92,30 @@ pub(super) struct AddRequest {
 }
 
 pub(super) async fn add(
-    State(server): App,
+    app: App,
     Path(path): Path<TablePath>,
     Body(request): Body<AddRequest>,
 ) -> Result<(StatusCode, Json<Value>)> {
     at_most_one([("name", request.name.is_some()), ("values", request.values.is_some())])?;
     let spec =
         request.name.map_or_else(|| Ok(spec(request.values.unwrap_or_default().0)), |name| spec_of_name(&name))?;
-    let (table, added) =
-        server.root.executor()?.add_partitions(&path.name(), &[(spec, request.location)], false).await?;
+    let (table, added) = app.spark.executor()?.add_partitions(&path.name(), &[(spec, request.location)], false).await?;
     Ok((StatusCode::CREATED, Json(added.first().map(|partition| describe(&table, partition)).into())))
 }
 
-pub(super) async fn delete(State(server): App, Path((database, table, name)): PartitionPath) -> Result<StatusCode> {
-    server.root.executor()?.drop_partitions(&table_name(database, table), &[spec_of_name(&name)?], false).await?;
+pub(super) async fn delete(app: App, Path((database, table, name)): PartitionPath) -> Result<StatusCode> {
+    app.spark.executor()?.drop_partitions(&table_name(database, table), &[spec_of_name(&name)?], false).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn delete_matching(
-    State(server): App,
+    app: App,
     Path(path): Path<TablePath>,
     Query(values): Query<BTreeMap<String, String>>,
 ) -> Result<StatusCode> {
     if values.is_empty() {
         bail!(INVALID_REQUEST, "Say which partitions to drop, as in ?day=2024-05-01.");
     }
-    server.root.executor()?.drop_partitions(&path.name(), &[spec(values)], false).await?;
+    app.spark.executor()?.drop_partitions(&path.name(), &[spec(values)], false).await?;
     Ok(StatusCode::NO_CONTENT)
 }

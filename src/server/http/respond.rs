@@ -1,5 +1,6 @@
 //! Streams a result in the format that the client asks for.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::body::Body;
@@ -10,8 +11,10 @@ use axum::response::{IntoResponse, Response};
 use futures::{StreamExt, stream};
 use serde_json::json;
 
+use super::App;
 use super::encode::{Encoder, Format};
 use crate::error::{Error, Result, err};
+use crate::server::statements::Statement;
 use crate::session::Results;
 
 /// A result that ends, or fails, within this many bytes gets a length and a status that say so.
@@ -49,6 +52,7 @@ struct Stream {
     results: Results,
     encoder: Encoder,
     received: Instant,
+    statement: Option<Arc<Statement>>,
     rows: usize,
     ended: bool,
 }
@@ -56,7 +60,11 @@ struct Stream {
 impl Stream {
     /// The bytes of the next batch, or of the result's end.
     async fn next(&mut self) -> Result<Vec<u8>> {
-        let Some(batch) = self.results.next().await? else {
+        let next = match &self.statement {
+            Some(statement) => statement.actor.gate.unless_stopped(self.results.next()).await,
+            None => self.results.next().await,
+        };
+        let Some(batch) = next? else {
             self.ended = true;
             let elapsed = self.received.elapsed().as_micros() as f64 / 1000.0;
             return self.encoder.finish(
@@ -64,13 +72,26 @@ impl Stream {
             );
         };
         self.rows += batch.num_rows();
+        self.statement.iter().for_each(|statement| statement.progress().rows = self.rows);
         self.encoder.write(&batch)
     }
 }
 
-pub(super) async fn respond(results: Results, accepted: Accepted, escape_formulas: bool) -> Result<Response> {
+pub(super) async fn respond(
+    app: &App,
+    results: Results,
+    accepted: Accepted,
+    escape_formulas: bool,
+) -> Result<Response> {
     let encoder = Encoder::new(accepted.format, &results.columns, results.zone, escape_formulas)?;
-    let mut stream = Stream { results, encoder, received: accepted.received, rows: 0, ended: false };
+    let mut stream = Stream {
+        results,
+        encoder,
+        statement: app.statement.clone(),
+        received: accepted.received,
+        rows: 0,
+        ended: false,
+    };
     let mut first = Vec::new();
     while !stream.ended && first.len() < FIRST_CHUNK_BYTES {
         first.extend(stream.next().await?);
@@ -86,6 +107,7 @@ pub(super) async fn respond(results: Results, accepted: Accepted, escape_formula
         // An error in the body's stream aborts the connection, so a part is never taken for the whole.
         let chunk = stream.next().await.or_else(|error| {
             stream.ended = true;
+            stream.statement.iter().for_each(|statement| statement.fail(&error));
             stream.encoder.fail(&super::error::report(&error)).ok_or(error)
         });
         Some((chunk, stream))

@@ -1,22 +1,19 @@
 //! `…/tables/{table}/rows`: reading a table, and saving an upload as one.
 
-use axum::Json;
+use axum::Extension;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::Response;
-use futures::TryStreamExt;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
-use serde_json::Value;
-use tokio::io::{AsyncWriteExt, BufWriter};
 
+use super::body::{Spooled, refuse};
 use super::encode::{ARROW_STREAM, PARQUET};
 use super::extract::{Path, Query, TablePath};
 use super::respond::{Accepted, respond};
 use super::{App, tables};
-use crate::error::{Result, bail, err};
+use crate::error::{Result, bail};
 use crate::plan::{Expr, Plan};
-use crate::storage::{Content, Warehouse};
+use crate::storage::Content;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
@@ -27,7 +24,7 @@ pub(super) struct ReadParameters {
 }
 
 pub(super) async fn read(
-    State(server): App,
+    app: App,
     Path(path): Path<TablePath>,
     accepted: Accepted,
     Query(parameters): Query<ReadParameters>,
@@ -37,19 +34,26 @@ pub(super) async fn read(
         offset: None,
         count: parameters.limit.map(Expr::literal),
     };
-    respond(server.root.query(&plan).await?, accepted, parameters.escape_formulas).await
+    respond(&app, app.spark.query(&plan).await?, accepted, parameters.escape_formulas).await
 }
 
 pub(super) async fn save(
-    State(server): App,
+    app: App,
     Path(path): Path<TablePath>,
     Query(parameters): Query<Vec<(String, String)>>,
     headers: HeaderMap,
+    spooled: Option<Extension<Spooled>>,
     body: Body,
-) -> Result<(StatusCode, Json<Value>)> {
+) -> Result<Response> {
     let name = path.name();
+    if let Err(error) = app.actor.require_writer() {
+        return Ok(refuse(body, error).await);
+    }
     // The body comes first: many clients do not read an answer until they have sent all of it.
-    let file = spool(server.root.executor()?.warehouse, body).await?;
+    let Spooled(file) = match spooled {
+        Some(Extension(spooled)) => spooled,
+        None => app.server.spool(body, |_| {}).await?,
+    };
     let content_type =
         headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default().to_lowercase();
     let (media_type, details) = content_type.split_once(';').unwrap_or((&content_type, ""));
@@ -61,10 +65,10 @@ pub(super) async fn save(
         !name.starts_with("utf") && *name != "us-ascii" && !matches!(content, Content::Parquet | Content::Arrow)
     });
     let parameters = charset.map(|name| ("charset".into(), name.into())).into_iter().chain(parameters).collect();
-    let saved = server.root.save_upload(file, content, name.clone(), parameters).await?;
-    let mut table = tables::describe(&server, &name).await?;
+    let saved = app.spark.save_upload(file, content, name.clone(), parameters).await?;
+    let mut table = tables::describe(&app, &name).await?;
     table["detected"] = saved.detected.into();
-    Ok((if saved.created { StatusCode::CREATED } else { StatusCode::OK }, table))
+    Ok((if saved.created { StatusCode::CREATED } else { StatusCode::OK }, table).into_response())
 }
 
 pub(crate) fn media_type(content: Content) -> &'static str {
@@ -90,17 +94,4 @@ fn content_of(media_type: &str) -> Result<Content> {
              Send text/csv, application/json, application/x-ndjson, {PARQUET} or {ARROW_STREAM}."
         ),
     })
-}
-
-async fn spool(warehouse: &Warehouse, body: Body) -> Result<std::fs::File> {
-    let full = |error| err!(FAILED_FILE_OPERATION, "Cannot keep the upload on the warehouse's disk: {error}");
-    let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::from_std(warehouse.scratch_file().await?));
-    let mut chunks = body.into_data_stream();
-    while let Some(chunk) =
-        chunks.try_next().await.map_err(|error| err!(INVALID_REQUEST, "The upload broke off: {error}."))?
-    {
-        file.write_all(&chunk).await.map_err(full)?;
-    }
-    file.flush().await.map_err(full)?;
-    Ok(file.into_inner().into_std().await)
 }

@@ -1,10 +1,10 @@
 //! `/v1/sessions`.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -12,28 +12,55 @@ use serde_json::{Value, json};
 use super::extract::{Body, Path, Query, Texts};
 use super::paging::Page;
 use super::{App, Reply, redacted};
-use crate::error::{Error, Result, err, excerpt};
+use crate::access::Actor;
+use crate::conf::{MAX_SESSIONS, SESSION_IDLE_TIME};
+use crate::error::{Error, Result, bail, err, excerpt};
+use crate::server::statements::Statements;
 use crate::session::SparkSession;
 
 #[derive(Default)]
-pub(super) struct Sessions(Mutex<BTreeMap<String, SparkSession>>);
+pub(super) struct Sessions(Mutex<BTreeMap<String, Open>>);
+
+#[derive(Clone)]
+struct Open {
+    session: SparkSession,
+    owner: Arc<Actor>,
+    last_used: Instant,
+}
 
 impl Sessions {
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<String, SparkSession>> {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Open>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn get(&self, id: &str) -> Result<SparkSession> {
-        self.lock().get(id).cloned().ok_or_else(|| not_found(id))
+    /// Only its owner may use a session, not even an admin.
+    pub(super) fn enter(&self, id: &str, actor: &Actor) -> Result<SparkSession> {
+        let mut all = self.lock();
+        let open = all.get_mut(id).filter(|open| actor.is(&open.owner)).ok_or_else(|| not_found(id))?;
+        open.last_used = Instant::now();
+        Ok(open.session.clone())
+    }
+
+    fn visible(&self, id: &str, actor: &Actor) -> Result<Open> {
+        self.lock().get(id).filter(|open| actor.oversees(&open.owner)).cloned().ok_or_else(|| not_found(id))
+    }
+
+    pub(super) fn expire(&self, idle_time: Duration, statements: &Statements) {
+        let (running, mut all) = (statements.running(), self.lock());
+        for id in running.iter().filter_map(|statement| statement.progress().session.clone()) {
+            all.entry(id).and_modify(|open| open.last_used = Instant::now());
+        }
+        all.retain(|_, open| open.last_used.elapsed() < idle_time);
     }
 }
 
 fn not_found(id: &str) -> Error {
-    err!(SESSION_NOT_FOUND, "There is no session '{}'. Sessions end when their server stops.", excerpt(id))
+    let (id, setting) = (excerpt(id), SESSION_IDLE_TIME.key);
+    err!(SESSION_NOT_FOUND, "There is no session '{id}'. Sessions end after {setting}, and when their server stops.")
 }
 
-fn describe(id: &str, session: &SparkSession) -> Value {
-    json!({"id": id, "name": id, "database": session.catalog().current_database()})
+fn describe(id: &str, open: &Open) -> Value {
+    json!({"id": id, "name": id, "database": open.session.catalog().current_database(), "user": open.owner.name()})
 }
 
 fn apply(session: &SparkSession, settings: &Texts) -> Result<()> {
@@ -47,38 +74,47 @@ pub(super) struct CreateRequest {
     clone: Option<String>,
 }
 
-pub(super) async fn create(
-    State(server): App,
-    Body(request): Body<CreateRequest>,
-) -> Result<(StatusCode, Json<Value>)> {
+pub(super) async fn create(app: App, Body(request): Body<CreateRequest>) -> Result<(StatusCode, Json<Value>)> {
+    let (sessions, id) = (&app.server.sessions, uuid::Uuid::new_v4().to_string());
     let session = match &request.clone {
-        Some(id) => server.sessions.get(id)?.clone_session(),
-        None => server.root.new_session(),
+        Some(id) => sessions.enter(id, &app.actor)?.clone_session(),
+        None => app.server.root.new_session(),
     };
     apply(&session, &request.conf.unwrap_or_default())?;
-    let id = uuid::Uuid::new_v4().to_string();
-    server.sessions.lock().insert(id.clone(), session.clone());
-    Ok((StatusCode::CREATED, Json(describe(&id, &session))))
+    let (mut all, most) = (sessions.lock(), app.server.conf.count(&MAX_SESSIONS));
+    if all.len() as i64 >= most {
+        bail!(TOO_MANY_REQUESTS, "The server has reached {} ({most}). Delete those that are done.", MAX_SESSIONS.key);
+    }
+    let open = all.entry(id.clone()).or_insert(Open { session, owner: app.actor.clone(), last_used: Instant::now() });
+    Ok((StatusCode::CREATED, Json(describe(&id, open))))
 }
 
-pub(super) async fn list(State(server): App, Query(page): Query<Page>) -> Reply {
-    let sessions = Vec::from_iter(server.sessions.lock().clone());
-    page.reply(sessions, |(id, _)| id, |(id, session)| describe(id, session))
+pub(super) async fn list(app: App, Query(page): Query<Page>) -> Reply {
+    let mut sessions = Vec::from_iter(app.server.sessions.lock().clone());
+    sessions.retain(|(_, open)| app.actor.oversees(&open.owner));
+    page.reply(sessions, |(id, _)| id, |(id, open)| describe(id, open))
 }
 
-pub(super) async fn get(State(server): App, Path(id): Path<String>) -> Reply {
-    Ok(Json(describe(&id, &server.sessions.get(&id)?)))
+pub(super) async fn get(app: App, Path(id): Path<String>) -> Reply {
+    Ok(Json(describe(&id, &app.server.sessions.visible(&id, &app.actor)?)))
 }
 
-pub(super) async fn delete(State(server): App, Path(id): Path<String>) -> Result<StatusCode> {
-    server.sessions.lock().remove(&id).map(|_| StatusCode::NO_CONTENT).ok_or_else(|| not_found(&id))
+pub(super) async fn delete(app: App, Path(id): Path<String>) -> Result<StatusCode> {
+    app.server.sessions.visible(&id, &app.actor)?;
+    app.server.sessions.lock().remove(&id);
+    for statement in app.server.statements.running() {
+        if statement.progress().session.as_ref() == Some(&id) {
+            statement.cancel("its session was deleted");
+        }
+    }
+    Ok(StatusCode::NO_CONTENT)
 }
 
-pub(super) async fn get_conf(State(server): App, Path(id): Path<String>) -> Reply {
-    Ok(Json(redacted(&server.sessions.get(&id)?.conf().get_all())))
+pub(super) async fn get_conf(app: App, Path(id): Path<String>) -> Reply {
+    Ok(Json(redacted(&app.server.sessions.enter(&id, &app.actor)?.conf().get_all())))
 }
 
-pub(super) async fn patch_conf(server: App, Path(id): Path<String>, Body(settings): Body<Texts>) -> Reply {
-    apply(&server.sessions.get(&id)?, &settings)?;
-    get_conf(server, Path(id)).await
+pub(super) async fn patch_conf(app: App, Path(id): Path<String>, Body(settings): Body<Texts>) -> Reply {
+    apply(&app.server.sessions.enter(&id, &app.actor)?, &settings)?;
+    get_conf(app, Path(id)).await
 }

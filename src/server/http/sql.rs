@@ -1,6 +1,5 @@
 //! `POST /v1/sql`.
 
-use axum::extract::State;
 use axum::response::Response;
 use serde::Deserialize;
 use serde_json::Value as Json;
@@ -8,6 +7,7 @@ use serde_json::Value as Json;
 use super::App;
 use super::extract::{Body, Query};
 use super::respond::{Accepted, respond};
+use crate::conf::TIMEOUT;
 use crate::error::{Result, bail};
 use crate::sql::Args;
 use crate::types::Value;
@@ -29,19 +29,26 @@ pub(super) struct Parameters {
 }
 
 pub(super) async fn run(
-    State(server): App,
+    app: App,
     accepted: Accepted,
     Query(parameters): Query<Parameters>,
     Body(request): Body<Request>,
 ) -> Result<Response> {
-    let session = request.session.map_or_else(|| Ok(server.root.new_session()), |id| server.sessions.get(&id))?;
+    let session = match &request.session {
+        Some(id) => app.server.sessions.enter(id, &app.actor)?.acting_like(&app.spark),
+        None => app.spark.new_session(),
+    };
+    if let Some(statement) = &app.statement {
+        statement.describe(&request.sql, request.session);
+        statement.time_out_after(session.executor()?.state.conf.duration(&TIMEOUT));
+    }
     let args = match value_of(request.args) {
         Value::Null => Args::default(),
         Value::Struct(named) => Args::named(named),
         Value::Array(positional) => Args::positional(positional),
         _ => bail!(INVALID_REQUEST, "`args` must be an object, for :name parameters, or an array, for ?."),
     };
-    respond(session.execute(&request.sql, &args).await?, accepted, parameters.escape_formulas).await
+    respond(&app, session.execute(&request.sql, &args).await?, accepted, parameters.escape_formulas).await
 }
 
 /// A whole number has the type that it would have as a literal.

@@ -1,22 +1,21 @@
 //! `/v1/databases/{database}/tables`.
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::extract::{Body, PatchRequest, Path, Query, TablePath, Texts, at_most_one, from_json, table_name};
 use super::paging::Page;
-use super::{App, Reply, Server, redacted};
+use super::{App, Reply, redacted};
 use crate::catalog::Buckets;
 use crate::error::{Result, bail};
 use crate::plan::{Alteration, Command, CreateTable, CreateView, IfExists, Lifetime, Object, TableFormat, ViewBody};
 use crate::sql::{parse_column, parse_query, parse_schema};
 use crate::types::{StructField, names_of};
 
-pub(super) async fn describe(server: &Server, name: &[String]) -> Reply {
-    let table = server.root.executor()?.stored(name).await?;
+pub(super) async fn describe(app: &App, name: &[String]) -> Reply {
+    let table = app.spark.executor()?.stored(name).await?;
     let is_table = !table.is_view();
     let column = |column: &StructField| {
         let StructField { name, nullable, comment, default, .. } = column;
@@ -46,8 +45,8 @@ pub(super) async fn describe(server: &Server, name: &[String]) -> Reply {
     })))
 }
 
-pub(super) async fn list(State(server): App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply {
-    let executor = server.root.executor()?;
+pub(super) async fn list(app: App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply {
+    let executor = app.spark.executor()?;
     let (database, tables) = executor.table_names(Some(&[database])).await?;
     let views = executor.warehouse.catalog.list_views(&database).await?;
     page.reply(
@@ -57,8 +56,8 @@ pub(super) async fn list(State(server): App, Path(database): Path<String>, Query
     )
 }
 
-pub(super) async fn get(State(server): App, Path(path): Path<TablePath>) -> Reply {
-    describe(&server, &path.name()).await
+pub(super) async fn get(app: App, Path(path): Path<TablePath>) -> Reply {
+    describe(&app, &path.name()).await
 }
 
 #[derive(Deserialize)]
@@ -131,7 +130,7 @@ fn as_view(table: CreateTable, query: String) -> Result<Command> {
 }
 
 pub(super) async fn create(
-    State(server): App,
+    app: App,
     Path(database): Path<String>,
     Body(request): Body<CreateRequest>,
 ) -> Result<(StatusCode, Json<Value>)> {
@@ -158,10 +157,10 @@ pub(super) async fn create(
         ..CreateTable::default()
     };
     match request.query {
-        Some(query) => server.session_in(&database).await?.command(as_view(create, query)?).await?,
-        None => server.root.command(Command::CreateTable(Box::new(create))).await?,
+        Some(query) => app.session_in(&database).await?.command(as_view(create, query)?).await?,
+        None => app.spark.command(Command::CreateTable(Box::new(create))).await?,
     }
-    Ok((StatusCode::CREATED, describe(&server, &name).await?))
+    Ok((StatusCode::CREATED, describe(&app, &name).await?))
 }
 
 /// The changes that only tables or views have. Each is a request of its own, so that it happens whole or not at all.
@@ -173,7 +172,7 @@ enum Change {
     Query(String),
 }
 
-pub(super) async fn patch(State(server): App, Path(path): Path<TablePath>, Body(request): Body<Value>) -> Reply {
+pub(super) async fn patch(app: App, Path(path): Path<TablePath>, Body(request): Body<Value>) -> Reply {
     let (name, mut after) = (path.name(), None);
     let is_change = ["name", "addColumns", "query"].iter().any(|member| request.get(member).is_some());
     if is_change && request.as_object().is_some_and(|members| members.len() > 1) {
@@ -190,12 +189,12 @@ pub(super) async fn patch(State(server): App, Path(path): Path<TablePath>, Body(
             Alteration::AddColumns(columns.into_iter().map(ColumnRequest::column).collect::<Result<_>>()?),
         ),
     };
-    let session = if object == Object::View { server.session_in(&name[1]).await? } else { server.root.clone() };
+    let session = if object == Object::View { app.session_in(&name[1]).await? } else { app.spark.clone() };
     session.command(Command::Alter(name.clone(), object, alteration)).await?;
-    describe(&server, &after.unwrap_or(name)).await
+    describe(&app, &after.unwrap_or(name)).await
 }
 
-pub(super) async fn delete(State(server): App, Path(path): Path<TablePath>) -> Result<StatusCode> {
-    server.root.command(Command::DropTable { name: path.name(), if_exists: false }).await?;
+pub(super) async fn delete(app: App, Path(path): Path<TablePath>) -> Result<StatusCode> {
+    app.spark.command(Command::DropTable { name: path.name(), if_exists: false }).await?;
     Ok(StatusCode::NO_CONTENT)
 }

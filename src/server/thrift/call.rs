@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
@@ -13,6 +14,7 @@ use super::reply::{Answer, Outlet};
 use super::wire::application_error::{INTERNAL_ERROR, UNKNOWN_METHOD};
 use super::wire::{Decode, Fields, Message, MessageType, Transport};
 use super::{calls, service};
+use crate::access::Actor;
 use crate::catalog::{Database, ExternalCatalog, Parameters, StoredTable, TableDefinition, TableName, fold_name};
 use crate::conf::Conf;
 use crate::error::{Error, Kind, Result, bail, err};
@@ -45,11 +47,24 @@ impl Metastore {
 }
 
 /// What one connection has said before.
-#[derive(Default)]
 pub(super) struct Peer {
+    address: SocketAddr,
+    /// Who it says that it is, for the log.
+    pub user: Option<String>,
     pub settings: Parameters,
     /// The tables of the last lock that it asked for, and that lock's id.
     pub locked: Option<(i64, HashSet<TableName>)>,
+}
+
+impl Peer {
+    pub(super) fn at(address: SocketAddr) -> Self {
+        Self { address, user: None, settings: Parameters::new(), locked: None }
+    }
+
+    fn actor(&self, call: &str) -> Arc<Actor> {
+        let claim = self.user.as_ref().map(|user| format!(", claiming to be {user}")).unwrap_or_default();
+        Arc::new(Actor::new(None, self.address, format!("Thrift {call}{claim}")))
+    }
 }
 
 /// What an argument means.
@@ -140,7 +155,7 @@ pub(super) async fn answer(
         if method.takes_request {
             fields = fields.required(1, "request")?;
         }
-        let (warehouse, roles, outlet) = (&metastore.warehouse, method.roles, &outlet);
+        let (warehouse, roles, outlet) = (&metastore.warehouse.acting_as(peer.actor(name)), method.roles, &outlet);
         let call = Call { metastore, warehouse, catalog: warehouse.catalog.as_ref(), peer, outlet, fields, roles };
         check_catalog(call.get(Role::Catalog)?)?;
         (method.handler)(call).await

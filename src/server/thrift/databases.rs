@@ -59,7 +59,7 @@ pub(super) async fn alter(call: Call<'_>) -> Result<Answer> {
             new.create_time = old.create_time;
         }
         call.warehouse.client_location(&new.location)?;
-        call.catalog.commit(&[Change::AlterDatabase { old, new }]).await.map(|()| Answer::Nothing)
+        call.warehouse.commit(vec![Change::AlterDatabase { old, new }]).await.map(|()| Answer::Nothing)
     })
     .await
 }

@@ -35,7 +35,7 @@ async fn put(call: &Call<'_>, replaced: Option<TableName>) -> Result<Answer> {
         function.create_time = chrono::Utc::now().timestamp();
     }
     let changes = replaced.map(Change::DropFunction).into_iter().chain([Change::CreateFunction(function)]);
-    call.catalog.commit(&Vec::from_iter(changes)).await.map(|()| Answer::Nothing)
+    call.warehouse.commit(Vec::from_iter(changes)).await.map(|()| Answer::Nothing)
 }
 
 pub(super) async fn create(call: Call<'_>) -> Result<Answer> {
@@ -47,5 +47,5 @@ pub(super) async fn alter(call: Call<'_>) -> Result<Answer> {
 }
 
 pub(super) async fn drop(call: Call<'_>) -> Result<Answer> {
-    call.catalog.commit(&[Change::DropFunction(existing(&call).await?.name)]).await.map(|()| Answer::Nothing)
+    call.warehouse.commit(vec![Change::DropFunction(existing(&call).await?.name)]).await.map(|()| Answer::Nothing)
 }

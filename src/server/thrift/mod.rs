@@ -23,9 +23,11 @@ mod statistics;
 mod tables;
 mod wire;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -33,6 +35,7 @@ use tokio_util::task::TaskTracker;
 pub(crate) use client::Client;
 pub(crate) use names::{Pattern, stored_name};
 
+use super::listener::accept;
 use crate::error::Result;
 use crate::execution::SharedState;
 use call::{Metastore, Peer};
@@ -42,18 +45,23 @@ use wire::{Limits, Transport};
 const REQUEST_LIMITS: Limits = Limits { bytes: 100 << 20, items: 1_000_000 };
 const REQUEST_STALL: Duration = Duration::from_secs(5);
 
-/// Serves until `stopping`, and then until the calls under way have their answers.
-pub(crate) async fn serve(listener: TcpListener, shared: &SharedState, stopping: CancellationToken) {
+/// Serves until `stopping`, and then until the calls under way have their answers. If there are `allowed` networks,
+/// no other client gets in.
+pub(crate) async fn serve(
+    listener: TcpListener,
+    allowed: Vec<IpNet>,
+    shared: &SharedState,
+    stopping: CancellationToken,
+) {
     let (metastore, connections) = (Arc::new(Metastore::new(shared)), TaskTracker::new());
-    while let Some(accepted) = stopping.run_until_cancelled(listener.accept()).await {
-        let Ok((socket, address)) = accepted else {
-            // The process may be out of file handles.
-            tokio::time::sleep(Duration::from_millis(100)).await;
+    while let Some((socket, address)) = stopping.run_until_cancelled(accept(&listener)).await {
+        if !allowed.is_empty() && !allowed.iter().any(|network| network.contains(&address.ip())) {
+            tracing::warn!(%address, "turned away a Thrift client that --thrift-allow does not name");
             continue;
-        };
+        }
         let (metastore, stopping) = (metastore.clone(), stopping.clone());
         connections.spawn(async move {
-            if let Err(error) = converse(socket, &metastore, &stopping).await {
+            if let Err(error) = converse(socket, address, &metastore, &stopping).await {
                 tracing::warn!(%address, "closed a Thrift connection: {}", error.message());
             }
         });
@@ -63,8 +71,13 @@ pub(crate) async fn serve(listener: TcpListener, shared: &SharedState, stopping:
     connections.wait().await;
 }
 
-async fn converse(socket: TcpStream, metastore: &Metastore, stopping: &CancellationToken) -> Result<()> {
-    let (mut transport, mut peer) = (Transport::new(socket, REQUEST_LIMITS, REQUEST_STALL), Peer::default());
+async fn converse(
+    socket: TcpStream,
+    address: SocketAddr,
+    metastore: &Metastore,
+    stopping: &CancellationToken,
+) -> Result<()> {
+    let (mut transport, mut peer) = (Transport::new(socket, REQUEST_LIMITS, REQUEST_STALL), Peer::at(address));
     while stopping.run_until_cancelled(transport.has_message()).await == Some(true) {
         let Some(message) = stopping.run_until_cancelled(transport.receive()).await.transpose()? else { break };
         call::answer(&message, metastore, &mut peer, &transport).await?;

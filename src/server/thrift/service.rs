@@ -55,6 +55,7 @@ pub(super) async fn version(_: Call<'_>) -> Result<Answer> {
 
 /// The user is not checked, and files are handled as the server's own.
 pub(super) async fn set_user(call: Call<'_>) -> Result<Answer> {
+    call.peer.user = call.get::<String>(Role::Name)?.map(|name| excerpt(&name));
     Ok(Answer::of(&call.or_default::<Vec<String>>(Role::Names)?))
 }
 

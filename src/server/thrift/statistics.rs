@@ -111,7 +111,7 @@ async fn store(call: &Call<'_>, table: TableDefinition, sets: &[StatisticsSet]) 
             }
         }
     }
-    call.catalog.commit(&[Change::PutStatistics { table_id: table.id().to_owned(), statistics }]).await
+    call.warehouse.commit(vec![Change::PutStatistics { table_id: table.id().to_owned(), statistics }]).await
 }
 
 /// Without a column, it deletes them all.
@@ -124,5 +124,5 @@ pub(super) async fn delete(call: Call<'_>) -> Result<Answer> {
         existing.iter().find(|one| one.column == *column).ok_or_else(|| none_for(&table, column))?;
     }
     let delete = Change::DropStatistics { table_id: table.id().to_owned(), partition: Some(partition), column };
-    call.catalog.commit(&[delete]).await.map(|()| Answer::of(&true))
+    call.warehouse.commit(vec![delete]).await.map(|()| Answer::of(&true))
 }

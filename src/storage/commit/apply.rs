@@ -34,7 +34,21 @@ impl Warehouse {
         Ok(())
     }
 
+    /// For a reader, who needs the files in place but no record of that, for which a full disk has no room.
+    pub(in crate::storage) async fn move_pending(&self, table: &TableName) -> Result<()> {
+        for intent in self.catalog.pending_intents(Some(table)).await? {
+            self.move_files(&intent).await?;
+            let _ = self.mark_applied(&intent).await;
+        }
+        Ok(())
+    }
+
     pub(super) async fn apply(&self, intent: &Intent) -> Result<()> {
+        self.move_files(intent).await?;
+        self.mark_applied(intent).await
+    }
+
+    async fn move_files(&self, intent: &Intent) -> Result<()> {
         let create = intent.create_folders.iter().map(|folder| Location::parse(folder)).collect::<Result<Vec<_>>>()?;
         self.files.create_folders(create).await?.1?;
         let mut in_one_step = concurrently(intent.publish.iter().map(|file| self.publish(file))).await?;
@@ -48,7 +62,10 @@ impl Warehouse {
         if in_one_step.contains(&false) {
             self.retire_again(intent, added().collect()).await?;
         }
-        self.remove_folders(intent).await?;
+        self.remove_folders(intent).await
+    }
+
+    async fn mark_applied(&self, intent: &Intent) -> Result<()> {
         let now = janitor::now();
         self.catalog.mark_applied(&intent.id, now, self.leases.expiry(now)).await
     }
@@ -71,7 +88,7 @@ impl Warehouse {
 
     async fn still_there(&self, retired: &Retire) -> Result<Option<Location>> {
         let file = Location::parse(&retired.file)?;
-        Ok(self.files.find(&file).await?.is_some_and(|found| is_same(&file, &found, retired)).then_some(file))
+        Ok(self.files.find_anywhere(&file).await?.is_some_and(|found| is_same(&file, &found, retired)).then_some(file))
     }
 
     async fn pass_on(&self, retired: &Retire) -> Result<bool> {

@@ -15,7 +15,7 @@ use crate::storage::{Data, Location, Warehouse};
 const MAX_LOCATION_BYTES: usize = 2048;
 
 impl Warehouse {
-    /// `None` if it is empty, as a view's is, or on a store that skep cannot reach.
+    /// `None` if it is empty, as a view's is, or in a place that skep cannot or may not reach.
     pub(crate) fn client_location(&self, text: &str) -> Result<Option<Location>> {
         let (scheme, path) = text.split_once(':').filter(|(scheme, _)| !scheme.contains('/')).unwrap_or(("file", text));
         match scheme {
@@ -27,7 +27,9 @@ impl Warehouse {
             "file" if !path.starts_with('/') => bail!(INVALID_LOCATION, "The location {text:?} is not absolute."),
             _ if scheme != "file" && !path.starts_with("//") => Ok(None),
             _ => match self.user_location(text, None) {
-                Err(error) if error.is(classes::UNSUPPORTED_FEATURE) => Ok(None),
+                Err(error) if error.is(classes::UNSUPPORTED_FEATURE) || error.is(classes::PERMISSION_DENIED) => {
+                    Ok(None)
+                }
                 location => location.map(Some),
             },
         }

@@ -49,7 +49,7 @@ impl Warehouse {
     /// Removes what is empty of a dropped database's folder. Files that belong to no table are never deleted.
     pub(crate) async fn remove_unused_folder(&self, location: &str) -> Result<()> {
         let Ok(Some(folder)) = self.client_location(location) else { return Ok(()) };
-        if folder.bucket().is_none() && self.neighbours(&folder, &[]).await?.is_empty() {
+        if folder.bucket().is_none() && self.is_unclaimed(&folder).await? {
             self.files.remove_empty_folders(&self.files.tree(&folder).await.unwrap_or_default().folders).await;
         }
         Ok(())

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::retirement;
 use super::staging::Staging;
+use super::{retirement, retry_on_conflict};
 use crate::catalog::{Change, TableDefinition};
 use crate::error::{Result, bail};
 use crate::storage::{Location, Rows, Warehouse};
@@ -21,18 +21,19 @@ impl Warehouse {
                 "Cannot overwrite {folder}: the warehouse, a database or the working directory is in it."
             );
         }
+        self.fence().check_all_of(&folder)?;
         let mut staging = Staging::write(self, layout, rows).await?;
-        let committed = async {
-            let _turn = self.folder_writes.lock().await;
+        let attempt = || async {
+            let expected_version = self.catalog.folder_version().await?;
             self.finish_pending(Some(layout.name())).await?;
             let ((mut intent, _), mut tree) =
                 (staging.publication(layout, None).await?, self.files.tree(&folder).await?);
             tree.folders.pop();
             intent.retire = tree.files.iter().map(|file| retirement(file, None)).collect();
             intent.remove_folders = tree.folders.iter().map(Location::to_string).collect();
-            self.commit(vec![Change::MoveLooseFiles(intent)]).await
+            self.commit(vec![Change::MoveLooseFiles { intent, expected_version }]).await
         };
-        let committed = committed.await;
+        let committed = retry_on_conflict(attempt).await;
         staging.finish(committed).await
     }
 }

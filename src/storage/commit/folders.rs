@@ -3,12 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use object_store::ObjectStoreExt;
-
 use super::retirement;
 use crate::catalog::{Change, Intent, Partition, TableDefinition};
 use crate::error::{Result, bail};
-use crate::storage::files::{concurrently, failed};
+use crate::storage::files::concurrently;
 use crate::storage::listing::{file_name, is_hidden, is_ours};
 use crate::storage::{Location, Warehouse};
 
@@ -19,14 +17,20 @@ impl Warehouse {
         folders: &[Location],
         changes: Vec<Change>,
     ) -> Result<()> {
+        self.actor.require_writer()?;
+        self.files.require_reachable(folders.to_vec()).await?;
         let (created, mut outcome) = self.files.create_folders(folders.to_vec()).await?;
+        if outcome.is_ok() {
+            let parents: BTreeSet<Location> = created.iter().filter_map(Location::parent).collect();
+            outcome = concurrently(parents.iter().map(|parent| self.files.sync(parent))).await.map(drop);
+        }
         if outcome.is_ok() {
             outcome = self.commit(changes).await;
         }
         if outcome.is_err() {
             for folder in created.iter().rev() {
                 // Whoever won a race for the object has the folder now.
-                if self.neighbours(folder, &[]).await.is_ok_and(|others| others.is_empty()) {
+                if self.is_unclaimed(folder).await.unwrap_or(false) {
                     self.files.remove_empty_folder(folder).await;
                 }
             }
@@ -72,13 +76,6 @@ impl Warehouse {
             is_taken = is_taken || !self.files.tree(child).await?.files.is_empty();
         }
         Ok(is_taken)
-    }
-
-    /// For a folder that a commit will move files to, where a failure would come too late.
-    pub(super) async fn require_writable(&self, folder: &Location) -> Result<()> {
-        let probe = folder.join(&format!(".skep-probe-{}", uuid::Uuid::new_v4()))?;
-        self.files.store.put(probe.path(), Default::default()).await.map_err(failed("write to", folder))?;
-        self.files.delete(&probe).await.map(drop)
     }
 }
 

@@ -93,7 +93,7 @@ impl Warehouse {
             .filter_map(|file| Location::from(file.location.clone()).parent())
             .collect::<HashSet<_>>()
         {
-            self.require_writable(&folder).await?;
+            self.files.require_writable(&folder).await?;
         }
         let mut staging = Staging::copy(self, table, &files, to.named().unwrap_or_default()).await?;
         let committed = retry_on_conflict(|| self.commit_insert(table, &staging, to, &sources)).await;

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use crate::catalog::Intent;
+use crate::catalog::{Intent, concurrent_change};
 use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
@@ -18,6 +18,7 @@ pub(super) fn now() -> i64 {
     chrono::Utc::now().timestamp_millis()
 }
 
+#[derive(Clone)]
 pub(crate) struct Leases {
     length: Duration,
     holders: Arc<Mutex<Holders>>,
@@ -25,9 +26,15 @@ pub(crate) struct Leases {
 
 #[derive(Default)]
 struct Holders {
-    /// How many running queries started at each time.
-    reads: BTreeMap<i64, usize>,
+    /// By when they started.
+    reads: BTreeMap<i64, Reads>,
     writes: HashSet<String>,
+}
+
+struct Reads {
+    count: usize,
+    /// Up to when no intent that they need can have been forgotten.
+    safe_until: i64,
 }
 
 /// Keeps readable every file that is retired while it lives.
@@ -62,11 +69,19 @@ impl Leases {
     }
 }
 
+impl ReadLease {
+    /// Fails once the process has stalled, or lost the metastore, for so long that a listing may mix two versions.
+    pub(crate) fn require_unbroken(&self) -> Result<()> {
+        let is_unbroken = lock(&self.holders).reads.get(&self.start).is_some_and(|reads| now() < reads.safe_until);
+        if is_unbroken { Ok(()) } else { Err(concurrent_change("a table")) }
+    }
+}
+
 impl Drop for ReadLease {
     fn drop(&mut self) {
         let reads = &mut lock(&self.holders).reads;
-        if let Some(others) = reads.remove(&self.start).filter(|count| *count > 1) {
-            reads.insert(self.start, others - 1);
+        if let Some(others) = reads.remove(&self.start).filter(|reads| reads.count > 1) {
+            reads.insert(self.start, Reads { count: others.count - 1, ..others });
         }
     }
 }
@@ -75,7 +90,8 @@ impl Warehouse {
     /// Take it before looking up the tables that a query reads.
     pub(crate) fn read_lease(&self) -> ReadLease {
         let start = now();
-        *lock(&self.leases.holders).reads.entry(start).or_default() += 1;
+        let first = Reads { count: 0, safe_until: self.leases.expiry(start) };
+        lock(&self.leases.holders).reads.entry(start).or_insert(first).count += 1;
         ReadLease { holders: self.leases.holders.clone(), start }
     }
 
@@ -113,7 +129,14 @@ impl Warehouse {
         if applied_since.is_none() && writes.is_empty() {
             return Ok(());
         }
-        self.catalog.renew_intents(&writes, applied_since, self.leases.expiry(now)).await
+        let expiry = self.leases.expiry(now);
+        self.catalog.renew_intents(&writes, applied_since, expiry).await?;
+        let (renewed_at, mut holders) = (self::now(), lock(&self.leases.holders));
+        for reads in holders.reads.values_mut().filter(|reads| applied_since.is_some() && renewed_at < reads.safe_until)
+        {
+            reads.safe_until = reads.safe_until.max(expiry);
+        }
+        Ok(())
     }
 
     /// Finishes the commits of dead writers, and deletes what has expired by `now`.
@@ -130,7 +153,10 @@ impl Warehouse {
                     Err(error) => warn(&intent, error),
                 }
             }
-            if purged.is_empty() { Ok(()) } else { self.catalog.forget_intents(&purged).await }
+            if !purged.is_empty() {
+                self.catalog.forget_intents(&purged).await?;
+            }
+            self.catalog.forget_receipts(now).await
         };
         if let Err(error) = swept.await {
             tracing::warn!(%error, "clean-up is put off");
@@ -141,10 +167,17 @@ impl Warehouse {
         let files: Vec<Location> =
             intent.retire.iter().map(|retired| Location::parse(&retired.file)).collect::<Result<_>>()?;
         let held_folders = concurrently(files.iter().map(|file| self.retired.purge(file))).await?.contains(&true);
+        let table_folder = intent.staging.as_deref().and_then(|staging| staging.rsplit_once('/')).unwrap_or_default().0;
+        let far = intent.publish.iter().map(|file| &file.to).filter(|to| !to.starts_with(&format!("{table_folder}/")));
+        for copy in far.chain(intent.retire.iter().filter_map(|retired| retired.successor.as_ref())) {
+            self.files.delete_unfinished(&Location::parse(copy)?).await?;
+        }
         let staged = match &intent.staging {
             Some(staging) => self.files.is_folder(&Location::parse(staging)?).await?,
             None => false,
         };
-        if held_folders || staged { self.remove_folders(intent).await } else { Ok(()) }
+        // A write that died before it had a staging folder may have made the ones above it.
+        let never_committed = intent.staging.is_some() && intent.create_folders.is_empty();
+        if held_folders || staged || never_committed { self.remove_folders(intent).await } else { Ok(()) }
     }
 }

@@ -7,6 +7,7 @@
 //! Retired files and dead writers' staging folders are deleted once their lease ends ([`janitor`]).
 
 mod apply;
+mod audit;
 mod clients;
 mod compaction;
 mod databases;
@@ -35,20 +36,33 @@ pub(crate) use removal::Data;
 
 use super::listing::is_data;
 use super::{Location, Warehouse};
+use crate::access::{RequestKey, digest};
 use crate::catalog::{
-    Change, Existing, Intent, Partition, Retire, Statistics, StoredTable, TableDefinition, concurrent_change,
+    Change, Existing, Intent, Partition, Receipt, Retire, Statistics, StoredTable, TableDefinition, concurrent_change,
 };
 use crate::error::{Result, classes};
 
 impl Warehouse {
-    /// Steps 2 and 3. They run as a task, so that a caller who goes away cannot stop them halfway.
-    async fn commit(self: &Arc<Self>, changes: Vec<Change>) -> Result<()> {
+    /// Steps 2 and 3, for every change that a request makes. They run as a task, so that a caller who goes away
+    /// cannot stop them halfway.
+    pub(crate) async fn commit(self: &Arc<Self>, mut changes: Vec<Change>) -> Result<()> {
+        self.actor.require_writer()?;
+        self.actor.gate.begin_commit()?;
+        changes.splice(..0, self.actor.key().map(|key| Change::AddReceipt(Receipt::of(&key))));
         let warehouse = self.clone();
         let task = self.tasks.spawn(async move {
-            warehouse.catalog.commit(&changes).await?;
+            let actor = &warehouse.actor;
+            if let Err(error) = warehouse.catalog.commit(&changes).await {
+                if !error.is(classes::COMMIT_OUTCOME_UNKNOWN) {
+                    actor.gate.reopen();
+                }
+                return Err(error);
+            }
+            actor.set_key(None);
+            audit::record(actor, &changes);
             for change in &changes {
                 // The write has happened: an error here must not make the client repeat it.
-                if let Change::MoveFiles { intent, .. } | Change::MoveLooseFiles(intent) = change
+                if let Change::MoveFiles { intent, .. } | Change::MoveLooseFiles { intent, .. } = change
                     && let Err(error) = warehouse.apply(intent).await
                 {
                     tracing::warn!(table = %intent.table, %error, "a commit's files are not moved yet");
@@ -57,6 +71,27 @@ impl Warehouse {
             Ok(())
         });
         task.await?
+    }
+
+    /// Runs one of a statement's several commits, unless an earlier request with the same key has.
+    pub(crate) async fn step(&self, name: &str, work: impl Future<Output = Result<()>>) -> Result<()> {
+        let whole = self.actor.key();
+        let own = whole
+            .clone()
+            .map(|key| RequestKey { id: digest(&[&key.id, &key.fingerprint, name].map(str::as_bytes)), ..key });
+        if let Some(key) = &own
+            && self.catalog.find_receipt(&key.id).await?.is_some()
+        {
+            return Ok(());
+        }
+        self.actor.gate.reopen();
+        self.actor.set_key(own);
+        let outcome = work.await;
+        self.actor.set_key(whole);
+        match outcome {
+            Err(error) if !error.is(classes::REQUEST_ALREADY_DONE) => Err(error),
+            _ => Ok(()),
+        }
     }
 
     /// The table as it is now, with every file of that version in place. Fails if files that were written for

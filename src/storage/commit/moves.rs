@@ -152,8 +152,8 @@ impl Warehouse {
     /// Each file gets a second name and is then retired, so that the queries that have listed it still find it.
     async fn move_tree(&self, from: &Location, to: &Location, intent: &mut Intent) -> Result<()> {
         self.require_empty(to, &format!("move {from}")).await?;
-        self.require_writable(to).await?;
-        self.files.remove_empty_folder(to).await;
+        self.fence().check_all_of(to)?;
+        self.files.require_writable(to).await?;
         // A slow process may still repeat an earlier move, and must not find its files back in their old places.
         let earlier = self.catalog.intents_after(&intent.table_id, 0).await?;
         let vacated: HashSet<&String> =

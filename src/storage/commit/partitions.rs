@@ -207,7 +207,7 @@ impl Warehouse {
     }
 
     /// The folders under the table's that spell one of its partitions.
-    pub(super) async fn partition_folders(&self, table: &TableDefinition) -> Result<Vec<Leaf>> {
+    pub(in crate::storage) async fn partition_folders(&self, table: &TableDefinition) -> Result<Vec<Leaf>> {
         let root = Leaf::root(&Location::parse(&table.location)?);
         let [_, mut found] = self.files.descend(root, table.partition_columns().len()).await?;
         found.retain(|leaf| leaf.has_columns(names_of(table.partition_columns())));

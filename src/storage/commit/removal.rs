@@ -67,6 +67,11 @@ impl Warehouse {
         Ok(neighbours)
     }
 
+    /// Whether no table, partition or database is in it.
+    pub(in crate::storage) async fn is_unclaimed(&self, folder: &Location) -> Result<bool> {
+        Ok(self.neighbours(folder, &[]).await?.is_empty())
+    }
+
     /// The keys of the warehouse's and the databases' folders.
     async fn shared_ground(&self) -> Result<Vec<String>> {
         let databases = self.catalog.all_databases().await?;

@@ -57,6 +57,8 @@ impl Staging {
     /// The folder is inside the table's, so publishing is a rename on one disk that is known to be writable.
     async fn begin(warehouse: &Arc<Warehouse>, table: &TableDefinition) -> Result<Self> {
         let (location, mut staged) = (Location::parse(&table.location)?, intent_for(table));
+        warehouse.actor.require_writer()?;
+        warehouse.files.require_reachable(vec![location.clone()]).await?;
         let folder = location.join(&format!(".skep-staging-{}", staged.id))?;
         staged.staging = Some(folder.to_string());
         staged.remove_folders =
@@ -108,9 +110,10 @@ impl Staging {
                 .push(Publish { from: file.location.to_string(), to: format!("{folder}/{}", file.location.name()) });
         }
         let (partitions, root) = (Vec::from_iter(partitions.into_values()), Location::parse(&table.location)?);
-        let elsewhere: Vec<Location> =
-            locations_of(&partitions)?.into_iter().filter(|folder| !root.contains(folder)).collect();
-        concurrently(elsewhere.iter().map(|folder| self.warehouse.require_writable(folder))).await?;
+        let mut elsewhere = locations_of(&partitions)?;
+        self.warehouse.files.require_reachable(elsewhere.clone()).await?;
+        elsewhere.retain(|folder| !root.contains(folder));
+        concurrently(elsewhere.iter().map(|folder| self.warehouse.files.require_writable(folder))).await?;
         intent.create_folders = folders_down_to(table, &partitions)?;
         Ok((intent, partitions))
     }

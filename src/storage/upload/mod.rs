@@ -26,7 +26,7 @@ use super::format::parquet::{self, Parquet};
 use super::format::text::compression::{Compression, decompressed};
 use super::format::text::{Common, OnMalformed, TextFormat};
 use super::format::{Emit, Reading, infer, json::Json, source::blocking_stream};
-use crate::conf::Conf;
+use crate::conf::{Conf, MAX_UPLOAD};
 use crate::error::{Error, Result, bail, classes, err, unsupported};
 use crate::types::arrow::{conform_batch, fields_from_arrow, to_schema};
 use crate::types::{StructField, names_of, position_of, require_distinct};
@@ -69,7 +69,7 @@ enum Decoder {
 
 #[derive(Debug)]
 pub(crate) struct Upload {
-    file: File,
+    file: Arc<File>,
     decoder: Decoder,
     /// The columns in the file's order, and where each of the relation's is among them.
     reading: Reading,
@@ -101,6 +101,12 @@ fn rewound(file: &File) -> Result<File> {
     let mut file = file.try_clone().map_err(broken)?;
     file.rewind().map_err(broken)?;
     Ok(file)
+}
+
+/// Stops counting beyond `most`.
+fn unpacked_size(file: &File, most: u64) -> Result<u64> {
+    let mut unpacked = decompressed(rewound(file)?, "")?.0.take(most.saturating_add(1));
+    std::io::copy(&mut unpacked, &mut std::io::sink()).map_err(broken)
 }
 
 fn arrow_reader(file: &File) -> Result<Box<dyn RecordBatchReader>> {
@@ -168,7 +174,17 @@ impl Inspection<'_> {
 
     fn settle_text(&mut self, common: &mut Common, has_encoding: bool) -> Result<()> {
         self.options.finish()?;
-        let (input, compression) = decompressed(rewound(self.file)?, "")?;
+        let (_, compression) = decompressed(rewound(self.file)?, "")?;
+        let most = self.conf.size(&MAX_UPLOAD).unwrap_or(u64::MAX);
+        if compression != Compression::None && unpacked_size(self.file, most)? > most {
+            bail!(
+                REQUEST_TOO_LARGE,
+                "The upload unpacks to more than {} ({}).",
+                MAX_UPLOAD.key,
+                self.conf.text(&MAX_UPLOAD)
+            );
+        }
+        let (input, _) = decompressed(rewound(self.file)?, "")?;
         common.charset = encoding::detect(input, has_encoding.then_some(common.charset))?;
         self.detected.insert("encoding".into(), common.charset.name().into());
         if compression != Compression::None {
@@ -181,7 +197,7 @@ impl Inspection<'_> {
 impl Upload {
     /// Settles the upload's columns, which may take passes over the file.
     pub(crate) async fn inspect(
-        file: File,
+        file: Arc<File>,
         content: Content,
         options: Options,
         hint: SchemaHint,

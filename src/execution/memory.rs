@@ -1,0 +1,203 @@
+//! One memory limit for all queries.
+//!
+//! To most operators a refusal means "spill", and to the others it is the query's end. So the first kind is refused
+//! early, which leaves room for the second, and when that runs out too it is the largest query that fails.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+
+use crate::conf::MEMORY_LIMIT;
+
+/// The shares of the limit up to which operators may spill, may hold what they cannot spill, and a query that is not
+/// the largest may go on.
+const SPILL_SHARE: f64 = 0.7;
+const HELD_SHARE: f64 = 0.5;
+const OVERDRAFT: f64 = 1.25;
+/// An operator that has just spilled all it had must get a few batches' worth to go on.
+const WORKING_SHARE: f64 = 1.0 / 32.0;
+
+#[derive(Debug)]
+pub(super) struct Memory {
+    pub limit: usize,
+    usage: Mutex<Usage>,
+}
+
+#[derive(Debug, Default)]
+struct Usage {
+    total: usize,
+    held: usize,
+    /// The bytes of each operator that can spill and has any, by its id.
+    spillers: HashMap<usize, usize>,
+    /// By their pools' addresses.
+    queries: HashMap<usize, usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    Spills,
+    /// Grows with its input, and cannot spill.
+    Holds,
+    /// A few batches of each input.
+    Merges,
+}
+
+fn need_of(consumer: &MemoryConsumer) -> Need {
+    match consumer.name() {
+        name if consumer.can_spill() || name.starts_with("SMJStream") => Need::Spills,
+        name if name.contains("Merge") => Need::Merges,
+        _ => Need::Holds,
+    }
+}
+
+fn adjust(sizes: &mut HashMap<usize, usize>, key: usize, change: isize) {
+    let size = sizes.remove(&key).unwrap_or(0).saturating_add_signed(change);
+    if size > 0 {
+        sizes.insert(key, size);
+    }
+}
+
+impl Usage {
+    fn record(&mut self, query: usize, consumer: &MemoryConsumer, change: isize) {
+        self.total = self.total.saturating_add_signed(change);
+        adjust(&mut self.queries, query, change);
+        match need_of(consumer) {
+            Need::Spills => adjust(&mut self.spillers, consumer.id(), change),
+            Need::Holds => self.held = self.held.saturating_add_signed(change),
+            Need::Merges => {}
+        }
+    }
+
+    fn allows(&self, limit: usize, query: usize, reservation: &MemoryReservation, more: usize) -> bool {
+        let within = |bytes: usize, share: f64| bytes.saturating_add(more) as f64 <= limit as f64 * share;
+        let may_overdraw = || {
+            let own = self.queries.get(&query).copied().unwrap_or(0).saturating_add(more);
+            self.queries.values().any(|other| *other > own) && within(self.total, OVERDRAFT)
+        };
+        match need_of(reservation.consumer()) {
+            Need::Holds => (within(self.held, HELD_SHARE) && within(self.total, 1.0)) || may_overdraw(),
+            Need::Spills if reservation.size() > 0 && !within(reservation.size(), WORKING_SHARE) => {
+                let own = self.spillers.get(&reservation.consumer().id()).copied().unwrap_or(0);
+                let left = SPILL_SHARE - self.held as f64 / limit as f64;
+                within(own, left / self.spillers.len().max(1) as f64) && within(self.total, SPILL_SHARE)
+            }
+            Need::Spills | Need::Merges => within(self.total, 1.0) || may_overdraw(),
+        }
+    }
+}
+
+impl Memory {
+    pub(super) fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self { limit, usage: Mutex::default() })
+    }
+
+    fn usage(&self) -> MutexGuard<'_, Usage> {
+        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn for_query(self: &Arc<Self>) -> Arc<QueryMemory> {
+        Arc::new(QueryMemory { all: self.clone(), refused_a_join: AtomicBool::new(false) })
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct QueryMemory {
+    all: Arc<Memory>,
+    refused_a_join: AtomicBool,
+}
+
+impl QueryMemory {
+    fn id(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    pub(super) fn refused_a_hash_join(&self) -> bool {
+        self.refused_a_join.load(Ordering::Relaxed)
+    }
+}
+
+impl fmt::Display for QueryMemory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl MemoryPool for QueryMemory {
+    fn name(&self) -> &str {
+        "QueryMemory"
+    }
+
+    fn grow(&self, reservation: &MemoryReservation, more: usize) {
+        self.all.usage().record(self.id(), reservation.consumer(), more.cast_signed());
+    }
+
+    fn shrink(&self, reservation: &MemoryReservation, less: usize) {
+        self.all.usage().record(self.id(), reservation.consumer(), -less.cast_signed());
+    }
+
+    fn try_grow(&self, reservation: &MemoryReservation, more: usize) -> Result<()> {
+        let (mut usage, consumer) = (self.all.usage(), reservation.consumer());
+        if more == 0 || usage.allows(self.all.limit, self.id(), reservation, more) {
+            usage.record(self.id(), consumer, more.cast_signed());
+            return Ok(());
+        }
+        self.refused_a_join.fetch_or(consumer.name().starts_with("HashJoin"), Ordering::Relaxed);
+        Err(DataFusionError::ResourcesExhausted(format!(
+            "The query needs more memory than {} ({} MB) leaves it: its {} had grown to {} MB.",
+            MEMORY_LIMIT.key,
+            self.all.limit >> 20,
+            consumer.name().split('[').next().unwrap_or_default(),
+            reservation.size().saturating_add(more) >> 20,
+        )))
+    }
+
+    fn reserved(&self) -> usize {
+        self.all.usage().total
+    }
+
+    fn memory_limit(&self) -> MemoryLimit {
+        MemoryLimit::Finite(self.all.limit)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn operator(query: &Arc<QueryMemory>, name: &str, spills: bool) -> MemoryReservation {
+        MemoryConsumer::new(name).with_can_spill(spills).register(&(query.clone() as Arc<dyn MemoryPool>))
+    }
+
+    fn grown_to_the_most(operator: &MemoryReservation) -> usize {
+        while operator.try_grow(10).is_ok() {}
+        operator.size()
+    }
+
+    #[test]
+    fn the_largest_query_is_the_one_that_fails() {
+        let memory = Memory::new(1000);
+        let (large, small) = (memory.for_query(), memory.for_query());
+        let (hog, other) = (operator(&large, "HashJoinInput", false), operator(&small, "HashJoinInput", false));
+        assert_eq!(grown_to_the_most(&hog), 500);
+        other.try_grow(100).unwrap();
+        assert!(hog.try_grow(10).is_err());
+        assert_eq!([&large, &small].map(|query| query.refused_a_hash_join()), [true, false]);
+        drop((hog, other));
+        assert_eq!(large.reserved(), 0);
+    }
+
+    #[test]
+    fn sorts_share_what_joins_leave_and_leave_room_to_merge() {
+        let query = Memory::new(1000).for_query();
+        let (join, merge) = (operator(&query, "HashJoinInput", false), operator(&query, "ExternalSorterMerge", false));
+        let sorts = [(); 2].map(|()| operator(&query, "ExternalSorter", true));
+        join.try_grow(295).unwrap();
+        sorts[1].try_grow(10).unwrap();
+        assert_eq!(sorts.each_ref().map(grown_to_the_most), [200, 200]);
+        assert_eq!(grown_to_the_most(&merge), 300);
+    }
+}

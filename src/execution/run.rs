@@ -1,0 +1,157 @@
+//! Runs a plan on the workers, and again with joins that spill if a hash table does not fit.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use arrow::array::RecordBatch;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
+use datafusion::physical_plan::spill::get_record_batch_memory_size;
+use datafusion::physical_plan::stream::{RecordBatchReceiverStreamBuilder, RecordBatchStreamAdapter};
+use datafusion::physical_plan::{ExecutionPlan, SpillManager, execute_stream};
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+
+use super::checkpoints::Watch;
+use super::memory::QueryMemory;
+use super::rules::Plan;
+use super::{Prepared, SharedState, workers};
+use crate::error::{Error, Kind, Result, classes, err};
+use crate::storage::{ReadLease, Warehouse};
+
+/// Beyond this, rows that are held back wait on disk.
+const HELD_BYTES: usize = 16 << 20;
+
+type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// How many bytes a query read from Parquet files, once it has ended.
+#[derive(Clone, Default)]
+pub(crate) struct BytesScanned(Arc<AtomicUsize>);
+
+impl BytesScanned {
+    pub(crate) fn get(&self) -> usize {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+fn bytes_scanned(plan: &dyn ExecutionPlan) -> usize {
+    let own =
+        plan.metrics().and_then(|metrics| metrics.sum_by_name("bytes_scanned")).map_or(0, |bytes| bytes.as_usize());
+    own + plan.children().into_iter().map(|child| bytes_scanned(child.as_ref())).sum::<usize>()
+}
+
+/// One attempt. Dropping it stops its tasks.
+struct Run {
+    batches: BoxStream<'static, std::thread::Result<datafusion::error::Result<RecordBatch>>>,
+    plan: Plan,
+    watch: Arc<Watch>,
+    memory: Arc<QueryMemory>,
+    context: Arc<TaskContext>,
+    warehouse: Arc<Warehouse>,
+    scanned: BytesScanned,
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        self.watch.end();
+    }
+}
+
+impl Run {
+    fn start(shared: &SharedState, plan: Plan, scanned: BytesScanned) -> Result<Self> {
+        let (watch, memory) = (Arc::<Watch>::default(), shared.memory.for_query());
+        let runtime = RuntimeEnv { memory_pool: memory.clone(), ..RuntimeEnv::clone(&shared.runtime) };
+        let context = Arc::new(TaskContext::from(&shared.engine).with_runtime(Arc::new(runtime)));
+        let plan = watch.instrument(plan)?;
+        let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), 1);
+        let (sender, own_plan, own_context) = (builder.tx(), plan.clone(), context.clone());
+        let drive = async move {
+            let mut batches = execute_stream(own_plan, own_context)?;
+            while let Some(batch) = batches.next().await {
+                let is_last = batch.is_err();
+                if sender.send(batch).await.is_err() || is_last {
+                    break;
+                }
+            }
+            Ok(())
+        };
+        builder.spawn_on(drive, workers()?);
+        let (batches, warehouse) = (AssertUnwindSafe(builder.build()).catch_unwind().boxed(), shared.warehouse.clone());
+        Ok(Self { batches, plan, watch, memory, context, warehouse, scanned })
+    }
+
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let error: Error = match self.batches.next().await {
+            None => {
+                self.scanned.0.store(bytes_scanned(self.plan.as_ref()), Ordering::Relaxed);
+                return Ok(None);
+            }
+            Some(Ok(Ok(batch))) => return Ok(Some(batch)),
+            Some(Ok(Err(error))) if Error::find_in(&error).is_some() => return Err(error.into()),
+            Some(Ok(Err(error))) => error.into(),
+            Some(Err(_)) => err!(INTERNAL_ERROR, "The query panicked."),
+        };
+        let is_fault = error.kind() == Kind::Fault;
+        Err(if is_fault { self.warehouse.find_damage(self.plan.as_ref()).await.unwrap_or(error) } else { error })
+    }
+
+    /// The rows that come before the last hash table is built. Until then, the query may have to start again.
+    async fn opening(&mut self) -> Result<Batches> {
+        let metrics = SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
+        let disk = SpillManager::new(self.context.runtime_env(), metrics, self.plan.schema());
+        let (mut held, mut bytes, mut file) = (Vec::new(), 0, None);
+        while !self.watch.has_built_all()
+            && let Some(batch) = self.next().await?
+        {
+            bytes += get_record_batch_memory_size(&batch);
+            match &mut file {
+                None if bytes <= HELD_BYTES || held.is_empty() => held.push(Ok(batch)),
+                None => drop(file.insert(disk.create_in_progress_file("held rows")?).append_batch(&batch)?),
+                Some(file) => drop(file.append_batch(&batch)?),
+            }
+        }
+        let file = file.map(|mut file| file.finish()).transpose()?.flatten();
+        let rest = file.map(|file| disk.read_spill_as_stream_unbuffered(file, None)).transpose()?;
+        Ok(stream::iter(held).chain(stream::iter(rest).flatten().err_into()).boxed())
+    }
+}
+
+impl SharedState {
+    /// Starts when the stream is first polled. `lease` is the one taken before the plan's tables were looked up,
+    /// and ends with the stream.
+    pub(crate) fn run(
+        self: &Arc<Self>,
+        prepared: Prepared,
+        lease: ReadLease,
+    ) -> (SendableRecordBatchStream, BytesScanned) {
+        let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
+        let batches = stream::once(shared.attempts(prepared, lease, scanned.clone())).try_flatten();
+        (Box::pin(RecordBatchStreamAdapter::new(schema, batches.err_into())), scanned)
+    }
+
+    async fn attempts(self: Arc<Self>, prepared: Prepared, lease: ReadLease, scanned: BytesScanned) -> Result<Batches> {
+        let Prepared { optimized, mut physical, mut joins } = prepared;
+        loop {
+            let mut run = Run::start(&self, physical, scanned.clone())?;
+            match (run.opening().await, joins.more()) {
+                (Ok(opening), _) => {
+                    let rest = stream::try_unfold((run, lease), async |(mut run, lease)| {
+                        Ok(run.next().await?.map(|batch| (batch, (run, lease))))
+                    });
+                    return Ok(opening.chain(rest).boxed());
+                }
+                (Err(error), Some(more))
+                    if error.is(classes::UNABLE_TO_ACQUIRE_MEMORY) && run.memory.refused_a_hash_join() =>
+                {
+                    joins = more
+                }
+                (Err(error), _) => return Err(error),
+            }
+            drop(run);
+            physical = self.physical(&optimized, joins).await?;
+            lease.require_unbroken()?;
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! The threads that run plans. They are apart from those that answer requests, which so stay quick under load.
+
+use std::sync::LazyLock;
+
+use tokio::runtime::{Builder, Handle, Runtime};
+
+use crate::error::{Result, err};
+
+/// Plans are walked by recursion. Pages that no deep query touches cost no memory.
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+/// Every statement of a server has one, and waits for others that decode its files. Their callers bound both.
+const MAX_BLOCKING_THREADS: usize = 1 << 16;
+
+pub(crate) fn workers() -> Result<&'static Handle> {
+    static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+        Builder::new_multi_thread()
+            .enable_all()
+            .thread_name("skep-query")
+            .thread_stack_size(STACK_BYTES)
+            .max_blocking_threads(MAX_BLOCKING_THREADS)
+            .build()
+    });
+    RUNTIME.as_ref().map(Runtime::handle).map_err(|error| err!(SERVER_UNAVAILABLE, "Cannot start threads: {error}"))
+}

@@ -1,0 +1,67 @@
+//! Reads a request's body, within the limits on its size and on its pauses.
+
+use std::fs::File;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::response::{IntoResponse, Response};
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use tokio::io::{AsyncWriteExt, BufWriter};
+use tokio::time::timeout;
+
+use super::Server;
+use crate::conf::{MAX_UPLOAD, STALL_TIME};
+use crate::error::{Error, Result, err};
+
+/// The largest request that is no upload.
+const MAX_REQUEST_BYTES: u64 = 64 << 20;
+const DRAIN_TIME: Duration = Duration::from_secs(2);
+
+/// An upload on the warehouse's disk.
+#[derive(Clone)]
+pub(super) struct Spooled(pub Arc<File>);
+
+/// Many clients do not read an answer until they have sent all of their request.
+pub(super) async fn refuse(body: Body, error: Error) -> Response {
+    let _ = timeout(DRAIN_TIME, body.into_data_stream().try_for_each(async |_| Ok(()))).await;
+    error.into_response()
+}
+
+impl Server {
+    fn chunks(&self, body: Body, most: u64, too_large: Error) -> impl Stream<Item = Result<Bytes>> + use<> {
+        let (stall, declared) = (self.conf.duration(&STALL_TIME), body.size_hint().lower());
+        stream::try_unfold((body.into_data_stream(), 0, too_large), move |(mut chunks, count, too_large)| async move {
+            let next = timeout(stall, chunks.next()).await;
+            let next = next.map_err(|_| err!(INVALID_REQUEST, "The request paused for {}.", STALL_TIME.key))?;
+            let chunk = next.transpose().map_err(|error| err!(INVALID_REQUEST, "The request broke off: {error}."))?;
+            let count = count + chunk.as_ref().map_or(0, Bytes::len) as u64;
+            if declared.max(count) > most {
+                let _ = timeout(DRAIN_TIME, chunks.try_for_each(async |_| Ok(()))).await;
+                return Err(too_large);
+            }
+            Ok(chunk.map(|chunk| (chunk, (chunks, count, too_large))))
+        })
+    }
+
+    pub(super) async fn read_whole(&self, body: Body) -> Result<Vec<u8>> {
+        let too_large = err!(REQUEST_TOO_LARGE, "A JSON request may have at most {} MB.", MAX_REQUEST_BYTES >> 20);
+        self.chunks(body, MAX_REQUEST_BYTES, too_large).map_ok(Vec::from).try_concat().await
+    }
+
+    /// Shows each chunk to `inspect` on its way.
+    pub(super) async fn spool(&self, body: Body, mut inspect: impl FnMut(&[u8])) -> Result<Spooled> {
+        let full = |error| err!(FAILED_FILE_OPERATION, "Cannot keep the upload on the warehouse's disk: {error}");
+        let (most, shown) = (self.conf.size(&MAX_UPLOAD).unwrap_or(u64::MAX), self.conf.text(&MAX_UPLOAD));
+        let too_large = err!(REQUEST_TOO_LARGE, "The upload is larger than {} ({shown}).", MAX_UPLOAD.key);
+        let scratch = self.root.executor()?.warehouse.scratch_file().await?;
+        let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::from_std(scratch));
+        let mut chunks = std::pin::pin!(self.chunks(body, most, too_large));
+        while let Some(chunk) = chunks.try_next().await? {
+            inspect(&chunk);
+            file.write_all(&chunk).await.map_err(full)?;
+        }
+        file.flush().await.map_err(full)?;
+        Ok(Spooled(Arc::new(file.into_inner().into_std().await)))
+    }
+}
