@@ -18,7 +18,41 @@ THRIFT = ("--thrift", "127.0.0.1:0")
 ENVIRONMENT = {"TZ": "UTC", "SKEP_LOG": "skep=info,skep::audit=off"}
 
 
-class Server:
+class Client:
+    """One connection."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.connection = http.client.HTTPConnection(address, blocksize=1 << 20)
+
+    def reply(self) -> Any:
+        reply = json.load(self.connection.getresponse())
+        if "error" in reply:
+            raise RuntimeError(reply["error"])
+        return reply
+
+    def get(self, path: str) -> Any:
+        self.connection.request("GET", path)
+        return self.reply()
+
+    def post(self, path: str, body: bytes | IO[bytes], content_type: str = "application/json", key: str = "") -> Any:
+        headers = {"Content-Type": content_type} | ({"Idempotency-Key": key} if key else {})
+        self.connection.request("POST", path, body, headers)
+        return self.reply()
+
+    def sql(self, text: str, session: str | None = None, key: str = "") -> list[list[Any]]:
+        body = json.dumps({"sql": text, "session": session}).encode()
+        rows: list[list[Any]] = self.post("/v1/sql", body, key=key)["rows"]
+        return rows
+
+    def open_session(self) -> str:
+        return str(self.post("/v1/sessions", b"{}")["id"])
+
+    def upload_csv(self, table: str, body: bytes | IO[bytes], **parameters: str) -> None:
+        self.post(f"/v1/databases/default/tables/{table}/rows?{urlencode(parameters)}", body, "text/csv")
+
+
+class Server(Client):
     """Its warehouse is `folder`/warehouse. Leaving the `with` block is a SIGKILL."""
 
     def __init__(self, binary: Path, folder: Path, flags: Sequence[str] = ()) -> None:
@@ -31,7 +65,7 @@ class Server:
         address = re.search(r"http://(\S+)", first_line)
         if not address:
             raise RuntimeError(f"the server did not start: {first_line}")
-        self.connection = http.client.HTTPConnection(address[1], blocksize=1 << 20)
+        super().__init__(address[1])
         self.thrift = next(iter(re.findall(r"thrift://\S+", first_line)), "")
         # A full pipe would stop the server at its next warning.
         threading.Thread(target=sys.stderr.writelines, args=[self.process.stderr], daemon=True).start()
@@ -43,22 +77,9 @@ class Server:
         self.process.kill()
         self.process.wait()
 
-    def post(self, path: str, body: bytes | IO[bytes], content_type: str = "application/json") -> Any:
-        self.connection.request("POST", path, body, {"Content-Type": content_type})
-        reply = json.load(self.connection.getresponse())
-        if "error" in reply:
-            raise RuntimeError(reply["error"])
-        return reply
-
-    def sql(self, text: str, session: str | None = None) -> list[list[Any]]:
-        rows: list[list[Any]] = self.post("/v1/sql", json.dumps({"sql": text, "session": session}).encode())["rows"]
-        return rows
-
-    def open_session(self) -> str:
-        return str(self.post("/v1/sessions", b"{}")["id"])
-
-    def upload_csv(self, table: str, body: bytes | IO[bytes], **parameters: str) -> None:
-        self.post(f"/v1/databases/default/tables/{table}/rows?{urlencode(parameters)}", body, "text/csv")
+    def new_client(self) -> Client:
+        """For another thread."""
+        return Client(self.address)
 
     def memory_mb(self, peak: bool = False) -> float:
         """Resident memory, as Linux reports it."""

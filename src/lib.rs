@@ -43,6 +43,8 @@ mod execution;
 mod faults;
 mod functions;
 mod plan;
+#[cfg(test)]
+mod properties;
 mod server;
 mod session;
 mod sql;

@@ -1,7 +1,6 @@
 //! Restarts, failures, and several processes on one warehouse.
 
-use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
@@ -12,13 +11,6 @@ use crate::support::{Server, entries, eventually, fresh_server, postgres_databas
 
 const SHORT_LEASE: [&str; 2] = ["--conf", "skep.storage.lease=4s"];
 const ENDLESS: &str = "SELECT id FROM range(1000000000000)";
-
-fn send_without_waiting(server: &Server, sql: &str) -> TcpStream {
-    let body = json!({"sql": sql}).to_string();
-    let mut connection = TcpStream::connect(&server.address).unwrap();
-    write!(connection, "POST /v1/sql HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
-    connection
-}
 
 fn is_staging(folder: &Path) -> bool {
     entries(folder).iter().any(|path| path.contains(".skep-staging"))
@@ -36,7 +28,7 @@ fn a_failed_or_cancelled_statement_leaves_nothing() {
         server.sql(&format!("{statement} {failing}")).expect_error(400, "DIVIDE_BY_ZERO");
         assert_eq!(entries(folder.path()), before, "{statement}");
     }
-    let client = send_without_waiting(&server, &format!("CREATE TABLE u AS {ENDLESS}"));
+    let client = server.send_without_waiting(&format!("CREATE TABLE u AS {ENDLESS}"));
     eventually("the write starts", || is_staging(folder.path()));
     drop(client);
     eventually("the write is undone", || entries(folder.path()) == before);
@@ -49,7 +41,7 @@ fn a_killed_overwrite_loses_nothing_and_is_cleaned_up() {
     let server = Server::start(folder.path(), &SHORT_LEASE);
     server.rows("CREATE TABLE t AS SELECT id FROM range(5)");
     let before = entries(folder.path());
-    let _client = send_without_waiting(&server, &format!("INSERT OVERWRITE t {ENDLESS}"));
+    let _client = server.send_without_waiting(&format!("INSERT OVERWRITE t {ENDLESS}"));
     eventually("the write starts", || is_staging(folder.path()));
     drop(server);
 
@@ -63,7 +55,7 @@ fn a_slow_reader_outlives_its_table_and_the_lease() {
     let folder = tempfile::tempdir().unwrap();
     let (reader, writer) = (Server::start(folder.path(), &SHORT_LEASE), Server::start(folder.path(), &SHORT_LEASE));
     writer.rows("CREATE TABLE t PARTITIONED BY (p) AS SELECT repeat('x', 500) AS s, id % 20 AS p FROM range(100000)");
-    let mut client = send_without_waiting(&reader, "TABLE t");
+    let mut client = reader.send_without_waiting("TABLE t");
     client.read_exact(&mut [0; 1000]).unwrap();
     writer.rows("DROP TABLE t");
     assert!(!folder.path().join("warehouse/t").exists());

@@ -94,7 +94,8 @@ fn a_result_streams_before_it_is_computed() {
     let (_folder, server) = fresh_server();
     let body = json!({"sql": "SELECT id FROM range(1000000000000)"}).to_string();
     let mut connection = TcpStream::connect(&server.address).unwrap();
-    write!(connection, "POST /v1/sql HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    write!(connection, "POST /v1/sql HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{body}", body.len())
+        .unwrap();
     let mut start = vec![0; 200_000];
     connection.read_exact(&mut start).unwrap();
     assert!(String::from_utf8_lossy(&start).contains(r#""rows":[[0],[1],[2]"#));

@@ -2,15 +2,21 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod access;
 mod api;
+mod backup;
 mod cli;
 mod durability;
 mod foreign_files;
+mod histories;
 mod http;
+mod idempotency;
 mod layout;
 mod plans;
 mod readme;
+mod resources;
 mod rest;
+mod roles;
 mod s3;
 mod saved_files;
 mod scripts;

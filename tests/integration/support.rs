@@ -1,8 +1,10 @@
 //! Sessions, servers and PostgreSQL databases for tests, each in a scratch place of its own.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value as Json, json};
@@ -73,19 +75,33 @@ pub fn skep(folder: &Path) -> Command {
     command
 }
 
+/// Gives its secret.
+pub fn create_token(folder: &Path, name: &str, role: &str) -> String {
+    let output = skep(folder).args(["token", "create", name, "--role", role]).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap().trim().to_owned()
+}
+
 /// A `skep serve` process on a port of its own. Dropping it is a SIGKILL.
 pub struct Server {
     pub process: Child,
     pub address: String,
+    log: Arc<Mutex<String>>,
 }
 
 pub struct Reply {
     pub status: u16,
     pub content_type: String,
+    headers: ureq::http::HeaderMap,
     pub body: Vec<u8>,
 }
 
 impl Reply {
+    /// Empty if there is none.
+    pub fn header(&self, name: &str) -> String {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap()).to_owned()
+    }
+
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.body).into_owned()
     }
@@ -117,12 +133,35 @@ impl Server {
 
     pub fn of(command: &mut Command) -> Self {
         let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
-        let mut log = BufReader::new(process.stderr.take().unwrap()).lines();
-        let first = log.next().unwrap().unwrap();
-        let address =
-            first.split_once("http://").unwrap_or_else(|| panic!("the server did not start: {first}")).1.to_owned();
-        std::thread::spawn(move || log.map_while(Result::ok).for_each(|line| eprintln!("{line}")));
-        Self { process, address }
+        let mut lines = BufReader::new(process.stderr.take().unwrap()).lines();
+        let first = lines.next().unwrap().unwrap();
+        let address = first
+            .rsplit_once("://")
+            .filter(|_| first.contains(" serving "))
+            .unwrap_or_else(|| panic!("the server did not start: {first}"))
+            .1
+            .to_owned();
+        let log = Arc::<Mutex<String>>::default();
+        let kept = log.clone();
+        std::thread::spawn(move || {
+            for line in lines.map_while(Result::ok) {
+                eprintln!("{line}");
+                kept.lock().unwrap().extend([&line, "\n"]);
+            }
+        });
+        Self { process, address, log }
+    }
+
+    pub fn log(&self) -> String {
+        self.log.lock().unwrap().clone()
+    }
+
+    /// Dropping the connection is leaving.
+    pub fn send_without_waiting(&self, sql: &str) -> TcpStream {
+        let body = json!({"sql": sql}).to_string();
+        let mut connection = TcpStream::connect(&self.address).unwrap();
+        write!(connection, "POST /v1/sql HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+        connection
     }
 
     pub fn try_send(
@@ -132,7 +171,12 @@ impl Server {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> Result<Reply, ureq::Error> {
-        let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
+        let agent: ureq::Agent = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .timeout_global(Some(Duration::from_secs(300)))
+            .build()
+            .into();
         let request = ureq::http::Request::builder().method(method).uri(format!("http://{}{path}", self.address));
         let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
         let mut response = agent.run(request.body(body).unwrap())?;
@@ -141,13 +185,20 @@ impl Server {
         Ok(Reply {
             status: response.status().as_u16(),
             content_type,
+            headers: response.headers().clone(),
             body: response.body_mut().with_config().read_to_vec()?,
         })
     }
 
     pub fn send(&self, method: &str, path: &str, body: Json) -> Reply {
-        let body = if body.is_null() { String::new() } else { body.to_string() };
-        self.try_send(method, path, &[("Content-Type", "application/json")], body.as_bytes()).unwrap()
+        self.send_as("", method, path, body)
+    }
+
+    /// Without a token if it is empty.
+    pub fn send_as(&self, token: &str, method: &str, path: &str, body: Json) -> Reply {
+        let (body, bearer) = (if body.is_null() { String::new() } else { body.to_string() }, format!("Bearer {token}"));
+        let headers = [("Content-Type", "application/json"), ("Authorization", &bearer)];
+        self.try_send(method, path, &headers[..if token.is_empty() { 1 } else { 2 }], body.as_bytes()).unwrap()
     }
 
     pub fn get(&self, path: &str) -> Reply {

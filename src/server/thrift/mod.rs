@@ -17,6 +17,8 @@ mod names;
 mod objects;
 mod partition_object;
 mod partitions;
+#[cfg(test)]
+mod properties;
 mod reply;
 mod service;
 mod statistics;

@@ -12,6 +12,8 @@ mod clients;
 mod compaction;
 mod databases;
 mod directory;
+#[cfg(test)]
+mod fault_tests;
 mod folders;
 mod insert;
 mod janitor;

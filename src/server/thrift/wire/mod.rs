@@ -10,6 +10,8 @@ mod write;
 
 pub(super) use read::{Decode, Fields, Pairs};
 pub(super) use scan::Limits;
+#[cfg(test)]
+pub(super) use scan::Scanner;
 pub(super) use transport::{Header, Message, MessageType, Transport};
 pub(super) use write::{Encode, Record, list_header};
 

@@ -13,7 +13,7 @@ pub(in crate::server::thrift) struct Limits {
     pub items: usize,
 }
 
-pub(super) struct Scanner {
+pub(in crate::server::thrift) struct Scanner {
     at: usize,
     open: Vec<Open>,
 }
@@ -54,12 +54,12 @@ pub(super) fn too_large(limit: usize) -> crate::Error {
 }
 
 impl Scanner {
-    pub(super) fn new(of: u8, at: usize) -> Self {
+    pub(in crate::server::thrift) fn new(of: u8, at: usize) -> Self {
         Self { at, open: vec![Open::Items { kinds: [of; 2], left: 1 }] }
     }
 
     /// The value's end, or `None` if it lies past these bytes. The next call goes on where this one stopped.
-    pub(super) fn advance(&mut self, bytes: &[u8], limits: Limits) -> Result<Option<usize>> {
+    pub(in crate::server::thrift) fn advance(&mut self, bytes: &[u8], limits: Limits) -> Result<Option<usize>> {
         let within = |end: usize| if end > limits.bytes { Err(too_large(limits.bytes)) } else { Ok(end) };
         while let Some(open) = self.open.last_mut() {
             let (of, start) = match open {
