@@ -25,6 +25,14 @@ const BARE_FUNCTIONS: [&str; 8] = [
 impl Analyzer<'_> {
     #[recursive::recursive]
     pub(super) fn expression(&self, expr: &Expr, scope: &Scope) -> Result<Typed> {
+        let value = self.unchecked(expr, scope)?;
+        if !matches!(expr, Expr::Column(_)) {
+            super::limits::check_type(&value.data_type)?;
+        }
+        Ok(value)
+    }
+
+    fn unchecked(&self, expr: &Expr, scope: &Scope) -> Result<Typed> {
         let context = scope.context();
         match expr {
             Expr::Literal(value) => Typed::literal(value.clone(), context.zone),
@@ -125,6 +133,7 @@ impl Analyzer<'_> {
                 _ => Err(scope.unresolved(name)),
             };
         };
+        self.growth.copy(&value.expr)?;
         for field in fields {
             value = Typed { name: Some(field.clone()), ..access::field(value, field, scope.context())? };
         }

@@ -15,6 +15,7 @@ mod grouping;
 mod join;
 mod lambda;
 mod limit;
+mod limits;
 mod padding;
 mod pivot;
 mod recursion;
@@ -84,13 +85,13 @@ struct Analyzer<'a> {
     state: &'a SessionState,
     sources: Sources,
     last_id: Cell<usize>,
-    depth: Cell<usize>,
+    growth: limits::Growth,
     uses: RefCell<Uses>,
 }
 
 impl<'a> Analyzer<'a> {
     fn new(state: &'a SessionState, sources: Sources) -> Self {
-        Self { state, sources, last_id: Cell::new(0), depth: Cell::new(0), uses: RefCell::default() }
+        Self { state, sources, last_id: Cell::new(0), growth: Default::default(), uses: RefCell::default() }
     }
 }
 
@@ -98,6 +99,7 @@ pub(crate) async fn analyze(plan: &Plan, state: &SessionState, warehouse: &Arc<W
     let analyzer = Analyzer::new(state, Sources::load(plan, state, warehouse).await);
     let context = state.context();
     let relation = analyzer.relation(plan, &Env::of_session(state, &context))?.trimmed()?;
+    limits::check_stacked_depth(&relation.plan)?;
     Ok(Analyzed {
         plan: relation.plan,
         columns: relation.attributes.iter().map(Attribute::field).collect(),

@@ -16,9 +16,6 @@ use crate::plan::{self, Name, Plan};
 use crate::storage::METADATA_COLUMN;
 use crate::types::{DataType, Length, StructField, same_name};
 
-/// Views and CTEs stack without a bound in the text of any one statement.
-const MAX_DEPTH: usize = 1000;
-
 /// A value under a name that expressions can use.
 #[derive(Debug, Clone)]
 pub(super) struct Attribute {
@@ -155,15 +152,7 @@ impl Analyzer<'_> {
     }
 
     pub(super) fn deeper<T>(&self, analyze: impl FnOnce() -> Result<T>) -> Result<T> {
-        if self.depth.replace(self.depth.get() + 1) > MAX_DEPTH {
-            bail!(
-                VIEW_EXCEED_MAX_NESTED_DEPTH,
-                "With its views, functions and CTEs, the query nests more than {MAX_DEPTH} operators deep."
-            );
-        }
-        let analyzed = analyze();
-        self.depth.set(self.depth.get() - 1);
-        analyzed
+        self.growth.deeper(self.last_id.get(), analyze)
     }
 
     #[recursive::recursive]

@@ -20,6 +20,7 @@ const HELD_SHARE: f64 = 0.5;
 const OVERDRAFT: f64 = 1.25;
 /// An operator that has just spilled all it had must get a few batches' worth to go on.
 const WORKING_SHARE: f64 = 1.0 / 32.0;
+const MODEST_SHARE: f64 = 1.0 / 8.0;
 
 #[derive(Debug)]
 pub(super) struct Memory {
@@ -85,6 +86,8 @@ impl Usage {
                 let left = SPILL_SHARE - self.held as f64 / limit as f64;
                 within(own, left / self.spillers.len().max(1) as f64) && within(self.total, SPILL_SHARE)
             }
+            // A merge of spilled runs takes all that it is given, which must not leave the next operator without a batch.
+            Need::Spills | Need::Merges if within(reservation.size(), MODEST_SHARE) => within(self.total, OVERDRAFT),
             Need::Spills | Need::Merges => within(self.total, 1.0) || may_overdraw(),
         }
     }

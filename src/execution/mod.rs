@@ -5,6 +5,7 @@ mod join_sides;
 mod machine;
 mod memory;
 mod queue;
+mod reshape;
 mod rules;
 mod run;
 mod sort_joins;
@@ -39,8 +40,9 @@ use spill::SpillFolder;
 /// The rest is for what no operator counts, and for the system's cache of files.
 const DEFAULT_MEMORY_PERCENT: u64 = 50;
 const LEAST_MEMORY: u64 = 32 << 20;
-/// A merge reads one more spilled run at once for each of these in the limit.
-const MEMORY_PER_RUN: u64 = 32 << 20;
+/// Each operator of each partition works on a few batches, and a merge on a few of each run that it reads.
+const MEMORY_PER_ROW: u64 = 16 << 10;
+const MEMORY_PER_RUN: u64 = 16 << 20;
 
 /// Spark's `SharedState`: the catalog with its files, and the engine.
 pub(crate) struct SharedState {
@@ -74,12 +76,14 @@ impl SharedState {
         // Spark takes a list of folders.
         let given = conf.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty());
         let folder = SpillFolder(given.map_or_else(|| warehouse.scratch_folder(), Into::into));
+        let per_thread = limit / conf.threads() as u64;
         let disk = DiskManager::builder().with_temp_file_factory(Arc::new(folder));
         runtime.disk_manager =
-            Arc::new(disk.with_max_spill_merge_fan_in((limit / MEMORY_PER_RUN).clamp(4, 128) as usize).build()?);
+            Arc::new(disk.with_max_spill_merge_fan_in((per_thread / MEMORY_PER_RUN).clamp(4, 64) as usize).build()?);
         runtime.register_object_store(ObjectStoreUrl::local_filesystem().as_ref(), warehouse.scan_store());
         let mut config =
             SessionConfig::new().with_target_partitions(conf.threads()).with_create_default_catalog_and_schema(false);
+        config = config.with_batch_size((per_thread / MEMORY_PER_ROW).clamp(512, 8192) as usize);
         // The analyzer keeps Spark's nullability itself, so DataFusion's two views of it need not agree.
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // Our pool keeps room for merges by itself.
@@ -102,7 +106,7 @@ impl SharedState {
     }
 
     pub(crate) async fn prepare(&self, plan: &LogicalPlan, conf: &Conf) -> Result<Prepared> {
-        let optimized = with_short_circuits(self.engine.optimize(plan)?)?;
+        let optimized = reshape::reshaped(with_short_circuits(self.engine.optimize(plan)?)?)?;
         let joins = if conf.is(&HASH_JOINS, "true") { SortedJoins::None } else { SortedJoins::All };
         Ok(Prepared { physical: self.physical(&optimized, joins).await?, optimized, joins })
     }

@@ -3,12 +3,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
-use datafusion::optimizer::{Optimizer, OptimizerConfig, OptimizerRule};
+use datafusion::optimizer::push_down_filter::PushDownFilter;
+use datafusion::optimizer::{ApplyOrder, Optimizer, OptimizerConfig, OptimizerRule};
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
@@ -25,8 +27,9 @@ type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 pub(super) type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn optimizer_rules() -> Vec<Rule> {
-    let sharing: Rule = Arc::new(ShareSubexpressions(CommonSubexprEliminate::new()));
-    let replace = |rule: Rule| if rule.name() == sharing.name() { sharing.clone() } else { rule };
+    let amended: [Rule; 2] =
+        [Arc::new(ShareSubexpressions(CommonSubexprEliminate::new())), Arc::new(PushFilters(PushDownFilter::new()))];
+    let replace = |rule: Rule| amended.iter().find(|own| own.name() == rule.name()).cloned().unwrap_or(rule);
     Optimizer::new().rules.into_iter().map(replace).collect()
 }
 
@@ -67,6 +70,41 @@ fn repeats_a_window(plan: &LogicalPlan) -> Result<bool> {
         Ok(TreeNodeRecursion::Continue)
     };
     Ok(plan.apply_with_subqueries(in_chain)? == TreeNodeRecursion::Stop)
+}
+
+/// A filter that passes a projection gets a copy of an expression for each use of its column. That may double it at
+/// each of many projections.
+#[derive(Debug)]
+struct PushFilters(PushDownFilter);
+
+impl OptimizerRule for PushFilters {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        self.0.apply_order()
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        const MAX_REPEATED_TERMS: usize = 1000;
+        if repeated_terms(&plan) > MAX_REPEATED_TERMS {
+            Ok(Transformed::no(plan))
+        } else {
+            self.0.rewrite(plan, config)
+        }
+    }
+}
+
+fn repeated_terms(plan: &LogicalPlan) -> usize {
+    let LogicalPlan::Filter(filter) = plan else { return 0 };
+    let LogicalPlan::Projection(projection) = filter.input.as_ref() else { return 0 };
+    let repeated = |(column, uses): (&Column, usize)| {
+        let definition = projection.expr.get(projection.schema.maybe_index_of_column(column)?)?;
+        let inputs: usize = definition.column_refs_counts().values().sum();
+        Some((uses - 1) * inputs.saturating_sub(1))
+    };
+    filter.predicate.column_refs_counts().into_iter().filter(|(_, uses)| *uses > 1).filter_map(repeated).sum()
 }
 
 /// DataFusion would compute a projection before the filter or limit under it, and so fail on rows that are left out:

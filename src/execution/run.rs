@@ -20,9 +20,13 @@ use super::rules::Plan;
 use super::{Prepared, SharedState, workers};
 use crate::error::{Error, Kind, Result, classes, err};
 use crate::storage::{ReadLease, Warehouse};
+use crate::types::size::pieces;
 
 /// Beyond this, rows that are held back wait on disk.
 const HELD_BYTES: usize = 16 << 20;
+
+/// Whoever encodes a batch has all of it in memory once more.
+const BATCH_BYTES: u64 = 16 << 20;
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 
@@ -128,6 +132,8 @@ impl SharedState {
     ) -> (SendableRecordBatchStream, BytesScanned) {
         let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
         let batches = stream::once(shared.attempts(prepared, lease, scanned.clone())).try_flatten();
+        let batches =
+            batches.map_ok(|batch| stream::iter(pieces(batch, BATCH_BYTES)).map(Ok::<_, Error>)).try_flatten();
         (Box::pin(RecordBatchStreamAdapter::new(schema, batches.err_into())), scanned)
     }
 

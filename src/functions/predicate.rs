@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::expr::InSubquery;
-use datafusion::logical_expr::{BinaryExpr, Expr, Operator, binary_expr, lit};
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, lit};
 
 use super::conditional::case;
 use super::conversion::convert;
@@ -85,7 +85,33 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
         term.expr = hide_further_lists(std::mem::take(&mut term.expr), operator, &mut needles);
     }
     let nullable = terms.iter().any(|term| term.nullable);
-    Ok(Typed::new(balanced(terms.into_iter().map(|term| term.expr).collect(), operator), DataType::Boolean, nullable))
+    let terms = Vec::from_iter(terms.into_iter().map(|term| term.expr));
+    let terms = if operator == Operator::And { without_long_runs(terms) } else { terms };
+    Ok(Typed::new(balanced(terms, operator), DataType::Boolean, nullable))
+}
+
+/// DataFusion compares each term of a conjunction with each other one. So where many in a row test one column, it sees
+/// the first few, which are enough to prune by, and the rest as one.
+fn without_long_runs(terms: Vec<Expr>) -> Vec<Expr> {
+    const SEEN: usize = 50;
+    if terms.len() <= SEEN {
+        return terms;
+    }
+    let is_local = |term: &Expr| {
+        let reaches_out =
+            |node: &Expr| Ok(matches!(node, Expr::InSubquery(_) | Expr::Exists(_) | Expr::ScalarSubquery(_)));
+        term.column_refs().len() == 1 && !term.contains_outer() && !term.exists(reaches_out).unwrap_or(true)
+    };
+    let runs = terms.chunk_by(|a, b| is_local(a) && is_local(b) && a.column_refs() == b.column_refs());
+    let shortened = |run: &[Expr]| {
+        let (seen, rest) = run.split_at(run.len().min(SEEN));
+        let hidden = (!rest.is_empty()).then(|| {
+            let outcomes = [true, false].map(|outcome| (Box::new(lit(outcome)), Box::new(lit(outcome))));
+            Expr::Case(Case::new(Some(balanced(rest.to_vec(), Operator::And).into()), outcomes.into(), None))
+        });
+        Vec::from_iter(seen.iter().cloned().chain(hidden))
+    };
+    runs.flat_map(shortened).collect()
 }
 
 /// DataFusion folds `x IN (1) AND x IN (2)` to false even where x is NULL, unless a CASE hides the second list.

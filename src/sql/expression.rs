@@ -74,11 +74,11 @@ impl Parser<'_> {
         if self.eat_any("not !") {
             return self.nested(Self::negation).map(not);
         }
-        let value = self.value()?;
-        self.predicate(value)
+        let (value, size) = self.weighed(Self::value)?;
+        self.predicate(value, size)
     }
 
-    fn predicate(&mut self, value: Expr) -> Result<Expr> {
+    fn predicate(&mut self, value: Expr, size: usize) -> Result<Expr> {
         if self.eat("is") {
             return self.is_predicate(value);
         }
@@ -92,7 +92,7 @@ impl Parser<'_> {
         } else if self.eat_any("rlike regexp") {
             Expr::call("rlike", vec![value, self.value()?])
         } else if self.peek().is_any("like ilike") {
-            return self.like_predicate(value, negated);
+            return self.like_predicate((value, size), negated);
         } else {
             value
         };
@@ -125,15 +125,15 @@ impl Parser<'_> {
         Ok(Expr::call("in", args))
     }
 
-    fn like_predicate(&mut self, value: Expr, negated: bool) -> Result<Expr> {
+    fn like_predicate(&mut self, value: (Expr, usize), negated: bool) -> Result<Expr> {
         let function = self.advance().text.to_lowercase();
         if self.peek().is_any("any some all") && self.ahead(1).is("(") {
             let connective = if self.advance().is("all") { "and" } else { "or" };
             let patterns = self.parenthesized(|parser| parser.list(Self::expression))?;
-            let test = |pattern| negated_if(negated, Expr::call(&function, vec![value.clone(), pattern]));
-            return Ok(Expr::call(connective, patterns.into_iter().map(test).collect()));
+            let test = |pattern| Ok(negated_if(negated, Expr::call(&function, vec![self.repeat(&value)?, pattern])));
+            return Ok(Expr::call(connective, patterns.into_iter().map(test).collect::<Result<_>>()?));
         }
-        let mut args = vec![value, self.value()?];
+        let mut args = vec![value.0, self.value()?];
         args.extend(self.after("escape", Self::string)?.map(Expr::literal));
         Ok(negated_if(negated, Expr::call(&function, args)))
     }

@@ -10,6 +10,9 @@ use crate::types::{DataType, Value};
 /// How deep a statement's tree may be. Each operator of a chain such as `a + b + c` is one level.
 const MAX_DEPTH: usize = 400;
 
+const MAX_BYTES: usize = 16 << 20;
+const MAX_COPIED_TOKENS: usize = 1_000_000;
+
 /// Words that end an expression or relation, and so are no alias unless `AS` precedes them.
 const NOT_ALIASES: &str = "from where group having window qualify order sort distribute cluster limit offset \
     union intersect except minus join inner cross left right full natural semi anti lateral on using \
@@ -32,13 +35,23 @@ pub(super) struct Parser<'a> {
     depth: usize,
     /// The deepest level reached inside the current [`Parser::nested`] rule.
     peak: usize,
+    /// How many tokens have been [repeated](Parser::repeat).
+    copied: usize,
+}
+
+pub(super) fn check_length(bytes: usize) -> Result<()> {
+    if bytes > MAX_BYTES {
+        return Err(err!(REQUEST_TOO_LARGE, "A statement may have at most {} MB.", MAX_BYTES >> 20));
+    }
+    Ok(())
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn parse_all<T>(text: &'a str, args: &'a Args, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        check_length(text.len())?;
         let (tokens, timestamp) = (tokenize(text), DataType::Timestamp);
         let mut parser =
-            Self { text, args, tokens, timestamp, evaluate: None, at: 0, positional: 0, depth: 0, peak: 0 };
+            Self { text, args, tokens, timestamp, evaluate: None, at: 0, positional: 0, depth: 0, peak: 0, copied: 0 };
         let parsed = rule(&mut parser)?;
         if parser.peek().kind != Kind::End {
             return Err(parser.expected("the end of the statement"));
@@ -147,6 +160,24 @@ impl<'a> Parser<'a> {
             );
         }
         Ok(())
+    }
+
+    /// Also gives the size of what the rule made.
+    pub(super) fn weighed<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, usize)> {
+        let before = self.at + self.copied;
+        rule(self).map(|parsed| (parsed, self.at + self.copied - before))
+    }
+
+    /// Copies what was [weighed](Self::weighed). Copies of copies would double at each level.
+    pub(super) fn repeat<T: Clone>(&mut self, (parsed, size): &(T, usize)) -> Result<T> {
+        self.copied += size;
+        if self.copied > MAX_COPIED_TOKENS {
+            return Err(self.here(err!(
+                FAILED_TO_PARSE_TOO_COMPLEX,
+                "The statement expands to more than {MAX_COPIED_TOKENS} words."
+            )));
+        }
+        Ok(parsed.clone())
     }
 
     pub(super) fn sees_identifier(&self) -> bool {

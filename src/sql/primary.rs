@@ -70,13 +70,13 @@ impl Parser<'_> {
 
     /// Becomes `when(condition, value, …, [otherwise])`.
     fn case(&mut self) -> Result<Expr> {
-        let operand = if self.sees("when") { None } else { Some(self.expression()?) };
+        let operand = if self.sees("when") { None } else { Some(self.weighed(Self::expression)?) };
         let mut args = Vec::new();
         while args.is_empty() || self.sees("when") {
             self.expect("when")?;
             let test = self.expression()?;
             args.push(match &operand {
-                Some(operand) => Expr::call("=", vec![operand.clone(), test]),
+                Some(operand) => Expr::call("=", vec![self.repeat(operand)?, test]),
                 None => test,
             });
             self.expect("then")?;

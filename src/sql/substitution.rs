@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
 
+use super::parser::check_length;
 use crate::conf::{Conf, redact};
 use crate::error::{Result, unsupported};
 
@@ -13,17 +14,20 @@ static REFERENCE: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"\$\{(?
 /// A setting without a value stands for nothing. The server's secrets and environment stay out of reach.
 pub(super) fn substitute<'a>(text: &'a str, conf: &Conf) -> Result<Cow<'a, str>> {
     let Some(reference) = text.contains("${").then(|| REFERENCE.as_ref()).flatten() else { return Ok(text.into()) };
-    let mut refused = None;
+    let (mut refused, mut length) = (None, text.len());
     let substituted =
         reference.replace_all(text, |found: &Captures| match found.get(1).map(|source| source.as_str()) {
             None | Some("spark" | "sparkconf" | "hivevar" | "hiveconf") => {
-                conf.get(&found[2]).map_or("", |value| redact(&found[2], value)).to_owned()
+                let value = conf.get(&found[2]).map_or("", |value| redact(&found[2], value));
+                length = length.saturating_add(value.len());
+                check_length(length).map_or_else(|_| String::new(), |()| value.to_owned())
             }
             Some(source) => {
                 refused = refused.take().or(matches!(source, "env" | "system").then(|| found[0].to_owned()));
                 found[0].to_owned()
             }
         });
+    check_length(length)?;
     refused.map_or(Ok(substituted), |reference| {
         Err(unsupported(format_args!("{reference}: only settings are substituted")))
     })

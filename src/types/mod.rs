@@ -14,6 +14,7 @@ pub(crate) mod interval;
 pub(crate) mod json;
 pub(crate) mod json_text;
 pub(crate) mod pattern;
+pub(crate) mod size;
 pub(crate) mod text;
 pub(crate) mod tree;
 mod value;

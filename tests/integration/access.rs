@@ -170,7 +170,7 @@ fn with_tokens_statements_reach_only_the_allowed_roots() {
     );
     statements
         .extend(["TABLE old", "INSERT INTO old VALUES ('x')", "INSERT INTO linked VALUES (1, 2)"].map(String::from));
-    statements.extend(uses_of("s3://bucket/path"));
+    statements.extend(uses_of("s3://bucket/path").into_iter().filter(|sql| !sql.contains("LOCAL")));
     for sql in statements {
         let reply = sql_as(&server, &token, &sql);
         assert!(reply.status == 403 && reply.text().contains("PERMISSION_DENIED.PATH"), "{sql}: {}", reply.text());

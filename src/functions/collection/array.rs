@@ -166,10 +166,11 @@ fn flatten(args: &Arguments) -> Result<ArrayRef> {
 }
 
 fn join(args: &Arguments) -> Result<ArrayRef> {
-    let texts = args.elements(0).as_string_view();
+    let (texts, mut budget) = (args.elements(0).as_string_view(), Budget::default());
     args.map4(|items: Span, separator: &str, for_null: &str, keeps_nulls: bool| {
         let text = |at| if texts.is_valid(at) { Some(texts.value(at)) } else { keeps_nulls.then_some(for_null) };
-        items.filter_map(text).collect::<Vec<_>>().join(separator)
+        budget.bytes(items.len().saturating_mul(for_null.len()) as i64)?;
+        budget.joined(&items.filter_map(text).collect::<Vec<_>>(), separator)
     })
 }
 

@@ -27,6 +27,7 @@ use super::kernel::{At, Kernel};
 use super::math::canonical;
 use super::{Flag, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, err};
+use crate::functions::kernel::{Budget, copied_bytes};
 use crate::types::DataType;
 use crate::types::arrow::list_of;
 use crate::types::build::map_leaves;
@@ -67,7 +68,11 @@ pub(super) fn picked(source: &ArrayRef, places: ArrayRef) -> Result<ArrayRef> {
             list_of(lists.offsets().clone(), picked(source, lists.values().clone())?, lists.nulls().cloned())
         }
         None if source.is_empty() => Ok(new_null_array(source.data_type(), places.len())),
-        None => Ok(take(source, &places, None)?),
+        None => {
+            Budget::default()
+                .bytes(places.as_primitive_opt().map_or(0, |places| copied_bytes(source, places)) as i64)?;
+            Ok(take(source, &places, None)?)
+        }
     }
 }
 

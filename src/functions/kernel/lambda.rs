@@ -1,5 +1,6 @@
 //! Lambda functions, which a kernel evaluates on all the elements of a batch at once.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, UInt32Array, new_empty_array};
@@ -10,6 +11,7 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::logical_expr::Expr;
 
 use super::Arguments;
+use super::bounds::{copied_bytes, in_parts};
 use crate::error::Result;
 use crate::functions::short_circuit::{guard, may_fail};
 use crate::functions::typed::{Typed, compile};
@@ -58,6 +60,18 @@ impl Arguments<'_> {
         parameters: &[ArrayRef],
         rows: &UInt32Array,
     ) -> Result<ArrayRef> {
+        // Each element gets a copy of the arrays that the lambda takes from its row.
+        let size_of = |part: Range<usize>| {
+            let captures = self.arrays[self.types.len()..].iter();
+            captures.map(|capture| copied_bytes(capture, &rows.slice(part.start, part.len()))).sum()
+        };
+        in_parts(rows.len(), &size_of, &|part| {
+            let parameters = Vec::from_iter(parameters.iter().map(|values| values.slice(part.start, part.len())));
+            self.apply_to_part(at, &parameters, &rows.slice(part.start, part.len()))
+        })
+    }
+
+    fn apply_to_part(&self, at: usize, parameters: &[ArrayRef], rows: &UInt32Array) -> Result<ArrayRef> {
         let (lambda, captures) = (&self.lambdas[at], &self.arrays[self.types.len()..]);
         if rows.is_empty() {
             return Ok(new_empty_array(&lambda.result.to_arrow()));

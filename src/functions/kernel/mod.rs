@@ -2,6 +2,7 @@
 //!
 //! A call is a kernel's name with plain data (types, mode and zone) and no closure, so a plan can be sent elsewhere.
 
+mod bounds;
 mod lambda;
 mod memo;
 mod rows;
@@ -11,18 +12,18 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use arrow::array::{ArrayRef, AsArray, StringViewArray};
 use arrow::datatypes::{DataType as Arrow, Int64Type};
-use datafusion::common::ScalarValue;
 use datafusion::error::Result as EngineResult;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
+pub(super) use bounds::{Bounded, Budget, copied_bytes};
 pub(crate) use lambda::Lambda;
 use memo::Memo;
 pub(super) use rows::{At, Output, offsets};
 
 use super::{Context, Policies, Typed};
-use crate::error::{Error, Result, bail, err};
+use crate::error::{Error, Result, err};
 use crate::types::cast::{Mode, integers, narrow_integers};
 use crate::types::{DataType, Zone};
 
@@ -204,28 +205,6 @@ pub(super) fn overflow(result: &DataType) -> Error {
     }
 }
 
-/// Counts the bytes or elements that a kernel makes for one batch out of little input.
-#[derive(Default)]
-pub(super) struct Budget(u64);
-
-impl Budget {
-    pub(super) fn bytes(&mut self, count: i64) -> Result<usize> {
-        const MOST: u64 = 1 << 30;
-        self.0 = self.0.saturating_add(count.max(0) as u64);
-        if self.0 > MOST {
-            bail!(
-                COLLECTION_SIZE_LIMIT_EXCEEDED.PARAMETER,
-                "A function would make more than 1 GB for a batch of rows."
-            );
-        }
-        Ok(count.max(0) as usize)
-    }
-
-    pub(super) fn elements(&mut self, count: i64) -> Result<usize> {
-        self.bytes(count.saturating_mul(8)).map(|bytes| bytes / 8)
-    }
-}
-
 fn kernel_call(expr: &Expr) -> Option<&KernelCall> {
     if let Expr::ScalarFunction(function) = expr { function.func.inner().downcast_ref() } else { None }
 }
@@ -283,15 +262,9 @@ impl ScalarUDFImpl for KernelCall {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> EngineResult<ColumnarValue> {
-        let is_scalar = |arg: &ColumnarValue| matches!(arg, ColumnarValue::Scalar(_));
-        let is_constant = call.args.iter().all(is_scalar) && call.number_rows > 0 && self.draw.is_none();
-        let rows = if is_constant { 1 } else { call.number_rows };
-        let arrays = call.args.into_iter().map(|arg| crate::types::arrow::tightened(arg.into_array(rows)?));
-        let result = self.run(&arrays.collect::<Result<Vec<_>>>()?, rows)?;
-        Ok(if is_constant {
-            ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
-        } else {
-            ColumnarValue::Array(result)
+        bounds::as_columnar(&call, self.draw.is_some(), &|args, rows| {
+            let arrays = args.into_iter().map(|arg| crate::types::arrow::tightened(arg.into_array(rows)?));
+            self.run(&arrays.collect::<Result<Vec<_>>>()?, rows)
         })
     }
 }

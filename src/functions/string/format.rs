@@ -91,7 +91,9 @@ fn format_string(args: &Arguments) -> Result<ArrayRef> {
             };
             let text = conversion.apply(&Value::read(array, row, data_type), data_type);
             let unfit = || err!(INVALID_FORMAT, "%{} does not take this {}.", conversion.letter, data_type.sql());
-            out.extend([conversion.before.as_str(), &text.ok_or_else(unfit)?]);
+            let text = text.ok_or_else(unfit)?;
+            budget.bytes(text.len() as i64)?;
+            out.extend([conversion.before.as_str(), &text]);
         }
         Ok(Some(out + end))
     })

@@ -18,7 +18,7 @@ use datafusion::logical_expr::ScalarUDF;
 use datafusion_spark::function::string as spark;
 
 use super::collection::{self, joined, picked};
-use super::kernel::{Arguments, At, Budget, Kernel};
+use super::kernel::{Arguments, At, Bounded, Budget, Kernel};
 use super::{Function, Int, Invocation, MANY, Str, Typed, scalar, strict, total};
 use crate::error::{Result, bail};
 use crate::types::DataType::{self, Binary, Integer, Long, String as Text};
@@ -102,7 +102,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 fn native(call: &Invocation, function: Arc<ScalarUDF>, parameters: &[DataType], result: DataType) -> Result<Typed> {
-    Ok(Typed::native(function, call.args_as(parameters)?, result))
+    Ok(Typed::native(Bounded::of(function), call.args_as(parameters)?, result))
 }
 
 /// A string, whose units are characters, or a binary value, whose units are bytes.
@@ -216,7 +216,7 @@ fn concat_ws(call: &mut Invocation) -> Result<Typed> {
 }
 
 fn run_concat_ws(args: &Arguments) -> Result<ArrayRef> {
-    let (separators, mut parts) = (args.strings(0), Vec::new());
+    let (separators, mut parts, mut budget) = (args.strings(0), Vec::new(), Budget::default());
     args.each_row(|row| {
         parts.clear();
         for array in args.arrays[1..].iter().filter(|array| array.is_valid(row)) {
@@ -225,6 +225,6 @@ fn run_concat_ws(args: &Arguments) -> Result<ArrayRef> {
                 .map_or((array, row..row + 1), |list| (list.values(), span(list.value_offsets(), row)));
             parts.extend(range.filter(|at| texts.is_valid(*at)).map(|at| texts.as_string_view().value(at)));
         }
-        separators.is_valid(row).then(|| parts.join(separators.value(row)))
+        separators.is_valid(row).then(|| budget.joined(&parts, separators.value(row)))
     })
 }

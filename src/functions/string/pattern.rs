@@ -6,6 +6,7 @@ use datafusion::logical_expr::{Expr, Like};
 use super::Units;
 use super::regex::JavaRegex;
 use crate::error::{Result, bail, err, excerpt};
+use crate::functions::kernel::Budget;
 use crate::functions::kernel::{Arguments, Kernel, Output};
 use crate::functions::{Function, Int, Invocation, Typed, scalar, strict};
 use crate::types::DataType::{self, Boolean, Integer, String as Text};
@@ -57,9 +58,9 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
             return Err(call.out_of_range(3, "positive"));
         }
         let kernel = Kernel::strict("regexp_replace", |args| {
-            let mut regexes = args.memo.compiler(JavaRegex::new);
+            let (mut regexes, mut budget) = (args.memo.compiler(JavaRegex::new), Budget::default());
             args.map4(|text, pattern: &str, replacement, position| {
-                replace(regexes.get(pattern)?, text, replacement, position)
+                replace(regexes.get(pattern)?, text, replacement, position, &mut budget)
             })
         });
         call.run(kernel, &[Text, Text, Text, Integer], Text)
@@ -152,7 +153,7 @@ fn groups<'t>(regex: &JavaRegex, text: &'t str, group: i64) -> impl Iterator<Ite
     })
 }
 
-fn replace(regex: &JavaRegex, text: &str, replacement: &str, position: i64) -> Result<String> {
+fn replace(regex: &JavaRegex, text: &str, replacement: &str, position: i64, budget: &mut Budget) -> Result<String> {
     let (before, rest) = text.cut(position as usize - 1);
     if rest.is_empty() && position > 1 {
         return Ok(text.to_owned());
@@ -162,12 +163,16 @@ fn replace(regex: &JavaRegex, text: &str, replacement: &str, position: i64) -> R
     if !replacement.contains(['$', '\\']) {
         for span in regex.spans(rest) {
             let span = span?;
+            budget.bytes(replacement.len() as i64)?;
             out.extend([&rest[std::mem::replace(&mut done, span.end)..span.start], replacement]);
         }
         return Ok(out + &rest[done..]);
     }
+    let references = replacement.matches('$').count();
     for found in regex.matches(rest) {
         let (span, groups) = found?;
+        let longest = groups.iter().map(|part| part.map_or(0, |part| part.as_str().len())).max().unwrap_or(0);
+        budget.bytes(references.saturating_mul(longest).saturating_add(replacement.len()) as i64)?;
         out.push_str(&rest[std::mem::replace(&mut done, span.end)..span.start]);
         expand(&mut out, replacement, regex, |group| groups.get(group).map_or("", |part| part.as_str())).ok_or_else(
             || err!(INVALID_REGEXP_REPLACE, "'{}' names no group, or ends in a backslash.", excerpt(replacement)),

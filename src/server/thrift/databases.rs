@@ -73,7 +73,7 @@ pub(super) async fn drop(call: Call<'_>) -> Result<Answer> {
         let database = call.database(&name).await?;
         call.warehouse.remove_database(&name, call.or_default(Role::Cascade)?, |table| data_of(table, deletes)).await?;
         if deletes {
-            call.warehouse.remove_unused_folder(&database.location).await?;
+            call.warehouse.remove_unused_folder(&database.location).await;
         }
         Ok(Answer::Nothing)
     };

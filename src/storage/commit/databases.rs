@@ -15,7 +15,8 @@ impl Warehouse {
     pub(crate) async fn drop_database(self: &Arc<Self>, name: &str, cascade: bool) -> Result<()> {
         let database = self.catalog.database(name).await?;
         self.remove_database(name, cascade, Data::of).await?;
-        self.remove_unused_folder(&database.location).await
+        self.remove_unused_folder(&database.location).await;
+        Ok(())
     }
 
     /// Leaves its folder.
@@ -47,11 +48,11 @@ impl Warehouse {
     }
 
     /// Removes what is empty of a dropped database's folder. Files that belong to no table are never deleted.
-    pub(crate) async fn remove_unused_folder(&self, location: &str) -> Result<()> {
-        let Ok(Some(folder)) = self.client_location(location) else { return Ok(()) };
-        if folder.bucket().is_none() && self.is_unclaimed(&folder).await? {
+    /// The drop has happened, so a failure here is none of its.
+    pub(crate) async fn remove_unused_folder(&self, location: &str) {
+        let Ok(Some(folder)) = self.client_location(location) else { return };
+        if folder.bucket().is_none() && self.is_unclaimed(&folder).await.unwrap_or(false) {
             self.files.remove_empty_folders(&self.files.tree(&folder).await.unwrap_or_default().folders).await;
         }
-        Ok(())
     }
 }

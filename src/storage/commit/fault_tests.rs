@@ -106,7 +106,7 @@ impl World {
         self.warehouse.sweep(i64::MAX).await;
         assert_eq!(self.warehouse.check().await.unwrap(), [""; 0]);
         assert_eq!(self.warehouse.catalog.all_intents().await.unwrap(), []);
-        let (root, unique) = (self.warehouse.root.local().unwrap(), Regex::new("part-[^/]*").unwrap());
+        let (root, unique) = (self.warehouse.root.local().unwrap(), Regex::new(r"[^/]*\.parquet$").unwrap());
         let name =
             |file: PathBuf| unique.replace(file.strip_prefix(&root).unwrap().to_str().unwrap(), "part").into_owned();
         let mut files =

@@ -1,0 +1,33 @@
+//! How large values are once written out. In memory, many rows may share one string.
+
+use std::ops::Range;
+
+use arrow::array::{Array, AsArray, RecordBatch};
+use arrow::datatypes::DataType as Arrow;
+
+/// The bytes of these rows.
+pub(crate) fn bytes_of(array: &dyn Array, rows: Range<usize>) -> u64 {
+    let within = |offsets: &[i32]| offsets[rows.start] as usize..offsets[rows.end] as usize;
+    let contents = match array.data_type() {
+        // A view starts with its length.
+        Arrow::Utf8View => {
+            array.as_string_view().views()[rows.clone()].iter().map(|view| u64::from(*view as u32)).sum()
+        }
+        Arrow::Binary => within(array.as_binary::<i32>().value_offsets()).len() as u64,
+        Arrow::Utf8 => within(array.as_string::<i32>().value_offsets()).len() as u64,
+        Arrow::List(_) => bytes_of(array.as_list::<i32>().values(), within(array.as_list::<i32>().value_offsets())),
+        Arrow::Map(..) => bytes_of(array.as_map().entries(), within(array.as_map().value_offsets())),
+        Arrow::Struct(_) => array.as_struct().columns().iter().map(|field| bytes_of(field, rows.clone())).sum(),
+        _ => 0,
+    };
+    contents + (rows.len() * array.data_type().primitive_width().unwrap_or(4)) as u64
+}
+
+/// Its rows in batches of at most `most` bytes, or of one row.
+pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Vec<RecordBatch> {
+    let rows = batch.num_rows();
+    if rows < 2 || batch.columns().iter().map(|column| bytes_of(column, 0..rows)).sum::<u64>() <= most {
+        return vec![batch];
+    }
+    [pieces(batch.slice(0, rows / 2), most), pieces(batch.slice(rows / 2, rows - rows / 2), most)].concat()
+}
