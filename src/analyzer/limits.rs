@@ -9,17 +9,20 @@ use crate::error::{Result, bail};
 use crate::types::DataType;
 
 const MAX_DEPTH: usize = 1000;
+/// DataFusion checks each one again for each that it lies in, which doubles the time at each level.
+const MAX_SUBQUERY_DEPTH: usize = 12;
 const MAX_OPERATORS: usize = 50_000;
 const MAX_COLUMNS: usize = 2_000_000;
 const MAX_COPIED_TERMS: usize = 100_000;
 /// Of the expressions of operators that lie on each other, which the optimizer may merge.
-const MAX_STACKED_DEPTH: usize = 5000;
+const MAX_STACKED_DEPTH: usize = 2000;
 const MAX_TYPE_DEPTH: usize = 400;
 const MAX_TYPE_PARTS: usize = 100_000;
 
 #[derive(Default)]
 pub(super) struct Growth {
     depth: Cell<usize>,
+    subquery_depth: Cell<usize>,
     operators: Cell<usize>,
     copied_terms: Cell<usize>,
 }
@@ -44,6 +47,18 @@ impl Growth {
         }
         let analyzed = analyze();
         self.depth.set(self.depth.get() - 1);
+        analyzed
+    }
+
+    pub(super) fn in_subquery<T>(&self, analyze: impl FnOnce() -> Result<T>) -> Result<T> {
+        if add(&self.subquery_depth, 1) > MAX_SUBQUERY_DEPTH {
+            bail!(
+                FAILED_TO_PARSE_TOO_COMPLEX,
+                "Subqueries within expressions nest more than {MAX_SUBQUERY_DEPTH} deep."
+            );
+        }
+        let analyzed = analyze();
+        self.subquery_depth.set(self.subquery_depth.get() - 1);
         analyzed
     }
 

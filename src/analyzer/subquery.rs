@@ -90,7 +90,7 @@ fn shown(kind: &str, plan: &LogicalPlan, scope: &Scope) -> Result<String> {
 
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
-        self.relation(plan, &scope.env.inside(scope.columns, scope.block))?.trimmed()
+        self.growth.in_subquery(|| self.relation(plan, &scope.env.inside(scope.columns, scope.block)))?.trimmed()
     }
 
     pub(super) fn scalar_subquery(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {

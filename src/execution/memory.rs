@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
@@ -20,7 +21,8 @@ const HELD_SHARE: f64 = 0.5;
 const OVERDRAFT: f64 = 1.25;
 /// An operator that has just spilled all it had must get a few batches' worth to go on.
 const WORKING_SHARE: f64 = 1.0 / 32.0;
-const MODEST_SHARE: f64 = 1.0 / 8.0;
+const STEP_SHARE: f64 = 1.0 / 16.0;
+const COUNTED_TWICE: f64 = 2.0;
 
 #[derive(Debug)]
 pub(super) struct Memory {
@@ -86,8 +88,9 @@ impl Usage {
                 let left = SPILL_SHARE - self.held as f64 / limit as f64;
                 within(own, left / self.spillers.len().max(1) as f64) && within(self.total, SPILL_SHARE)
             }
-            // A merge of spilled runs takes all that it is given, which must not leave the next operator without a batch.
-            Need::Spills | Need::Merges if within(reservation.size(), MODEST_SHARE) => within(self.total, OVERDRAFT),
+            // A merge counts again the batches that its sort has counted, a step at a time. One of spilled runs asks for
+            // as many as it can get, in larger steps, and makes do with fewer.
+            Need::Spills | Need::Merges if within(0, STEP_SHARE) => within(self.total, COUNTED_TWICE),
             Need::Spills | Need::Merges => within(self.total, 1.0) || may_overdraw(),
         }
     }
@@ -116,6 +119,14 @@ pub(super) struct QueryMemory {
 impl QueryMemory {
     fn id(&self) -> usize {
         std::ptr::from_ref(self).addr()
+    }
+
+    /// The tasks of a query that has ended take a moment to stop.
+    pub(super) async fn released(&self) {
+        const PAUSE: Duration = Duration::from_millis(5);
+        for _ in (0..200).take_while(|_| self.all.usage().queries.contains_key(&self.id())) {
+            tokio::time::sleep(PAUSE).await;
+        }
     }
 
     pub(super) fn refused_a_hash_join(&self) -> bool {
@@ -201,6 +212,7 @@ mod tests {
         join.try_grow(295).unwrap();
         sorts[1].try_grow(10).unwrap();
         assert_eq!(sorts.each_ref().map(grown_to_the_most), [200, 200]);
-        assert_eq!(grown_to_the_most(&merge), 300);
+        merge.try_grow(300).unwrap();
+        assert!(merge.try_grow(100).is_err());
     }
 }

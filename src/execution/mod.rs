@@ -1,6 +1,7 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
 mod checkpoints;
+mod filters;
 mod join_sides;
 mod machine;
 mod memory;

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
+use datafusion::optimizer::eliminate_outer_join::EliminateOuterJoin;
 use datafusion::optimizer::push_down_filter::PushDownFilter;
 use datafusion::optimizer::{ApplyOrder, Optimizer, OptimizerConfig, OptimizerRule};
 use datafusion::physical_expr::ScalarFunctionExpr;
@@ -20,16 +20,22 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::{ProjectionExec, remove_unnecessary_projections, try_embed_projection};
 
+use super::filters::{PushIntoScans, grows_in_one_step, grows_on_its_way};
 use super::join_sides::BuildOnSmallerSide;
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
-type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+pub(super) type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 pub(super) type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn optimizer_rules() -> Vec<Rule> {
-    let amended: [Rule; 2] =
-        [Arc::new(ShareSubexpressions(CommonSubexprEliminate::new())), Arc::new(PushFilters(PushDownFilter::new()))];
-    let replace = |rule: Rule| amended.iter().find(|own| own.name() == rule.name()).cloned().unwrap_or(rule);
+    let replace = |rule: Rule| -> Rule {
+        match rule.name() {
+            name if name == CommonSubexprEliminate::new().name() => Arc::new(Unless(rule, repeats_a_window)),
+            name if name == PushDownFilter::new().name() => Arc::new(Unless(rule, grows_in_one_step)),
+            name if name == EliminateOuterJoin::new().name() => Arc::new(Unless(rule, grows_on_its_way)),
+            _ => rule,
+        }
+    };
     Optimizer::new().rules.into_iter().map(replace).collect()
 }
 
@@ -38,26 +44,32 @@ pub(super) fn physical_rules() -> Vec<PhysicalRule> {
         match rule.name() {
             name if name == ProjectionPushdown::new().name() => vec![Arc::new(PushProjections)],
             name if name == JoinSelection::new().name() => vec![rule, Arc::new(BuildOnSmallerSide)],
+            name if name.starts_with("FilterPushdown") => vec![Arc::new(PushIntoScans(rule))],
             _ => vec![rule],
         }
     };
     PhysicalOptimizer::new().rules.into_iter().flat_map(amend).collect()
 }
 
-/// DataFusion would move a window function that comes twice into a projection, which cannot compute it.
+/// A rule, but for the plans that it would harm.
 #[derive(Debug)]
-struct ShareSubexpressions(CommonSubexprEliminate);
+struct Unless(Rule, fn(&LogicalPlan) -> Result<bool>);
 
-impl OptimizerRule for ShareSubexpressions {
+impl OptimizerRule for Unless {
     fn name(&self) -> &str {
         self.0.name()
     }
 
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        self.0.apply_order()
+    }
+
     fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-        if repeats_a_window(&plan)? { Ok(Transformed::no(plan)) } else { self.0.rewrite(plan, config) }
+        if self.1(&plan)? { Ok(Transformed::no(plan)) } else { self.0.rewrite(plan, config) }
     }
 }
 
+/// DataFusion would move a window function that comes twice into a projection, which cannot compute it.
 fn repeats_a_window(plan: &LogicalPlan) -> Result<bool> {
     let in_chain = |mut node: &LogicalPlan| {
         let mut seen = HashSet::new();
@@ -70,41 +82,6 @@ fn repeats_a_window(plan: &LogicalPlan) -> Result<bool> {
         Ok(TreeNodeRecursion::Continue)
     };
     Ok(plan.apply_with_subqueries(in_chain)? == TreeNodeRecursion::Stop)
-}
-
-/// A filter that passes a projection gets a copy of an expression for each use of its column. That may double it at
-/// each of many projections.
-#[derive(Debug)]
-struct PushFilters(PushDownFilter);
-
-impl OptimizerRule for PushFilters {
-    fn name(&self) -> &str {
-        self.0.name()
-    }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        self.0.apply_order()
-    }
-
-    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-        const MAX_REPEATED_TERMS: usize = 1000;
-        if repeated_terms(&plan) > MAX_REPEATED_TERMS {
-            Ok(Transformed::no(plan))
-        } else {
-            self.0.rewrite(plan, config)
-        }
-    }
-}
-
-fn repeated_terms(plan: &LogicalPlan) -> usize {
-    let LogicalPlan::Filter(filter) = plan else { return 0 };
-    let LogicalPlan::Projection(projection) = filter.input.as_ref() else { return 0 };
-    let repeated = |(column, uses): (&Column, usize)| {
-        let definition = projection.expr.get(projection.schema.maybe_index_of_column(column)?)?;
-        let inputs: usize = definition.column_refs_counts().values().sum();
-        Some((uses - 1) * inputs.saturating_sub(1))
-    };
-    filter.predicate.column_refs_counts().into_iter().filter(|(_, uses)| *uses > 1).filter_map(repeated).sum()
 }
 
 /// DataFusion would compute a projection before the filter or limit under it, and so fail on rows that are left out:

@@ -132,8 +132,10 @@ impl SharedState {
     ) -> (SendableRecordBatchStream, BytesScanned) {
         let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
         let batches = stream::once(shared.attempts(prepared, lease, scanned.clone())).try_flatten();
-        let batches =
-            batches.map_ok(|batch| stream::iter(pieces(batch, BATCH_BYTES)).map(Ok::<_, Error>)).try_flatten();
+        let batches = batches
+            .map(|batch| pieces(batch?, BATCH_BYTES))
+            .map_ok(|all| stream::iter(all).map(Ok::<_, Error>))
+            .try_flatten();
         (Box::pin(RecordBatchStreamAdapter::new(schema, batches.err_into())), scanned)
     }
 
@@ -155,7 +157,9 @@ impl SharedState {
                 }
                 (Err(error), _) => return Err(error),
             }
+            let memory = run.memory.clone();
             drop(run);
+            memory.released().await;
             physical = self.physical(&optimized, joins).await?;
             lease.require_unbroken()?;
         }

@@ -4,7 +4,6 @@ use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
 use crate::plan::{Cte, Direction, Expr, Grouping, Order, Plan, Select, SetOperator, SortKey};
-use crate::types::same_name;
 
 const MAX_GROUPING_SETS: usize = 4096;
 
@@ -55,7 +54,7 @@ impl Parser<'_> {
 
     pub(super) fn ctes(&mut self) -> Result<Vec<Cte>> {
         let may_recurse = self.sees("with recursive") && !self.ahead(2).is_any("as (");
-        let mut ctes: Vec<Cte> = Vec::new();
+        let (mut ctes, mut names) = (Vec::new(), std::collections::HashSet::new());
         while self.eat(if !ctes.is_empty() {
             ","
         } else if may_recurse {
@@ -64,7 +63,7 @@ impl Parser<'_> {
             "with"
         }) {
             let (token, name) = (self.peek(), self.identifier()?);
-            if ctes.iter().any(|cte| same_name(&cte.name, &name)) {
+            if !names.insert(name.to_lowercase()) {
                 return Err(self.at_token(token, err!(DUPLICATED_CTE_NAMES, "Two CTEs are named `{name}`.")));
             }
             let columns = if self.sees_subquery() { Vec::new() } else { self.optional_names()? };

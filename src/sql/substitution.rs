@@ -17,10 +17,11 @@ pub(super) fn substitute<'a>(text: &'a str, conf: &Conf) -> Result<Cow<'a, str>>
     let (mut refused, mut length) = (None, text.len());
     let substituted =
         reference.replace_all(text, |found: &Captures| match found.get(1).map(|source| source.as_str()) {
+            _ if check_length(length).is_err() => String::new(),
             None | Some("spark" | "sparkconf" | "hivevar" | "hiveconf") => {
                 let value = conf.get(&found[2]).map_or("", |value| redact(&found[2], value));
                 length = length.saturating_add(value.len());
-                check_length(length).map_or_else(|_| String::new(), |()| value.to_owned())
+                value.to_owned()
             }
             Some(source) => {
                 refused = refused.take().or(matches!(source, "env" | "system").then(|| found[0].to_owned()));

@@ -5,6 +5,10 @@ use std::ops::Range;
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::DataType as Arrow;
 
+use crate::error::{Result, bail};
+
+const MAX_ROW_BYTES: u64 = 256 << 20;
+
 /// The bytes of these rows.
 pub(crate) fn bytes_of(array: &dyn Array, rows: Range<usize>) -> u64 {
     let within = |offsets: &[i32]| offsets[rows.start] as usize..offsets[rows.end] as usize;
@@ -24,10 +28,25 @@ pub(crate) fn bytes_of(array: &dyn Array, rows: Range<usize>) -> u64 {
 }
 
 /// Its rows in batches of at most `most` bytes, or of one row.
-pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Vec<RecordBatch> {
+pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Result<Vec<RecordBatch>> {
     let rows = batch.num_rows();
-    if rows < 2 || batch.columns().iter().map(|column| bytes_of(column, 0..rows)).sum::<u64>() <= most {
-        return vec![batch];
+    match batch.columns().iter().map(|column| bytes_of(column, 0..rows)).sum::<u64>() {
+        bytes if bytes > most && rows > 1 => {
+            Ok([pieces(batch.slice(0, rows / 2), most)?, pieces(batch.slice(rows / 2, rows - rows / 2), most)?]
+                .concat())
+        }
+        bytes => check_row(bytes).map(|()| vec![batch]),
     }
-    [pieces(batch.slice(0, rows / 2), most), pieces(batch.slice(rows / 2, rows - rows / 2), most)].concat()
+}
+
+/// For a row of a result, and for the arguments of a function, whose own result may be a few times as large.
+pub(crate) fn check_row(bytes: u64) -> Result<()> {
+    if bytes > MAX_ROW_BYTES {
+        bail!(
+            COLLECTION_SIZE_LIMIT_EXCEEDED.PARAMETER,
+            "The values of one row may have at most {} MB.",
+            MAX_ROW_BYTES >> 20
+        );
+    }
+    Ok(())
 }

@@ -12,6 +12,7 @@ mod histories;
 mod http;
 mod idempotency;
 mod layout;
+mod limits;
 mod plans;
 mod readme;
 mod resources;

@@ -12,11 +12,9 @@ use datafusion::logical_expr::{
 };
 
 use crate::error::{Result, bail};
-use crate::types::size::bytes_of;
+use crate::types::size::{bytes_of, check_row};
 
 const MAX_BATCH_BYTES: u64 = 1 << 30;
-/// A function's result may be a few times its arguments, and be the next one's argument.
-const MAX_ARGUMENT_BYTES: u64 = 256 << 20;
 /// Larger input is taken a part at a time.
 const PART_BYTES: u64 = 64 << 20;
 
@@ -67,22 +65,18 @@ pub(super) fn in_parts(
 ) -> Result<ArrayRef> {
     let (mut pending, mut results, mut budget) = (Vec::from_iter(Some(0..rows)), Vec::new(), Budget::default());
     while let Some(part) = pending.pop() {
-        match (size_of(part.clone()), part.start + part.len() / 2) {
-            (size, middle) if size > PART_BYTES && part.len() > 1 => {
-                pending.extend([middle..part.end, part.start..middle])
-            }
-            (size, _) if size > MAX_ARGUMENT_BYTES => bail!(
-                COLLECTION_SIZE_LIMIT_EXCEEDED.PARAMETER,
-                "A function's arguments may have at most {} MB for one row.",
-                MAX_ARGUMENT_BYTES >> 20
-            ),
-            _ if part.len() == rows => return compute(part),
-            _ => {
-                let result = compute(part)?;
-                budget.bytes(bytes_of(&result, 0..result.len()) as i64)?;
-                results.push(result);
-            }
+        let (size, middle) = (size_of(part.clone()), part.start + part.len() / 2);
+        if size > PART_BYTES && part.len() > 1 {
+            pending.extend([middle..part.end, part.start..middle]);
+            continue;
         }
+        check_row(size)?;
+        if part.len() == rows {
+            return compute(part);
+        }
+        let result = compute(part)?;
+        budget.bytes(bytes_of(&result, 0..result.len()) as i64)?;
+        results.push(result);
     }
     Ok(arrow::compute::concat(&results.iter().map(AsRef::as_ref).collect::<Vec<_>>())?)
 }

@@ -7,11 +7,12 @@ mod lambda;
 mod memo;
 mod rows;
 
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use arrow::array::{ArrayRef, AsArray, StringViewArray};
 use arrow::datatypes::{DataType as Arrow, Int64Type};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result as EngineResult;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
@@ -105,13 +106,15 @@ impl Kernel {
             draw: is_volatile.then(|| LAST_DRAW.fetch_add(1, Ordering::Relaxed)),
             signature: Signature::user_defined(if is_volatile { Volatility::Volatile } else { Volatility::Immutable }),
             memo: Memo::default(),
+            label: None,
         }
     }
 
     pub(super) fn call(self, args: Vec<Typed>, result: DataType, context: &Context) -> Typed {
         let nullable = args.iter().any(|arg| arg.nullable) || self.forgives(context.mode);
-        let (exprs, types) = args.into_iter().map(|arg| (arg.expr, arg.data_type)).unzip();
-        Typed::new(ScalarUDF::from(self.bind(types, result.clone(), Vec::new(), context)).call(exprs), result, nullable)
+        let (exprs, types): (Vec<Expr>, _) = args.into_iter().map(|arg| (arg.expr, arg.data_type)).unzip();
+        let call = KernelCall { label: label_for(&exprs), ..self.bind(types, result.clone(), Vec::new(), context) };
+        Typed::new(ScalarUDF::from(call).call(exprs), result, nullable)
     }
 
     pub(super) fn call_with(
@@ -205,6 +208,23 @@ pub(super) fn overflow(result: &DataType) -> Error {
     }
 }
 
+/// Whenever DataFusion asks for a type, it spells out the name of each part of the expression. So a deep call is
+/// named by a hash of its arguments.
+fn label_for(args: &[Expr]) -> Option<u64> {
+    const MAX_SPELT_DEPTH: usize = 4;
+    fn is_deeper(expr: &Expr, levels: usize) -> bool {
+        let is_inner_deeper = |inner: &Expr| {
+            Ok(if is_deeper(inner, levels - 1) { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+        };
+        levels == 0 || expr.apply_children(is_inner_deeper).is_ok_and(|end| end == TreeNodeRecursion::Stop)
+    }
+    let hasher = BuildHasherDefault::<DefaultHasher>::default();
+    // A call that has a label stands for its arguments too.
+    let parts =
+        || Vec::from_iter(args.iter().map(|arg| kernel_call(arg).filter(|call| call.label.is_some()).ok_or(arg)));
+    args.iter().any(|arg| is_deeper(arg, MAX_SPELT_DEPTH)).then(|| hasher.hash_one(parts()))
+}
+
 fn kernel_call(expr: &Expr) -> Option<&KernelCall> {
     if let Expr::ScalarFunction(function) = expr { function.func.inner().downcast_ref() } else { None }
 }
@@ -234,6 +254,7 @@ pub(super) struct KernelCall {
     draw: Option<u64>,
     signature: Signature,
     memo: Memo,
+    label: Option<u64>,
 }
 
 impl KernelCall {
@@ -247,6 +268,11 @@ impl KernelCall {
 impl ScalarUDFImpl for KernelCall {
     fn name(&self) -> &str {
         self.kernel.name
+    }
+
+    fn schema_name(&self, args: &[Expr]) -> EngineResult<String> {
+        let spelt = || Vec::from_iter(args.iter().map(|arg| arg.schema_name().to_string())).join(",");
+        Ok(format!("{}({})", self.name(), self.label.map_or_else(spelt, |label| format!("#{label:x}"))))
     }
 
     fn signature(&self) -> &Signature {
