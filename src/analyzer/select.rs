@@ -14,6 +14,7 @@ use super::relation::{Attribute, Relation, column, columns_of};
 use super::scope::{Clause, Env, Scope, unresolved_column};
 use crate::error::{Result, bail};
 use crate::functions::Typed;
+use crate::functions::collection::construct::row;
 use crate::functions::math::normalized;
 use crate::functions::ordering::sortable;
 use crate::plan::{self, Direction, Order, Plan, Select, Window};
@@ -70,6 +71,27 @@ pub(super) fn sort_expr(key: &Typed, direction: Direction, scope: &Scope) -> Res
         key = sortable(key, scope.context())?;
     }
     Ok(SortExpr::new(key.expr, direction.ascending, direction.nulls_first))
+}
+
+/// DataFusion's planning takes minutes for hundreds of keys, so those beyond the first few are compared as structs.
+fn sort_exprs(keys: Vec<(Typed, Direction)>, scope: &Scope) -> Result<Vec<SortExpr>> {
+    const SEPARATE: usize = 32;
+    let separate = keys.iter().map(|(key, direction)| sort_expr(key, *direction, scope)).collect::<Result<Vec<_>>>()?;
+    // A NULL inside a struct is the least value, as it is by default.
+    let (mut packed, mut at) = (Vec::new(), 0);
+    for run in separate.chunk_by(|a, b| [a.nulls_first, b.asc, b.nulls_first] == [a.asc; 3]) {
+        let (first, rest) = run.split_at(run.len().min(SEPARATE));
+        packed.extend_from_slice(first);
+        if let Some(model) = rest.first() {
+            let fields = rest
+                .iter()
+                .zip(&keys[at + SEPARATE..])
+                .map(|(sort, (key, _))| Typed::new(sort.expr.clone(), key.data_type.clone(), true));
+            packed.push(model.with_expr(row(fields.collect(), scope.context())?.expr));
+        }
+        at += run.len();
+    }
+    Ok(packed)
 }
 
 /// The position, from 1, that an integer in `GROUP BY` or `ORDER BY` stands for.
@@ -190,7 +212,7 @@ impl Analyzer<'_> {
     fn sort_keys(&self, order: &Order, outputs: &[Attribute], scope: &Scope) -> Result<Vec<SortExpr>> {
         let keys = match order {
             Order::All(direction) => {
-                return outputs.iter().map(|output| sort_expr(&output.reference(), *direction, scope)).collect();
+                return sort_exprs(outputs.iter().map(|output| (output.reference(), *direction)).collect(), scope);
             }
             Order::Keys(keys) => keys,
         };
@@ -202,9 +224,9 @@ impl Analyzer<'_> {
                 }
                 None => self.sort_key(&key.expr, scope)?,
             };
-            sort_expr(&value, key.direction, scope)
+            Ok((value, key.direction))
         };
-        keys.iter().map(resolve).collect()
+        sort_exprs(keys.iter().map(resolve).collect::<Result<_>>()?, scope)
     }
 
     fn finish_select(

@@ -64,7 +64,7 @@ pub(crate) const KEY_LIFETIME: Setting = at_start("skep.http.keyLifetime", Some(
 pub(crate) const STALL_TIME: Setting = at_start("skep.http.stallTime", Some("5m"), Values::Duration);
 pub(crate) const MAX_UPLOAD: Setting = at_start("skep.upload.maxSize", Some("100g"), Values::Size);
 pub(crate) const TIMEOUT: Setting = session("skep.queries.timeout", "0", Values::Timeout);
-pub(crate) const HASH_JOINS: Setting = session("skep.sql.hashJoins", "true", Values::Boolean);
+pub(crate) const PREFER_SPILLING: Setting = session("skep.sql.preferSpilling", "false", Values::Boolean);
 pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);
 pub(crate) const TIME_ZONE: Setting = session("spark.sql.session.timeZone", "UTC", Values::TimeZone);
 pub(crate) const DEFAULT_FORMAT: Setting = session("spark.sql.sources.default", "parquet", Values::Any);
@@ -143,7 +143,7 @@ static SETTINGS: &[Setting] = &[
     STALL_TIME,
     MAX_UPLOAD,
     TIMEOUT,
-    HASH_JOINS,
+    PREFER_SPILLING,
     ANSI,
     TIME_ZONE,
     DEFAULT_FORMAT,

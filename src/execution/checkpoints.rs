@@ -14,16 +14,13 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{FieldRef, Schema};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::joins::utils::JoinFilter;
 use datafusion::physical_plan::joins::{
     HashJoinExec, NestedLoopJoinExec, NestedLoopJoinExecBuilder, SortMergeJoinExec,
 };
-use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties};
@@ -89,9 +86,6 @@ impl Watch {
             let mut join = join.clone();
             join.filter = checked(join.filter.as_ref());
             above(Arc::new(join), Duty::Yields)
-        } else if let Some(window) = plan.downcast_ref::<WindowAggExec>() {
-            let input = above(window.input().clone(), Duty::IsHeld);
-            replace_children_if_necessary(plan, vec![input])?
         } else if plan.children().is_empty() || MAKE_MANY_BATCHES.iter().any(|name| plan.name().starts_with(name)) {
             above(plan, Duty::Yields)
         } else {
@@ -101,7 +95,7 @@ impl Watch {
 }
 
 /// The other operators that can give many batches without asking for one.
-const MAKE_MANY_BATCHES: [&str; 4] = ["CrossJoin", "Unnest", "Sort", "Aggregate"];
+const MAKE_MANY_BATCHES: [&str; 5] = ["CrossJoin", "Unnest", "Sort", "Aggregate", "WindowAgg"];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Duty {
@@ -110,8 +104,6 @@ enum Duty {
     Blocks,
     /// A hash join reads this side once its table is built.
     Probes,
-    /// The operator above keeps all of these rows, without counting them.
-    IsHeld,
 }
 
 #[derive(Debug, Clone)]
@@ -152,12 +144,14 @@ impl ExecutionPlan for Checkpoint {
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let held = (self.duty == Duty::IsHeld).then(|| MemoryConsumer::new("Window").register(context.memory_pool()));
-        let (input, watch) = (self.input.execute(partition, context)?, self.watch.clone());
+        let input = match self.input.downcast_ref::<WindowAggExec>() {
+            Some(window) => super::windows::execute(window, partition, context)?,
+            None => self.input.execute(partition, context)?,
+        };
         let schema = input.schema();
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             schema,
-            Checked { input, watch, duty: self.duty, held, running_since: None },
+            Checked { input, watch: self.watch.clone(), duty: self.duty, running_since: None },
         )))
     }
 }
@@ -166,7 +160,7 @@ struct Checked {
     input: SendableRecordBatchStream,
     watch: Arc<Watch>,
     duty: Duty,
-    held: Option<MemoryReservation>,
+
     running_since: Option<Instant>,
 }
 
@@ -200,11 +194,8 @@ impl Stream for Checked {
             Duty::Blocks => tokio::task::block_in_place(|| self.input.poll_next_unpin(context)),
             _ => self.input.poll_next_unpin(context),
         };
-        match (&polled, &self.held) {
-            (Poll::Pending, _) => self.running_since = None,
-            // The batches are copied into one at the end.
-            (Poll::Ready(Some(Ok(batch))), Some(held)) => held.try_grow(2 * get_record_batch_memory_size(batch))?,
-            _ => {}
+        if polled.is_pending() {
+            self.running_since = None;
         }
         polled
     }

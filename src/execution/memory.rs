@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::atomic::{AtomicBool, Ordering};
+
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -106,14 +106,13 @@ impl Memory {
     }
 
     pub(super) fn for_query(self: &Arc<Self>) -> Arc<QueryMemory> {
-        Arc::new(QueryMemory { all: self.clone(), refused_a_join: AtomicBool::new(false) })
+        Arc::new(QueryMemory { all: self.clone() })
     }
 }
 
 #[derive(Debug)]
 pub(super) struct QueryMemory {
     all: Arc<Memory>,
-    refused_a_join: AtomicBool,
 }
 
 impl QueryMemory {
@@ -127,10 +126,6 @@ impl QueryMemory {
         for _ in (0..200).take_while(|_| self.all.usage().queries.contains_key(&self.id())) {
             tokio::time::sleep(PAUSE).await;
         }
-    }
-
-    pub(super) fn refused_a_hash_join(&self) -> bool {
-        self.refused_a_join.load(Ordering::Relaxed)
     }
 }
 
@@ -159,7 +154,6 @@ impl MemoryPool for QueryMemory {
             usage.record(self.id(), consumer, more.cast_signed());
             return Ok(());
         }
-        self.refused_a_join.fetch_or(consumer.name().starts_with("HashJoin"), Ordering::Relaxed);
         Err(DataFusionError::ResourcesExhausted(format!(
             "The query needs more memory than {} ({} MB) leaves it: its {} had grown to {} MB.",
             MEMORY_LIMIT.key,
@@ -199,7 +193,6 @@ mod tests {
         assert_eq!(grown_to_the_most(&hog), 500);
         other.try_grow(100).unwrap();
         assert!(hog.try_grow(10).is_err());
-        assert_eq!([&large, &small].map(|query| query.refused_a_hash_join()), [true, false]);
         drop((hog, other));
         assert_eq!(large.reserved(), 0);
     }

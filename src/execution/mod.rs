@@ -9,8 +9,10 @@ mod queue;
 mod reshape;
 mod rules;
 mod run;
-mod sort_joins;
+
 mod spill;
+mod spilling;
+mod windows;
 mod workers;
 
 use std::sync::Arc;
@@ -30,13 +32,13 @@ pub(crate) use queue::{Queue, Turn};
 pub(crate) use run::BytesScanned;
 pub(crate) use workers::{STACK_BYTES, workers};
 
-use crate::conf::{Conf, HASH_JOINS, MEMORY_LIMIT, SPILL_FOLDER};
+use crate::conf::{Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
 use crate::storage::Warehouse;
 use memory::Memory;
-use sort_joins::SortedJoins;
 use spill::SpillFolder;
+use spilling::{Spilling, without_distinct_sets};
 
 /// The rest is for what no operator counts, and for the system's cache of files.
 const DEFAULT_MEMORY_PERCENT: u64 = 50;
@@ -62,7 +64,7 @@ pub(crate) struct SharedState {
 pub(crate) struct Prepared {
     pub optimized: LogicalPlan,
     pub physical: Arc<dyn ExecutionPlan>,
-    joins: SortedJoins,
+    spilling: Spilling,
 }
 
 impl SharedState {
@@ -108,18 +110,22 @@ impl SharedState {
 
     pub(crate) async fn prepare(&self, plan: &LogicalPlan, conf: &Conf) -> Result<Prepared> {
         let optimized = reshape::reshaped(with_short_circuits(self.engine.optimize(plan)?)?)?;
-        let joins = if conf.is(&HASH_JOINS, "true") { SortedJoins::None } else { SortedJoins::All };
-        Ok(Prepared { physical: self.physical(&optimized, joins).await?, optimized, joins })
+        let spilling = if conf.is(&PREFER_SPILLING, "true") { Spilling::Most } else { Spilling::Usual };
+        Ok(Prepared { physical: self.physical(&optimized, spilling).await?, optimized, spilling })
     }
 
-    async fn physical(&self, plan: &LogicalPlan, joins: SortedJoins) -> Result<Arc<dyn ExecutionPlan>> {
-        let engine = if counts_rows(plan)? { &self.sequential } else { &self.engine };
-        let sorting = (joins != SortedJoins::None).then(|| {
-            let rules = [Arc::new(joins) as _].into_iter().chain(rules::physical_rules()).collect();
-            SessionStateBuilder::new_from_existing(engine.clone()).with_physical_optimizer_rules(rules).build()
-        });
-        let engine = sorting.as_ref().unwrap_or(engine);
-        Ok(engine.query_planner().create_physical_plan(plan, engine).await?)
+    async fn physical(&self, plan: &LogicalPlan, spilling: Spilling) -> Result<Arc<dyn ExecutionPlan>> {
+        let is_volatile = counts_rows(plan)?;
+        let engine = if is_volatile { &self.sequential } else { &self.engine };
+        if spilling == Spilling::Usual {
+            return Ok(engine.query_planner().create_physical_plan(plan, engine).await?);
+        }
+        let engine = SessionStateBuilder::new_from_existing(engine.clone())
+            .with_physical_optimizer_rules(spilling.rules())
+            .build();
+        // Random rows would differ from one reading to the next.
+        let plan = if is_volatile { plan.clone() } else { without_distinct_sets(plan.clone())? };
+        Ok(engine.query_planner().create_physical_plan(&plan, &engine).await?)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Runs a plan on the workers, and again with joins that spill if a hash table does not fit.
+//! Runs a plan on the workers, and again in ways that need less memory if it does not fit.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -64,10 +64,14 @@ impl Drop for Run {
 }
 
 impl Run {
-    fn start(shared: &SharedState, plan: Plan, scanned: BytesScanned) -> Result<Self> {
+    fn start(shared: &SharedState, plan: Plan, batch_rows: usize, scanned: BytesScanned) -> Result<Self> {
         let (watch, memory) = (Arc::<Watch>::default(), shared.memory.for_query());
         let runtime = RuntimeEnv { memory_pool: memory.clone(), ..RuntimeEnv::clone(&shared.runtime) };
-        let context = Arc::new(TaskContext::from(&shared.engine).with_runtime(Arc::new(runtime)));
+        let context = Arc::new(
+            TaskContext::from(&shared.engine)
+                .with_runtime(Arc::new(runtime))
+                .with_session_config(shared.engine.config().clone().with_batch_size(batch_rows)),
+        );
         let plan = watch.instrument(plan)?;
         let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), 1);
         let (sender, own_plan, own_context) = (builder.tx(), plan.clone(), context.clone());
@@ -101,12 +105,12 @@ impl Run {
         Err(if is_fault { self.warehouse.find_damage(self.plan.as_ref()).await.unwrap_or(error) } else { error })
     }
 
-    /// The rows that come before the last hash table is built. Until then, the query may have to start again.
+    /// The first rows, and all that come before the last hash table is built. Until then, the query may have to start again.
     async fn opening(&mut self) -> Result<Batches> {
         let metrics = SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
         let disk = SpillManager::new(self.context.runtime_env(), metrics, self.plan.schema());
         let (mut held, mut bytes, mut file) = (Vec::new(), 0, None);
-        while !self.watch.has_built_all()
+        while (held.is_empty() || !self.watch.has_built_all())
             && let Some(batch) = self.next().await?
         {
             bytes += get_record_batch_memory_size(&batch);
@@ -140,27 +144,26 @@ impl SharedState {
     }
 
     async fn attempts(self: Arc<Self>, prepared: Prepared, lease: ReadLease, scanned: BytesScanned) -> Result<Batches> {
-        let Prepared { optimized, mut physical, mut joins } = prepared;
+        let Prepared { optimized, mut physical, mut spilling } = prepared;
+        let mut batch_rows = self.engine.config().batch_size();
         loop {
-            let mut run = Run::start(&self, physical, scanned.clone())?;
-            match (run.opening().await, joins.more()) {
+            let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
+            match (run.opening().await, spilling.more()) {
                 (Ok(opening), _) => {
                     let rest = stream::try_unfold((run, lease), async |(mut run, lease)| {
                         Ok(run.next().await?.map(|batch| (batch, (run, lease))))
                     });
                     return Ok(opening.chain(rest).boxed());
                 }
-                (Err(error), Some(more))
-                    if error.is(classes::UNABLE_TO_ACQUIRE_MEMORY) && run.memory.refused_a_hash_join() =>
-                {
-                    joins = more
-                }
+                (Err(error), Some(more)) if error.is(classes::UNABLE_TO_ACQUIRE_MEMORY) => spilling = more,
                 (Err(error), _) => return Err(error),
             }
             let memory = run.memory.clone();
             drop(run);
             memory.released().await;
-            physical = self.physical(&optimized, joins).await?;
+            // Its rows may be so wide that a few batches fill the memory.
+            batch_rows /= 8;
+            physical = self.physical(&optimized, spilling).await?;
             lease.require_unbroken()?;
         }
     }

@@ -19,6 +19,10 @@ pub(crate) fn bytes_of(array: &dyn Array, rows: Range<usize>) -> u64 {
         }
         Arrow::Binary => within(array.as_binary::<i32>().value_offsets()).len() as u64,
         Arrow::Utf8 => within(array.as_string::<i32>().value_offsets()).len() as u64,
+        Arrow::LargeUtf8 => {
+            let offsets = array.as_string::<i64>().value_offsets();
+            offsets[rows.end].abs_diff(offsets[rows.start])
+        }
         Arrow::List(_) => bytes_of(array.as_list::<i32>().values(), within(array.as_list::<i32>().value_offsets())),
         Arrow::Map(..) => bytes_of(array.as_map().entries(), within(array.as_map().value_offsets())),
         Arrow::Struct(_) => array.as_struct().columns().iter().map(|field| bytes_of(field, rows.clone())).sum(),

@@ -43,6 +43,12 @@ fn two_thousand_columns() {
     server.rows("INSERT INTO w SELECT * FROM w");
     let sums = server.rows(&format!("SELECT {} FROM w", joined(2000, ", ", |at| format!("sum(c{at})"))));
     assert_eq!(sums, json!([Vec::from_iter((0..2000).map(|at| 2 * at))]));
+    let keys =
+        format!("SELECT {}, nullif(id, 1) AS last FROM range(3)", joined(500, ", ", |at| format!("id * 0 AS c{at}")));
+    for (direction, order) in [("ASC", json!([null, 0, 2])), ("DESC", json!([2, 0, null]))] {
+        let rows = server.rows(&format!("{keys} ORDER BY ALL {direction}"));
+        assert_eq!(json!([0, 1, 2].map(|row| &rows[row][500])), order);
+    }
     let constants = joined(200, ", ", |at| format!("{at} AS c{at}"));
     let sorted = format!("SELECT id + c7, * FROM (SELECT id, {constants} FROM range(9) ORDER BY id DESC LIMIT 3)");
     assert_eq!(server.rows(&sorted)[0][0], 15);

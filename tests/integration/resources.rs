@@ -54,6 +54,13 @@ fn sorts_aggregations_and_joins_spill() {
     );
     let join = "SELECT a.id FROM t a JOIN t b ON a.s = b.s AND a.id <= b.id";
     assert_eq!(server.rows(&format!("SELECT count(*), sum(id) FROM ({join})")), json!([[ROWS, ROWS * (ROWS - 1) / 2]]));
+    assert_eq!(
+        server.rows("SELECT count(DISTINCT s), count(DISTINCT id % 7), count(*) FROM t"),
+        json!([[ROWS, 7, ROWS]])
+    );
+    assert_eq!(server.rows(&format!("SELECT int(s) FROM t ORDER BY s DESC LIMIT 1 OFFSET {}", ROWS - 3)), json!([[2]]));
+    let windowed = "SELECT min(n), max(n) FROM (SELECT count(s) OVER (PARTITION BY id % 1000) AS n FROM t)";
+    assert_eq!(server.rows(windowed), json!([[ROWS / 1000, ROWS / 1000]]));
     // The other branch has rows long before the join finds that it does not fit.
     server.rows(&format!("CREATE TABLE u AS SELECT id FROM range(3000000) UNION ALL {join}"));
     assert_eq!(server.rows("SELECT count(*) FROM u"), json!([[3_000_000 + ROWS]]));

@@ -28,9 +28,10 @@ async fn answer(spark: &SparkSession, sql: &str, folder: &str) -> skep::Result<V
     Ok(lines)
 }
 
-async fn replay(name: &str) {
+async fn replay(name: &str, spills: bool) {
     let scratch = tempfile::tempdir().unwrap();
     let spark = session_in(scratch.path()).await;
+    spark.conf().set("skep.sql.preferSpilling", spills).unwrap();
     let script = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sql").join(name)).unwrap();
     let (mut statement, mut statements, mut differences) = (String::new(), 0, Vec::new());
     let mut lines = script.lines().peekable();
@@ -74,7 +75,7 @@ macro_rules! scripts {
     ($($name:ident),*) => {$(
         #[tokio::test]
         async fn $name() {
-            replay(concat!(stringify!($name), ".sql")).await;
+            replay(concat!(stringify!($name), ".sql"), false).await;
         }
     )*};
 }
@@ -99,3 +100,12 @@ scripts!(
     windows,
     writes
 );
+
+#[tokio::test]
+async fn the_plans_that_spill_give_the_same_answers() {
+    for name in
+        ["differential", "functions", "grouping", "joins_and_sets", "nested", "query_forms", "subqueries", "windows"]
+    {
+        replay(&format!("{name}.sql"), true).await;
+    }
+}

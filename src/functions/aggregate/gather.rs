@@ -69,9 +69,9 @@ impl Invocation<'_> {
         let list_type = DataType::array(values.data_type.clone(), false);
         if self.over == Over::Groups {
             // DataFusion would not count the text that string views point to, and so never spill.
-let is_text = values.data_type == DataType::String;
-let kept = if is_text { cast(values.expr, arrow::datatypes::DataType::LargeUtf8) } else { values.expr };
-let all = Reduction { ignore_nulls: true, distinct: once, ..Reduction::of(array_agg_udaf(), vec![kept]) };
+            let is_text = values.data_type == DataType::String;
+            let kept = if is_text { cast(values.expr, arrow::datatypes::DataType::LargeUtf8) } else { values.expr };
+            let all = Reduction { ignore_nulls: true, distinct: once, ..Reduction::of(array_agg_udaf(), vec![kept]) };
             let all = Typed::new(cast(self.reduce(all)?, list_type.to_arrow()), list_type, true);
             let all = self.call("coalesce", [all, self.call("array", [])?])?;
             return Ok(self.run_on(kernel, [vec![all], constants].concat(), result));
