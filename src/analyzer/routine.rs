@@ -14,8 +14,8 @@ use super::sources::Sources;
 use super::{Analyzer, SessionState, Uses};
 use crate::catalog::{CATALOG_NAME, SqlFunction, TableName};
 use crate::error::{Result, bail, classes, err, unsupported};
+use crate::functions::Typed;
 use crate::functions::conversion::cast;
-use crate::functions::{Context, Typed};
 use crate::plan::{self, Call, Plan, Select, View};
 use crate::sql::{parse_column, parse_columns, parse_expression, parse_query};
 use crate::storage::Warehouse;
@@ -195,7 +195,7 @@ impl Analyzer<'_> {
         caller: &Scope,
         analyze: impl FnOnce(&Env) -> Result<T>,
     ) -> Result<T> {
-        let context = Context::new(&routine.body.conf, caller.context().now, &caller.context().database);
+        let context = caller.context().under(&routine.body.conf);
         let lambda_depth = caller.env.lambda_depth;
         let own = caller
             .columns

@@ -28,6 +28,7 @@ impl GlobalViews {
 pub(crate) struct SessionState {
     pub conf: Conf,
     pub database: String,
+    pub user: Option<Arc<str>>,
     /// By lower-case name.
     pub temp_views: BTreeMap<String, Arc<View>>,
     pub temp_functions: BTreeMap<String, Arc<SqlFunction>>,
@@ -51,11 +52,19 @@ pub(crate) fn variable_name(name: &[String]) -> Option<String> {
 impl SessionState {
     pub(crate) fn new(conf: Conf, global_views: GlobalViews) -> Self {
         let (temp_views, temp_functions, variables) = Default::default();
-        Self { conf, database: DEFAULT_DATABASE.into(), temp_views, temp_functions, variables, global_views }
+        Self {
+            conf,
+            database: DEFAULT_DATABASE.into(),
+            user: None,
+            temp_views,
+            temp_functions,
+            variables,
+            global_views,
+        }
     }
 
     pub(crate) fn context(&self) -> Context {
-        Context::new(&self.conf, now_micros(), &self.database)
+        Context::new(&self.conf, now_micros(), &self.database, self.user.clone())
     }
 
     pub(crate) fn table_name(&self, name: &[String]) -> Result<TableName> {

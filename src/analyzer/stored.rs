@@ -19,7 +19,7 @@ use crate::types::{names_match, quoted_list, same_name};
 
 impl Analyzer<'_> {
     pub(super) fn view(&self, view: &View, context: &Context) -> Result<Relation> {
-        let context = Context::new(&view.conf, context.now, &context.database);
+        let context = context.under(&view.conf);
         let mut relation = self.relation(&view.plan, &Env::new(&context, Namespace::of_view(view)))?;
         for (attribute, comment) in relation.attributes.iter_mut().zip(&view.comments) {
             attribute.comment = comment.clone().or(attribute.comment.take());
@@ -72,7 +72,7 @@ impl Analyzer<'_> {
         if view.query.mode == SchemaMode::Evolution {
             return Ok(Relation { plan, attributes });
         }
-        let context = Context::new(&view.body.conf, context.now, &context.database).in_mode(Mode::Ansi);
+        let context = context.under(&view.body.conf).in_mode(Mode::Ansi);
         let outputs = &view.query.outputs;
         let mut fitted = Vec::new();
         for (at, column) in view.columns.iter().enumerate() {

@@ -18,7 +18,7 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, WindowExpr};
 use futures::{TryStreamExt, stream};
 
-use crate::types::size::bytes_of;
+use crate::types::size::batch_bytes;
 
 struct Windows {
     /// Sorted by `keys`. `None` once it has ended.
@@ -57,8 +57,7 @@ impl Windows {
 
     fn hold(&mut self, batch: RecordBatch) -> Result<()> {
         // They are copied into one batch at the end.
-        let bytes: u64 = batch.columns().iter().map(|column| bytes_of(column, 0..batch.num_rows())).sum();
-        self.memory.try_grow(2 * bytes as usize)?;
+        self.memory.try_grow(2 * batch_bytes(&batch) as usize)?;
         self.open.extend(Some(batch).filter(|batch| batch.num_rows() > 0));
         Ok(())
     }

@@ -20,7 +20,9 @@ pub(super) static FUNCTIONS: &[Function] = &[
         call.literal(format!("system.builtin,system.session,{CATALOG_NAME}.{}", call.context.database))
     }),
     scalar("current_timezone", 0..=0, |call| call.literal(call.context.conf.text(&TIME_ZONE))),
-    scalar("current_user,session_user,user", 0..=0, |call| call.literal(whoami::username().unwrap_or_default())),
+    scalar("current_user,session_user,user", 0..=0, |call| {
+        call.literal(call.context.user.as_deref().map_or_else(|| whoami::username().unwrap_or_default(), String::from))
+    }),
     scalar("version", 0..=0, |call| call.literal(format!("{SPARK_VERSION} skep-{}", env!("CARGO_PKG_VERSION")))),
     scalar("typeof", 1..=1, |call| call.literal(call.type_of(0).to_string())),
     // A plan that counts its rows runs as one partition.

@@ -47,7 +47,8 @@ pub(crate) struct Context {
     /// When the statement started, in microseconds.
     pub now: i64,
     pub database: String,
-
+    /// The name of the token that the session belongs to.
+    pub user: Option<Arc<str>>,
     pub case_sensitive: bool,
     pub store_policy: StorePolicy,
     pub conf: Arc<Conf>,
@@ -75,13 +76,19 @@ pub(crate) enum StorePolicy {
 }
 
 impl Context {
-    pub(crate) fn new(conf: &Conf, now: i64, database: &str) -> Self {
+    /// For the text of a view or function in the same statement.
+    pub(crate) fn under(&self, conf: &Conf) -> Self {
+        Self::new(conf, self.now, &self.database, self.user.clone())
+    }
+
+    pub(crate) fn new(conf: &Conf, now: i64, database: &str, user: Option<Arc<str>>) -> Self {
         let ansi = conf.is(&ANSI, "true");
         let context = Self {
             ansi,
             mode: if ansi { Mode::Ansi } else { Mode::Legacy },
             zone: conf.zone(),
             now,
+            user,
             database: database.to_owned(),
 
             case_sensitive: conf.is(&CASE_SENSITIVE, "true"),

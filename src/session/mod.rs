@@ -105,7 +105,8 @@ impl SparkSession {
 
     /// A session on the same catalog, with the settings given at start, in `default` and without temporary views.
     pub fn new_session(&self) -> Self {
-        self.with_state(SessionState::new(self.shared.initial_conf.clone(), self.state.get().global_views.clone()))
+        let fresh = SessionState::new(self.shared.initial_conf.clone(), self.state.get().global_views.clone());
+        self.with_state(SessionState { user: self.warehouse.actor.name().map(Into::into), ..fresh })
     }
 
     /// A session on the same catalog that starts as a copy of this one.

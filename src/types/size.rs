@@ -31,10 +31,14 @@ pub(crate) fn bytes_of(array: &dyn Array, rows: Range<usize>) -> u64 {
     contents + (rows.len() * array.data_type().primitive_width().unwrap_or(4)) as u64
 }
 
+pub(crate) fn batch_bytes(batch: &RecordBatch) -> u64 {
+    batch.columns().iter().map(|column| bytes_of(column, 0..batch.num_rows())).sum()
+}
+
 /// Its rows in batches of at most `most` bytes, or of one row.
 pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Result<Vec<RecordBatch>> {
     let rows = batch.num_rows();
-    match batch.columns().iter().map(|column| bytes_of(column, 0..rows)).sum::<u64>() {
+    match batch_bytes(&batch) {
         bytes if bytes > most && rows > 1 => {
             Ok([pieces(batch.slice(0, rows / 2), most)?, pieces(batch.slice(rows / 2, rows - rows / 2), most)?]
                 .concat())

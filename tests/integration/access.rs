@@ -24,6 +24,11 @@ fn tokens_are_kept_hashed_and_count_at_once() {
     assert_eq!(server.sql("SELECT 1").header("www-authenticate"), "Bearer");
     sql_as(&server, &token, "CREATE TABLE t AS SELECT 1 AS a").expect(200);
     assert_eq!(server.send_as(&token, "GET", "/v1/databases/default/tables/t", Json::Null).expect(200)["owner"], "ada");
+    sql_as(&server, &token, "CREATE VIEW me AS SELECT current_user() AS name").expect(200);
+    assert_eq!(
+        server.send_as(&token, "GET", "/v1/databases/default/tables/me/rows", Json::Null).expect(200)["rows"],
+        json!([["ada"]])
+    );
     eventually("the change is logged", || server.log().contains("user=\"ada\" from=127.0.0.1:"));
     assert!(server.log().contains("create `default`.`t`") && !server.log().contains(&token), "{}", server.log());
 

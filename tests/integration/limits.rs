@@ -132,3 +132,17 @@ fn requests_and_uploads_have_a_size() {
     let reply = server.try_send("POST", "/v1/sql", &[], &vec![b' '; 65 << 20]).unwrap();
     assert!(reply.expect_error(413, "REQUEST_TOO_LARGE").contains("64 MB"));
 }
+
+#[test]
+fn an_arrow_upload_cannot_claim_memory() {
+    let (_folder, server) = fresh_server();
+    let stream = server.sql_as("SELECT id FROM range(3)", "application/vnd.apache.arrow.stream").unwrap().body;
+    let mut refused = 0;
+    for at in (stream.len().saturating_sub(400)..stream.len() - 8).step_by(4) {
+        let claiming = [&stream[..at], &(1_u64 << 58).to_le_bytes(), &stream[at + 8..]].concat();
+        let reply = server.upload("t?mode=overwrite", "application/vnd.apache.arrow.stream", claiming);
+        assert!(reply.status < 500, "{}", reply.text());
+        refused += usize::from(reply.text().contains("ends early"));
+    }
+    assert!(refused > 0);
+}

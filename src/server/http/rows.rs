@@ -34,7 +34,7 @@ pub(super) async fn read(
         offset: None,
         count: parameters.limit.map(Expr::literal),
     };
-    respond(&app, app.spark.query(&plan).await?, accepted, parameters.escape_formulas).await
+    respond(&app, app.spark.new_session().query(&plan).await?, accepted, parameters.escape_formulas).await
 }
 
 pub(super) async fn save(

@@ -78,7 +78,7 @@ pub(super) async fn create(app: App, Body(request): Body<CreateRequest>) -> Resu
     let (sessions, id) = (&app.server.sessions, uuid::Uuid::new_v4().to_string());
     let session = match &request.clone {
         Some(id) => sessions.enter(id, &app.actor)?.clone_session(),
-        None => app.server.root.new_session(),
+        None => app.spark.new_session(),
     };
     apply(&session, &request.conf.unwrap_or_default())?;
     let (mut all, most) = (sessions.lock(), app.server.conf.count(&MAX_SESSIONS));

@@ -5,17 +5,17 @@
 
 mod delimited;
 mod encoding;
+mod ipc;
 mod layout;
 mod survey;
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek};
+use std::io::{BufRead, Read, Seek};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use arrow::array::RecordBatchReader;
+use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
-use arrow::ipc::reader::{FileReader, StreamReader};
 use datafusion::catalog::TableProvider;
 use datafusion::catalog::streaming::StreamingTable;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -29,6 +29,7 @@ use super::format::{Emit, Reading, infer, json::Json, source::blocking_stream};
 use crate::conf::{Conf, MAX_UPLOAD};
 use crate::error::{Error, Result, bail, classes, err, unsupported};
 use crate::types::arrow::{conform_batch, fields_from_arrow, to_schema};
+use crate::types::size::batch_bytes;
 use crate::types::{StructField, names_of, position_of, require_distinct};
 use delimited::Delimited;
 
@@ -74,6 +75,7 @@ pub(crate) struct Upload {
     /// The columns in the file's order, and where each of the relation's is among them.
     reading: Reading,
     schema: SchemaRef,
+    limit: Unpacked,
     pub detected: Detected,
 }
 
@@ -103,22 +105,36 @@ fn rewound(file: &File) -> Result<File> {
     Ok(file)
 }
 
-/// Stops counting beyond `most`.
-fn unpacked_size(file: &File, most: u64) -> Result<u64> {
-    let mut unpacked = decompressed(rewound(file)?, "")?.0.take(most.saturating_add(1));
-    std::io::copy(&mut unpacked, &mut std::io::sink()).map_err(broken)
+/// How much an upload may unpack to.
+#[derive(Debug)]
+struct Unpacked {
+    most: u64,
 }
 
-fn arrow_reader(file: &File) -> Result<Box<dyn RecordBatchReader>> {
-    let mut magic = [0; 6];
-    rewound(file)?.read_exact(&mut magic).map_err(broken)?;
-    Ok(match &magic {
-        b"ARROW1" => Box::new(FileReader::try_new(rewound(file)?, None).map_err(broken)?),
-        [0xff, 0xff, 0xff, 0xff, ..] => {
-            Box::new(StreamReader::try_new(BufReader::new(rewound(file)?), None).map_err(broken)?)
+impl Unpacked {
+    const ALWAYS_ALLOWED: u64 = 1 << 30;
+    /// Real data packs far less well than a file that is made to fill a disk.
+    const MAX_RATIO: u64 = 500;
+
+    fn of(file: &File, conf: &Conf) -> Result<Self> {
+        let plausible =
+            file.metadata().map_err(broken)?.len().saturating_mul(Self::MAX_RATIO).max(Self::ALWAYS_ALLOWED);
+        let (most, is_set) =
+            (conf.size(&MAX_UPLOAD).unwrap_or(u64::MAX), conf.entries().any(|(key, _)| key == MAX_UPLOAD.key));
+        Ok(Self { most: if is_set { most } else { most.min(plausible) } })
+    }
+
+    fn check(&self, bytes: u64) -> Result<()> {
+        if bytes > self.most {
+            bail!(
+                REQUEST_TOO_LARGE,
+                "The upload unpacks to more than {} MB. To allow it, set {}.",
+                self.most >> 20,
+                MAX_UPLOAD.key
+            );
         }
-        _ => return Err(broken("it is not in Arrow's IPC format")),
-    })
+        Ok(())
+    }
 }
 
 /// What an upload is, before its file has been looked at.
@@ -144,7 +160,7 @@ impl Inspection<'_> {
             Content::Arrow => self
                 .options
                 .finish()
-                .and_then(|()| Ok((Decoder::Arrow, fields_from_arrow(arrow_reader(self.file)?.schema().fields())?))),
+                .and_then(|()| Ok((Decoder::Arrow, fields_from_arrow(ipc::reader(self.file)?.schema().fields())?))),
             Content::Csv => {
                 let mut delimited = Delimited::new(&mut self.options, self.conf)?;
                 self.settle_text(&mut delimited.csv.common, has_encoding)?;
@@ -175,14 +191,10 @@ impl Inspection<'_> {
     fn settle_text(&mut self, common: &mut Common, has_encoding: bool) -> Result<()> {
         self.options.finish()?;
         let (_, compression) = decompressed(rewound(self.file)?, "")?;
-        let most = self.conf.size(&MAX_UPLOAD).unwrap_or(u64::MAX);
-        if compression != Compression::None && unpacked_size(self.file, most)? > most {
-            bail!(
-                REQUEST_TOO_LARGE,
-                "The upload unpacks to more than {} ({}).",
-                MAX_UPLOAD.key,
-                self.conf.text(&MAX_UPLOAD)
-            );
+        if compression != Compression::None {
+            let limit = Unpacked::of(self.file, self.conf)?;
+            let mut unpacked = decompressed(rewound(self.file)?, "")?.0.take(limit.most.saturating_add(1));
+            limit.check(std::io::copy(&mut unpacked, &mut std::io::sink()).map_err(broken)?)?;
         }
         let (input, _) = decompressed(rewound(self.file)?, "")?;
         common.charset = encoding::detect(input, has_encoding.then_some(common.charset))?;
@@ -215,7 +227,14 @@ impl Upload {
             if let SchemaHint::Declared(declared) = &hint {
                 reading.projection = declared.iter().filter_map(|column| position_of(&stored, &column.name)).collect();
             }
-            Ok(Arc::new(Self { schema: to_schema(&reading.projected()), file, decoder, reading, detected }))
+            Ok(Arc::new(Self {
+                schema: to_schema(&reading.projected()),
+                limit: Unpacked::of(&file, &conf)?,
+                file,
+                decoder,
+                reading,
+                detected,
+            }))
         };
         tokio::task::spawn_blocking(move || blaming_the_upload(inspect)).await?
     }
@@ -229,11 +248,16 @@ impl Upload {
     }
 
     fn read(&self, emit: Emit) -> Result<()> {
+        let mut bytes = 0;
+        let mut counted = |batch: RecordBatch| {
+            bytes += batch_bytes(&batch);
+            self.limit.check(bytes).and_then(|()| emit(batch))
+        };
         match &self.decoder {
             Decoder::Text(format) => format.read(format.common().open(rewound(&self.file)?, "")?, &self.reading, emit),
-            Decoder::Parquet(parquet) => parquet.read(rewound(&self.file)?, &self.reading, emit),
-            Decoder::Arrow => arrow_reader(&self.file)?
-                .try_for_each(|batch| emit(conform_batch(&batch.map_err(broken)?, &self.schema)?)),
+            Decoder::Parquet(parquet) => parquet.read(rewound(&self.file)?, &self.reading, &mut counted),
+            Decoder::Arrow => ipc::reader(&self.file)?
+                .try_for_each(|batch| counted(conform_batch(&batch.map_err(broken)?, &self.schema)?)),
         }
     }
 }
