@@ -99,7 +99,9 @@ def main() -> None:
     parser.add_argument("--metastore", help="an empty PostgreSQL database; without it, SQLite")
     parser.add_argument("--seconds", type=float, default=0.15, help="the longest that a server writes for")
     options = parser.parse_args()
-    flags = ["--conf", f"skep.storage.lease={LEASE_SECONDS}s"] + ["--metastore", options.metastore] * bool(options.metastore)
+    flags = ["--conf", f"skep.storage.lease={LEASE_SECONDS}s"] + ["--metastore", options.metastore] * bool(
+        options.metastore
+    )
     writers = log, state, _ = [Writer(kind.__name__, kind()) for kind in (appends, overwrites, renames)]
     with tempfile.TemporaryDirectory() as name, Server(options.binary, Path(name), flags) as reader:
         folder, is_done, chance = Path(name).resolve(), threading.Event(), random.Random(0)

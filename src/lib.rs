@@ -27,7 +27,8 @@
 //! [`commands`]. A query goes to the [`analyzer`], which loads its tables from the [`catalog`], resolves names, and
 //! has [`functions`] type each expression by the rules in [`types`]. The result is a DataFusion plan, which
 //! [`execution`] optimizes and runs over the files that [`storage`] lists. A write's rows go back to [`storage`],
-//! which stages them and commits them with the catalog. [`server`] and the command line are users of the session.
+//! which stages them and commits them with the catalog. [`server`] and the command line are users of the session, and
+//! [`access`] says who they act for.
 
 #![allow(rustdoc::private_intra_doc_links)]
 

@@ -147,7 +147,7 @@ fn split(aggregate: &Aggregate) -> Result<LogicalPlan> {
             continue;
         };
         let unique =
-            input().aggregate([own_keys.clone(), named("argument", &call.params.args)].concat(), [lit(0); 0])?;
+            input().aggregate([own_keys.clone(), named("argument", &call.params.args)].concat(), Vec::<Expr>::new())?;
         call.params.distinct = false;
         call.params.args = (0..call.params.args.len()).map(|at| numbered("argument", at)).collect();
         branches.push(unique.aggregate(keys.clone(), [Expr::AggregateFunction(call).alias(format!("value {at}"))])?);
