@@ -50,6 +50,7 @@ mod server;
 mod session;
 mod sql;
 mod storage;
+mod threads;
 mod types;
 
 pub use error::{Error, Result};

@@ -19,8 +19,6 @@ use std::process::ExitCode;
 use clap::Parser;
 use tracing_subscriber::EnvFilter;
 
-use crate::execution::STACK_BYTES;
-
 /// A Hive-compatible data warehouse with Spark SQL, in one binary.
 #[derive(Parser)]
 #[command(name = "skep", version)]
@@ -70,7 +68,7 @@ pub fn main() -> ExitCode {
         .init();
     // Each connection and each spilled run takes a file handle.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().thread_stack_size(STACK_BYTES).build();
+    let runtime = crate::threads::main_runtime();
     let outcome = runtime.map_err(|error| Failure(format!("Cannot start threads: {error}"))).and_then(|runtime| {
         let outcome = runtime.block_on(async {
             match command {

@@ -13,7 +13,6 @@ mod run;
 mod spill;
 mod spilling;
 mod windows;
-mod workers;
 
 use std::sync::Arc;
 
@@ -30,7 +29,6 @@ use datafusion::prelude::SessionConfig;
 pub(crate) use machine::{total_memory, used_memory};
 pub(crate) use queue::{Queue, Turn};
 pub(crate) use run::BytesScanned;
-pub(crate) use workers::{STACK_BYTES, workers};
 
 use crate::conf::{Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
 use crate::error::{Result, bail};

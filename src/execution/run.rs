@@ -17,9 +17,10 @@ use futures::{StreamExt, TryStreamExt};
 use super::checkpoints::Watch;
 use super::memory::QueryMemory;
 use super::rules::Plan;
-use super::{Prepared, SharedState, workers};
+use super::{Prepared, SharedState};
 use crate::error::{Error, Kind, Result, classes, err};
 use crate::storage::{ReadLease, Warehouse};
+use crate::threads::workers;
 use crate::types::size::pieces;
 
 /// Beyond this, rows that are held back wait on disk.

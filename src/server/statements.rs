@@ -11,7 +11,8 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::access::Actor;
 use crate::conf::{Conf, TIMEOUT};
 use crate::error::{Error, Result, bail, classes, err};
-use crate::execution::{Queue, Turn, workers};
+use crate::execution::{Queue, Turn};
+use crate::threads::workers;
 
 const RECENT: usize = 1000;
 const SHOWN_CHARS: usize = 4000;

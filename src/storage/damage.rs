@@ -36,7 +36,7 @@ impl Warehouse {
             let decode = move || {
                 in_file(&file.meta, || format.read(file.clone(), &Reading::of_all(columns_of(&file)?), &mut |_| Ok(())))
             };
-            match tokio::task::spawn_blocking(decode).await.ok()? {
+            match crate::threads::run_blocking(decode).await {
                 Err(error) if error.is(crate::error::classes::FAILED_READ_FILE) => return Some(error),
                 _ => {}
             }

@@ -147,7 +147,7 @@ impl Warehouse {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
             }
             self.forget_retired_footers().await?;
-let mut purged = Vec::new();
+            let mut purged = Vec::new();
             for intent in self.catalog.expire_intents(now).await? {
                 match self.purge(&intent).await {
                     Ok(()) => purged.push(intent.id),
@@ -165,17 +165,17 @@ let mut purged = Vec::new();
     }
 
     /// Each server does this for itself. Small files take several times the memory that the cache counts for them.
-async fn forget_retired_footers(&self) -> Result<()> {
-const FEW_FOOTERS: usize = 256;
-if self.footers.len() > FEW_FOOTERS {
-for retired in self.catalog.all_intents().await?.iter().flat_map(|intent| &intent.retire) {
-self.footers.remove(Location::parse(&retired.file)?.path());
-}
-}
-Ok(())
-}
+    async fn forget_retired_footers(&self) -> Result<()> {
+        const FEW_FOOTERS: usize = 256;
+        if self.footers.len() > FEW_FOOTERS {
+            for retired in self.catalog.all_intents().await?.iter().flat_map(|intent| &intent.retire) {
+                self.footers.remove(Location::parse(&retired.file)?.path());
+            }
+        }
+        Ok(())
+    }
 
-async fn purge(&self, intent: &Intent) -> Result<()> {
+    async fn purge(&self, intent: &Intent) -> Result<()> {
         let files: Vec<Location> =
             intent.retire.iter().map(|retired| Location::parse(&retired.file)).collect::<Result<_>>()?;
         let held_folders = concurrently(files.iter().map(|file| self.retired.purge(file))).await?.contains(&true);

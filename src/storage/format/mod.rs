@@ -24,6 +24,7 @@ use super::lookup::Lookup;
 use super::{Location, Options, Warehouse};
 use crate::conf::{Conf, MAX_RECORDS_PER_FILE};
 use crate::error::{Error, Result, bail, err, unsupported};
+use crate::threads::run_blocking;
 use crate::types::{DataType, StructField, names_of, require_distinct};
 use marks::{SPARK_VERSION_KEY, SparkMarks};
 use source::{BlockingFile, in_file};
@@ -250,8 +251,8 @@ impl Format {
         };
         let columns = match (self.imposed_columns(&[])?, self.text()) {
             (Some(columns), _) => columns,
-            (None, Some(text)) => infer::settle_columns(tokio::task::spawn_blocking(infer).await??, text.drops_nulls()),
-            (None, None) => tokio::task::spawn_blocking(infer).await??,
+            (None, Some(text)) => infer::settle_columns(run_blocking(infer).await?, text.drops_nulls()),
+            (None, None) => run_blocking(infer).await?,
         };
         if columns.is_empty() {
             bail!(UNABLE_TO_INFER_SCHEMA, "There is no data at {path} to take the columns from. Give a schema.");
@@ -262,7 +263,7 @@ impl Format {
     /// Fails if the file is of another format, as far as its first or last bytes tell.
     pub(super) async fn check_file(&self, warehouse: &Warehouse, file: &object_store::ObjectMeta) -> Result<()> {
         let (format, file) = (self.clone(), warehouse.blocking_file(file));
-        tokio::task::spawn_blocking(move || in_file(&file.meta, || format.refine(&file, &mut Vec::new()))).await?
+        run_blocking(move || in_file(&file.meta, || format.refine(&file, &mut Vec::new()))).await
     }
 }
 

@@ -236,7 +236,7 @@ impl Upload {
                 detected,
             }))
         };
-        tokio::task::spawn_blocking(move || blaming_the_upload(inspect)).await?
+        crate::threads::run_blocking(move || blaming_the_upload(inspect)).await
     }
 
     pub(crate) fn columns(&self) -> Vec<StructField> {

@@ -1,4 +1,4 @@
-//! The threads that run plans. They are apart from those that answer requests, which so stay quick under load.
+//! The threads that run plans are apart from those that answer requests, which so stay quick under load.
 
 use std::sync::LazyLock;
 
@@ -7,9 +7,20 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use crate::error::{Result, err};
 
 /// Plans are walked by recursion. Pages that no deep query touches cost no memory.
-pub(crate) const STACK_BYTES: usize = 64 << 20;
+const STACK_BYTES: usize = 64 << 20;
 /// Every statement of a server has one, and waits for others that decode its files. Their callers bound both.
 const MAX_BLOCKING_THREADS: usize = 1 << 16;
+/// For single calls to the file system. The allocator keeps some megabytes for each thread that there is.
+const FILE_THREADS: usize = 16;
+
+pub(crate) fn main_runtime() -> std::io::Result<Runtime> {
+    Builder::new_multi_thread().enable_all().thread_stack_size(STACK_BYTES).max_blocking_threads(FILE_THREADS).build()
+}
+
+/// For long work that blocks, and may itself wait for the threads of the main runtime.
+pub(crate) async fn run_blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    workers()?.spawn_blocking(work).await?
+}
 
 pub(crate) fn workers() -> Result<&'static Handle> {
     static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
