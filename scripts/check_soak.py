@@ -84,12 +84,14 @@ def main() -> None:
         # Each table has writers on both servers, and each writer's reader is on the other.
         writers = [pool.submit(soak.write, servers[n // TABLES % 2].new_client(), n) for n in range(CLIENTS)]
         readers = [pool.submit(soak.read, servers[1 - n // TABLES % 2].new_client(), n) for n in range(CLIENTS)]
-        samples, waits = [], []
+        samples, waits, replaced = [], [], []
         while soak.goes_on():
             samples.append([server.memory_mb() for server in servers])
             start = time.monotonic()
             first.get("/health")
             waits.append(time.monotonic() - start)
+            if len(samples) % 50 == 0:
+                replaced.append(len(list(Path(folder).glob("warehouse/.skep/retired/*"))))
             time.sleep(0.1)
         writes, reads = (sum(client.result() for client in clients) for clients in (writers, readers))
         logs = " UNION ALL ".join(f"TABLE log{number}" for number in range(TABLES))
@@ -97,11 +99,13 @@ def main() -> None:
         assert totals == [[ROWS * count] for count in soak.appended], (totals, soak.appended)
     print(f"{writes} writes, {soak.conflicts} lost races, {reads} reads; {ROWS * sum(soak.appended)} rows, exactly.")
     print(f"/health: median {statistics.median(waits) * 1000:.0f} ms, longest {max(waits) * 1000:.0f} ms.")
-    size = len(samples) // WINDOWS
+    print(f"Replaced files that waited for their lease to end: at most {max(replaced, default=0)}.")
+    size, growths = len(samples) // WINDOWS, []
     for memory in zip(*samples, strict=True):
         windows = [statistics.median(memory[at * size : (at + 1) * size]) for at in range(WINDOWS)]
         print("Memory in each fifth of the run:", ", ".join(f"{megabytes:.0f} MB" for megabytes in windows))
-        assert options.seconds < 300 or windows[-1] <= MOST_GROWTH * windows[1]
+        growths.append(windows[-1] / windows[1])
+    assert options.seconds < 300 or max(growths) <= MOST_GROWTH
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
 
 const RENEWALS_PER_LEASE: u32 = 4;
+const PURGED_AT_ONCE: usize = 500;
 
 pub(super) fn now() -> i64 {
     chrono::Utc::now().timestamp_millis()
@@ -147,15 +148,14 @@ impl Warehouse {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
             }
             self.forget_retired_footers().await?;
-            let mut purged = Vec::new();
-            for intent in self.catalog.expire_intents(now).await? {
-                match self.purge(&intent).await {
-                    Ok(()) => purged.push(intent.id),
-                    Err(error) => warn(&intent, error),
-                }
-            }
-            if !purged.is_empty() {
-                self.catalog.forget_intents(&purged).await?;
+            // Side by side, or it would fall behind a busy server's writers.
+            for expired in self.catalog.expire_intents(now).await?.chunks(PURGED_AT_ONCE) {
+                let outcomes =
+                    concurrently(expired.iter().map(|intent| async { Ok(self.purge(intent).await) })).await?;
+                let purged = expired.iter().zip(outcomes).filter_map(|(intent, outcome)| {
+                    outcome.map(|()| intent.id.clone()).map_err(|error| warn(intent, error)).ok()
+                });
+                self.catalog.forget_intents(&purged.collect::<Vec<_>>()).await?;
             }
             self.catalog.forget_receipts(now).await
         };
