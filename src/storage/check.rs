@@ -31,8 +31,20 @@ impl Warehouse {
             for table in self.catalog.list_tables(&database.name).await? {
                 let name = TableName::new(&database.name, &table);
                 let Some(table) = self.find_any_table(&name).await? else { continue };
+                let earlier = std::mem::take(&mut survey.findings);
                 if let Err(error) = survey.table(&table).await {
                     survey.findings.insert(format!("{name}: {}", error.message()));
+                }
+                let own = std::mem::replace(&mut survey.findings, earlier);
+                if !own.is_empty()
+                    && self
+                        .catalog
+                        .intents_after(table.id(), table.stored.version)
+                        .await?
+                        .iter()
+                        .all(|later| later.retire.is_empty())
+                {
+                    survey.findings.extend(own);
                 }
             }
             if let Err(error) = survey.database(&database).await {
@@ -45,6 +57,12 @@ impl Warehouse {
         let strays = survey.hidden.iter().filter(|place| !known.contains(place));
         survey.findings.extend(strays.map(|place| format!("{place} is left over from a write, and can be deleted.")));
         Ok(survey.findings)
+    }
+
+    /// Whether a recent commit moves files out of it.
+    async fn is_being_changed(&self, folder: &Location) -> Result<bool> {
+        let (intents, start) = (self.catalog.all_intents().await?, format!("{folder}/"));
+        Ok(intents.iter().flat_map(|intent| &intent.retire).any(|retired| retired.file.starts_with(&start)))
     }
 
     fn hidden_places(&self, intents: &[Intent]) -> Result<HashSet<Location>> {
@@ -92,6 +110,7 @@ impl Survey<'_> {
     async fn table(&mut self, table: &TableDefinition) -> Result<()> {
         let (warehouse, name) = (self.warehouse, table.name());
         let Some(root) = warehouse.client_location(&table.location)? else { return Ok(()) };
+        warehouse.finish_pending(Some(name)).await?;
         if root.bucket().is_none() && warehouse.files.expand(&root).await?.is_empty() {
             self.findings.insert(format!("{name}: its folder {root} is missing."));
             return Ok(());
@@ -133,7 +152,9 @@ impl Survey<'_> {
         {
             if warehouse.is_unclaimed(&folder).await? {
                 self.look_into(std::slice::from_ref(&folder)).await?;
-                if warehouse.files.tree(&folder).await?.files.iter().any(is_data) {
+                if warehouse.files.tree(&folder).await?.files.iter().any(is_data)
+                    && !warehouse.is_being_changed(&folder).await?
+                {
                     self.findings.insert(format!("{folder} has files but belongs to no table."));
                 }
             }

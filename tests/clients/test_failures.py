@@ -2,6 +2,7 @@
 
 import os
 import select
+import shutil
 import socket
 import subprocess
 import threading
@@ -128,6 +129,11 @@ def test_a_full_disk_fails_writes_and_loses_nothing(binary, tmp_path):
                 server.sql(sql)
 
         filler = tmp_path.joinpath("/proc", str(server.process.pid), "cwd/warehouse/filler")
+        # The failed query's spill files go a moment after its answer.
+        deadline = time.monotonic() + 60
+        while shutil.disk_usage(filler.parent).used > 1 << 20:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
         with pytest.raises(OSError, match="No space left"):
             filler.write_bytes(bytes(8 << 20))
         for sql in ["INSERT INTO t VALUES ('lost')", "DROP TABLE t"]:
