@@ -3,7 +3,7 @@
 //! An intent expires one lease after it was staged or applied. A process with a long statement renews the
 //! intents that it depends on, so servers need not know of each other, and a dead one holds nothing for long.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
 
 const RENEWALS_PER_LEASE: u32 = 4;
-const PURGED_AT_ONCE: usize = 500;
+const FORGOTTEN_AT_ONCE: usize = 500;
 
 pub(super) fn now() -> i64 {
     chrono::Utc::now().timestamp_millis()
@@ -148,14 +148,23 @@ impl Warehouse {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
             }
             self.forget_retired_footers().await?;
+            let expired = self.catalog.expire_intents(now).await?;
             // Side by side, or it would fall behind a busy server's writers.
-            for expired in self.catalog.expire_intents(now).await?.chunks(PURGED_AT_ONCE) {
-                let outcomes =
-                    concurrently(expired.iter().map(|intent| async { Ok(self.purge(intent).await) })).await?;
-                let purged = expired.iter().zip(outcomes).filter_map(|(intent, outcome)| {
-                    outcome.map(|()| intent.id.clone()).map_err(|error| warn(intent, error)).ok()
-                });
-                self.catalog.forget_intents(&purged.collect::<Vec<_>>()).await?;
+            let outcomes = concurrently(expired.iter().map(|intent| async { Ok(self.purge(intent).await) })).await?;
+            let (mut purged, mut emptied) = (Vec::new(), BTreeSet::new());
+            for (intent, outcome) in expired.iter().zip(outcomes) {
+                match outcome {
+                    Ok(folders) => {
+                        purged.push(intent.id.clone());
+                        emptied.extend(folders);
+                    }
+                    Err(error) => warn(intent, error),
+                }
+            }
+            // Only now, since one intent's folder may have held another's files.
+            self.remove_unclaimed(emptied).await?;
+            for ids in purged.chunks(FORGOTTEN_AT_ONCE) {
+                self.catalog.forget_intents(ids).await?;
             }
             self.catalog.forget_receipts(now).await
         };
@@ -175,7 +184,8 @@ impl Warehouse {
         Ok(())
     }
 
-    async fn purge(&self, intent: &Intent) -> Result<()> {
+    /// Deletes an intent's hidden files. Returns the folders that those may have kept from being removed.
+    async fn purge(&self, intent: &Intent) -> Result<Vec<Location>> {
         let files: Vec<Location> =
             intent.retire.iter().map(|retired| Location::parse(&retired.file)).collect::<Result<_>>()?;
         let held_folders = concurrently(files.iter().map(|file| self.retired.purge(file))).await?.contains(&true);
@@ -184,12 +194,25 @@ impl Warehouse {
         for copy in far.chain(intent.retire.iter().filter_map(|retired| retired.successor.as_ref())) {
             self.files.delete_unfinished(&Location::parse(copy)?).await?;
         }
-        let staged = match &intent.staging {
-            Some(staging) => self.files.is_folder(&Location::parse(staging)?).await?,
-            None => false,
-        };
+        let mut staged = false;
+        if let Some(staging) = intent.staging.as_deref().map(Location::parse).transpose()? {
+            staged = self.files.is_folder(&staging).await?;
+            if staged {
+                self.files.remove_tree(&staging).await?;
+            }
+        }
         // A write that died before it had a staging folder may have made the ones above it.
         let never_committed = intent.staging.is_some() && intent.create_folders.is_empty();
-        if held_folders || staged || never_committed { self.remove_folders(intent).await } else { Ok(()) }
+        let folders = if held_folders || staged || never_committed { intent.remove_folders.as_slice() } else { &[] };
+        folders.iter().map(|folder| Location::parse(folder)).collect()
+    }
+
+    /// A table or partition that was made since may have an empty folder in the same place.
+    async fn remove_unclaimed(&self, folders: BTreeSet<Location>) -> Result<()> {
+        let local = folders.into_iter().filter(|folder| folder.bucket().is_none());
+        let unclaimed = local.map(|folder| async move { Ok(self.is_unclaimed(&folder).await?.then_some(folder)) });
+        let unclaimed: Vec<Location> = concurrently(unclaimed).await?.into_iter().flatten().collect();
+        self.files.remove_empty_folders(&unclaimed).await;
+        Ok(())
     }
 }

@@ -50,13 +50,16 @@ impl Fixture {
     }
 
     async fn create(&self) {
+        self.create_at(self.warehouse.root.join("t").unwrap().to_string()).await;
+    }
+
+    async fn create_at(&self, location: String) {
         let table = NewTable {
             name: TableName::new("default", "t"),
             managed: true,
             provider: Some("parquet".into()),
             data_columns: columns(),
-
-            location: self.warehouse.root.join("t").unwrap().to_string(),
+            location,
             ..NewTable::default()
         };
         self.warehouse.create_table_as(&table.define().unwrap(), one_row()).await.unwrap();
@@ -173,4 +176,36 @@ async fn a_commit_that_only_seemed_to_fail_keeps_its_files() {
     fixture.warehouse.catalog.commit(&[Change::MoveFiles { intent, expected_version: None }]).await.unwrap();
     staging.finish::<()>(Err(crate::error::err!(METASTORE_UNAVAILABLE, "The answer was lost."))).await.unwrap_err();
     assert_eq!(fixture.files_of(&fixture.table().await).await.len(), 2);
+}
+
+/// A dropped table on another disk, where its retired files stay in its folder.
+async fn dropped_far_away() -> (Fixture, TempDir, TableDefinition) {
+    let (fixture, disk) = (Fixture::new().await, tempfile::tempdir_in("/dev/shm").unwrap());
+    let folder = disk.path().join("t");
+    fixture.warehouse.drop_table(&fixture.table().await, Data::Deleted).await.unwrap();
+    fixture.create_at(Location::parse(folder.to_str().unwrap()).unwrap().to_string()).await;
+    // The overwrite's many files take longer to delete than the one that the drop retires.
+    for number in 0..500 {
+        std::fs::write(folder.join(number.to_string()), "old").unwrap();
+    }
+    fixture.insert(Overwrite::Matching).await;
+    let table = fixture.table().await;
+    fixture.warehouse.drop_table(&table, Data::Deleted).await.unwrap();
+    assert!(folder.exists());
+    (fixture, disk, table)
+}
+
+#[tokio::test]
+async fn a_folder_goes_with_the_last_of_its_retired_files() {
+    let (fixture, disk, _) = dropped_far_away().await;
+    fixture.warehouse.sweep(i64::MAX).await;
+    assert!(!disk.path().join("t").exists());
+}
+
+#[tokio::test]
+async fn a_new_table_keeps_the_folder_of_a_dropped_ones_retired_files() {
+    let (fixture, disk, table) = dropped_far_away().await;
+    fixture.warehouse.create_table(&table).await.unwrap();
+    fixture.warehouse.sweep(i64::MAX).await;
+    assert_eq!(std::fs::read_dir(disk.path().join("t")).unwrap().count(), 0);
 }
