@@ -1,6 +1,6 @@
 //! The threads that run plans are apart from those that answer requests, which so stay quick under load.
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use tokio::runtime::{Builder, Handle, Runtime};
 
@@ -32,4 +32,9 @@ pub(crate) fn workers() -> Result<&'static Handle> {
             .build()
     });
     RUNTIME.as_ref().map(Runtime::handle).map_err(|error| err!(SERVER_UNAVAILABLE, "Cannot start threads: {error}"))
+}
+
+/// A statement that panics fails alone, so it must not make a mutex useless to the others.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -3,8 +3,8 @@
 mod gate;
 
 use std::net::SocketAddr;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use gate::Gate;
 
 use crate::error::{Result, bail};
+use crate::threads::lock;
 
 /// Each role may do all that the ones before it may.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
@@ -124,10 +125,10 @@ impl Actor {
     }
 
     pub(crate) fn key(&self) -> Option<RequestKey> {
-        self.key.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.key).clone()
     }
 
     pub(crate) fn set_key(&self, key: Option<RequestKey>) {
-        *self.key.lock().unwrap_or_else(PoisonError::into_inner) = key;
+        *lock(&self.key) = key;
     }
 }

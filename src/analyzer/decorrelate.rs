@@ -21,10 +21,10 @@ use datafusion::optimizer::decorrelate::PullUpCorrelatedExpr;
 use super::Analyzer;
 use super::join::join_plans;
 use super::relation::{column, columns_of, project};
-use super::subquery::{has_subquery, subquery_of};
 use crate::error::{Error, Result, err};
 use crate::functions::conditional::case;
 use crate::functions::predicate::balanced;
+use crate::functions::typed::{has_subquery, subquery_of};
 
 pub(super) fn cannot_decorrelate() -> Error {
     err!(UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY, "skep does not support a subquery that is correlated in this way.")

@@ -15,6 +15,7 @@ use super::select::{Block, at_position, ordinal, substitute};
 use crate::error::{Result, bail, err, unsupported};
 use crate::functions::Typed;
 use crate::functions::conditional::case;
+use crate::functions::typed::subquery_of;
 use crate::plan::{self, Call, Grouping};
 use crate::types::{DataType, same_name};
 
@@ -59,8 +60,7 @@ impl Aggregated {
         substitute(expr, &self.keys)?;
         let mut used: Vec<String> = expr.column_refs().into_iter().map(|column| column.name.clone()).collect();
         expr.apply(|node| {
-            let outer_columns =
-                super::subquery::subquery_of(node).into_iter().flat_map(|subquery| &subquery.outer_ref_columns);
+            let outer_columns = subquery_of(node).into_iter().flat_map(|subquery| &subquery.outer_ref_columns);
             used.extend(outer_columns.filter_map(|outer| {
                 if let Expr::OuterReferenceColumn(_, column) = outer { Some(column.name.clone()) } else { None }
             }));

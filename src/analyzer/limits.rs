@@ -27,8 +27,8 @@ pub(super) struct Growth {
     copied_terms: Cell<usize>,
 }
 
-fn add(counter: &Cell<usize>, count: usize) -> usize {
-    counter.set(counter.get() + count);
+fn count(counter: &Cell<usize>) -> usize {
+    counter.set(counter.get() + 1);
     counter.get()
 }
 
@@ -36,10 +36,10 @@ impl Growth {
     /// `columns` is how many the statement has made so far.
     pub(super) fn deeper<T>(&self, columns: usize, analyze: impl FnOnce() -> Result<T>) -> Result<T> {
         const EXPANDED: &str = "With its views, functions and CTEs, the query";
-        if add(&self.depth, 1) > MAX_DEPTH {
+        if count(&self.depth) > MAX_DEPTH {
             bail!(VIEW_EXCEED_MAX_NESTED_DEPTH, "{EXPANDED} nests more than {MAX_DEPTH} operators deep.");
         }
-        if add(&self.operators, 1) > MAX_OPERATORS || columns > MAX_COLUMNS {
+        if count(&self.operators) > MAX_OPERATORS || columns > MAX_COLUMNS {
             bail!(
                 FAILED_TO_PARSE_TOO_COMPLEX,
                 "{EXPANDED} has more than {MAX_OPERATORS} operators or {MAX_COLUMNS} columns."
@@ -51,7 +51,7 @@ impl Growth {
     }
 
     pub(super) fn in_subquery<T>(&self, analyze: impl FnOnce() -> Result<T>) -> Result<T> {
-        if add(&self.subquery_depth, 1) > MAX_SUBQUERY_DEPTH {
+        if count(&self.subquery_depth) > MAX_SUBQUERY_DEPTH {
             bail!(
                 FAILED_TO_PARSE_TOO_COMPLEX,
                 "Subqueries within expressions nest more than {MAX_SUBQUERY_DEPTH} deep."
@@ -64,7 +64,7 @@ impl Growth {
 
     /// For what a name stands for: an alias's expression, or a function's argument.
     pub(super) fn copy(&self, expr: &Expr) -> Result<()> {
-        let is_over = |node: &Expr| Ok(!std::ptr::eq(node, expr) && add(&self.copied_terms, 1) > MAX_COPIED_TERMS);
+        let is_over = |node: &Expr| Ok(!std::ptr::eq(node, expr) && count(&self.copied_terms) > MAX_COPIED_TERMS);
         if expr.exists(is_over)? {
             bail!(
                 FAILED_TO_PARSE_TOO_COMPLEX,

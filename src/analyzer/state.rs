@@ -1,13 +1,14 @@
 //! What each session has for itself, and how that qualifies names.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE, Origin, SqlFunction, TableName, fold_name};
 use crate::conf::Conf;
 use crate::error::{Error, Result, err};
 use crate::functions::{Context, Typed};
 use crate::plan::{Expr, Plan, View, quoted};
+use crate::threads::lock;
 use crate::types::datetime::now_micros;
 
 /// The database that global temporary views seem to be in.
@@ -19,7 +20,7 @@ pub(crate) struct GlobalViews(Arc<Mutex<BTreeMap<String, Arc<View>>>>);
 
 impl GlobalViews {
     pub(crate) fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Arc<View>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -26,24 +26,12 @@ use crate::functions::collection::construct::row;
 use crate::functions::conditional::{maybe_null, only_row};
 use crate::functions::kernel::draw_of;
 use crate::functions::predicate::{balanced, comparable_pair};
+use crate::functions::typed::{has_subquery, subquery_of};
 use crate::plan::{self, Plan};
 use crate::types::DataType;
 
-pub(super) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
-    match expr {
-        Expr::ScalarSubquery(subquery)
-        | Expr::Exists(Exists { subquery, .. })
-        | Expr::InSubquery(InSubquery { subquery, .. }) => Some(subquery),
-        _ => None,
-    }
-}
-
 fn subquery(plan: LogicalPlan) -> Subquery {
     Subquery { outer_ref_columns: plan.all_out_ref_exprs(), subquery: Arc::new(plan), spans: Default::default() }
-}
-
-pub(super) fn has_subquery(expr: &Expr) -> bool {
-    expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
 }
 
 /// Whether DataFusion's optimizer joins this condition of a filter, and rightly.

@@ -1,7 +1,7 @@
 //! The catalog of `spark.sql.catalogImplementation=in-memory`, which ends with the process.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use async_trait::async_trait;
 use futures::StreamExt;
@@ -13,6 +13,7 @@ use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, Part
 use super::{ColumnStatistics, Existing, Lock, StoredLock, TableName, function_exists, location_key, require_only};
 use super::{concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists};
 use crate::error::Result;
+use crate::threads::lock;
 
 #[derive(Default)]
 pub(crate) struct MemoryCatalog(Mutex<State>);
@@ -58,7 +59,7 @@ enum Phase {
 
 impl MemoryCatalog {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

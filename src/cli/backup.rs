@@ -1,7 +1,6 @@
 //! `skep backup` and `skep restore`. A backup is a SQLite metastore, so each release reads those of earlier ones.
 
 use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -73,7 +72,7 @@ impl Restore {
         // Opening a metastore may migrate it, and the backup must stay as it is.
         let copy = || {
             let (scratch, copy) = scratch_in(&std::env::temp_dir())?;
-            std::io::copy(&mut File::open(&self.file)?.by_ref(), &mut File::create(&copy)?).map(|_| (scratch, copy))
+            std::io::copy(&mut File::open(&self.file)?, &mut File::create(&copy)?).map(|_| (scratch, copy))
         };
         let (_scratch, copy) = copy().map_err(|error| unreadable(error.to_string()))?;
         let source = HiveCatalog::open_backup(&copy).await.map_err(|error| unreadable(error.message().into()))?;

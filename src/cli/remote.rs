@@ -16,7 +16,7 @@ use tokio_util::io::ReaderStream;
 use super::Failure;
 use crate::analyzer::qualify;
 use crate::catalog::DEFAULT_DATABASE;
-use crate::error::{Error, err};
+use crate::error::{Error, err, root_cause};
 use crate::server::http::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY, media_type};
 use crate::session::Results;
 use crate::storage::Content;
@@ -34,11 +34,6 @@ pub(super) struct Remote {
 
 fn not_skep() -> Failure {
     Failure("The server's answer is not one of skep's.".into())
-}
-
-fn root_cause(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
 }
 
 async fn json_of(response: Response) -> Result<Value, Failure> {

@@ -5,6 +5,11 @@ use datafusion::error::DataFusionError;
 
 use super::{Error, err, unsupported};
 
+/// The text of the last of its causes, which says most.
+pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+}
+
 impl Error {
     /// One of our errors that travelled inside `foreign`.
     pub(crate) fn find_in(foreign: &(dyn std::error::Error + 'static)) -> Option<Self> {

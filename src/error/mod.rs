@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use classes::Class;
+pub(crate) use foreign::root_cause;
 
 /// The result of every fallible call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -160,7 +160,6 @@ struct Checked {
     input: SendableRecordBatchStream,
     watch: Arc<Watch>,
     duty: Duty,
-
     running_since: Option<Instant>,
 }
 

@@ -6,13 +6,14 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
 use crate::conf::MEMORY_LIMIT;
+use crate::threads::lock;
 
 /// The shares of the limit up to which operators may spill, may hold what they cannot spill, and a query that is not
 /// the largest may go on.
@@ -102,7 +103,7 @@ impl Memory {
     }
 
     fn usage(&self) -> MutexGuard<'_, Usage> {
-        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.usage)
     }
 
     pub(super) fn for_query(self: &Arc<Self>) -> Arc<QueryMemory> {

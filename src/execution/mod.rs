@@ -9,7 +9,6 @@ mod queue;
 mod reshape;
 mod rules;
 mod run;
-
 mod spill;
 mod spilling;
 mod windows;

@@ -1,11 +1,12 @@
 //! Bounds how many statements run queries at once, and how many wait to.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::conf::{Conf, MAX_QUEUED, MAX_RUNNING};
 use crate::error::{Result, err};
+use crate::threads::lock;
 
 const FEWEST_RUNNING: usize = 16;
 
@@ -43,7 +44,7 @@ impl Turn {
     }
 
     fn place(&self) -> MutexGuard<'_, Place> {
-        self.place.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.place)
     }
 
     pub(crate) fn is_waiting(&self) -> bool {

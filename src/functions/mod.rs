@@ -21,7 +21,7 @@ mod random;
 mod registry;
 pub(crate) mod short_circuit;
 mod string;
-mod typed;
+pub(crate) mod typed;
 mod variant;
 
 use std::sync::Arc;

@@ -9,6 +9,7 @@ use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, li
 
 use super::conditional::case;
 use super::conversion::convert;
+use super::typed::has_subquery;
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::Result;
 use crate::types::coercion::comparable;
@@ -97,11 +98,7 @@ fn without_long_runs(terms: Vec<Expr>) -> Vec<Expr> {
     if terms.len() <= SEEN {
         return terms;
     }
-    let is_local = |term: &Expr| {
-        let reaches_out =
-            |node: &Expr| Ok(matches!(node, Expr::InSubquery(_) | Expr::Exists(_) | Expr::ScalarSubquery(_)));
-        term.column_refs().len() == 1 && !term.contains_outer() && !term.exists(reaches_out).unwrap_or(true)
-    };
+    let is_local = |term: &Expr| term.column_refs().len() == 1 && !term.contains_outer() && !has_subquery(term);
     let runs = terms.chunk_by(|a, b| is_local(a) && is_local(b) && a.column_refs() == b.column_refs());
     let shortened = |run: &[Expr]| {
         let (seen, rest) = run.split_at(run.len().min(SEEN));

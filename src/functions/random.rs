@@ -1,6 +1,6 @@
 //! Random values. With a seed, the numbers are those of Spark's first partition.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use arrow::array::ArrayRef;
 
@@ -9,6 +9,7 @@ use super::conversion::convert;
 use super::kernel::{Arguments, At, Budget, Kernel, Output, offsets};
 use super::{Function, Invocation, Typed, scalar};
 use crate::error::{Result, bail};
+use crate::threads::lock;
 use crate::types::DataType::{self, Double, Long, String as Text};
 use crate::types::cast::integers;
 use crate::types::coercion::wider;
@@ -91,7 +92,7 @@ fn uniform(call: &mut Invocation) -> Result<Typed> {
 fn draw<O: Output>(args: &Arguments, mut make: impl FnMut(&mut XorShift, usize) -> O) -> Result<ArrayRef> {
     let seed = integers(&args.arrays[0])?.iter().next().flatten();
     let random = args.memo.get(&format!("{seed:?}"), || Ok(Mutex::new(XorShift::new(seed.unwrap_or(0)))))?;
-    let mut random = random.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut random = lock(&random);
     args.each_row(|row| make(&mut random, row))
 }
 

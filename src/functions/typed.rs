@@ -7,7 +7,8 @@ use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::execution::context::ExecutionProps;
-use datafusion::logical_expr::{Expr, ScalarUDF};
+use datafusion::logical_expr::expr::{Exists, InSubquery};
+use datafusion::logical_expr::{Expr, ScalarUDF, Subquery};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 
@@ -107,14 +108,7 @@ impl Typed {
 
     pub(crate) fn is_constant(&self) -> bool {
         let varies = |expr: &Expr| {
-            Ok(matches!(
-                expr,
-                Expr::Column(_)
-                    | Expr::OuterReferenceColumn(..)
-                    | Expr::ScalarSubquery(_)
-                    | Expr::Exists(_)
-                    | Expr::InSubquery(_)
-            ))
+            Ok(matches!(expr, Expr::Column(_) | Expr::OuterReferenceColumn(..)) || subquery_of(expr).is_some())
         };
         !self.expr.exists(varies).unwrap_or(true) && !self.expr.is_volatile()
     }
@@ -148,4 +142,17 @@ pub(super) fn compile(expr: &Expr, schema: &SchemaRef) -> Result<Arc<dyn Physica
     let schema = DFSchema::try_from(schema.clone())?;
     let expr = expr.clone().rewrite(&mut TypeCoercionRewriter::new(&schema))?.data;
     Ok(create_physical_expr(&expr, &schema, &ExecutionProps::new(), &Default::default())?)
+}
+
+pub(crate) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
+    match expr {
+        Expr::ScalarSubquery(subquery)
+        | Expr::Exists(Exists { subquery, .. })
+        | Expr::InSubquery(InSubquery { subquery, .. }) => Some(subquery),
+        _ => None,
+    }
+}
+
+pub(crate) fn has_subquery(expr: &Expr) -> bool {
+    expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
@@ -12,16 +12,12 @@ use crate::access::Actor;
 use crate::conf::{Conf, TIMEOUT};
 use crate::error::{Error, Result, bail, classes, err};
 use crate::execution::{Queue, Turn};
-use crate::threads::workers;
+use crate::threads::{lock, workers};
 
 const RECENT: usize = 1000;
 const SHOWN_CHARS: usize = 4000;
 /// How many statements that run no query there may be, besides a full queue.
 const MAX_OTHERS: usize = 512;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 pub(super) struct Statements {
     queue: Arc<Queue>,

@@ -2,7 +2,6 @@
 
 use arrow::array::RecordBatch;
 use datafusion::execution::SendableRecordBatchStream;
-
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 

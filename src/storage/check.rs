@@ -21,7 +21,7 @@ impl Warehouse {
     }
 
     async fn findings(&self) -> Result<BTreeSet<String>> {
-        let mut survey = Survey { warehouse: self, findings: BTreeSet::new(), hidden: BTreeSet::new() };
+        let mut survey = Survey::of(self);
         for intent in self.catalog.pending_intents(None).await? {
             if let Err(error) = self.finish_pending(Some(&intent.table)).await {
                 survey.findings.insert(format!("{}: a commit cannot be finished. {}", intent.table, error.message()));
@@ -31,21 +31,14 @@ impl Warehouse {
             for table in self.catalog.list_tables(&database.name).await? {
                 let name = TableName::new(&database.name, &table);
                 let Some(table) = self.find_any_table(&name).await? else { continue };
-                let earlier = std::mem::take(&mut survey.findings);
-                if let Err(error) = survey.table(&table).await {
-                    survey.findings.insert(format!("{name}: {}", error.message()));
+                let mut own = Survey::of(self);
+                if let Err(error) = own.table(&table).await {
+                    own.findings.insert(format!("{name}: {}", error.message()));
                 }
-                let own = std::mem::replace(&mut survey.findings, earlier);
-                if !own.is_empty()
-                    && self
-                        .catalog
-                        .intents_after(table.id(), table.stored.version)
-                        .await?
-                        .iter()
-                        .all(|later| later.retire.is_empty())
-                {
-                    survey.findings.extend(own);
+                if !own.findings.is_empty() && !self.has_lost_files_since(&table).await? {
+                    survey.findings.extend(own.findings);
                 }
+                survey.hidden.extend(own.hidden);
             }
             if let Err(error) = survey.database(&database).await {
                 survey.findings.insert(format!("`{}`: {}", database.name, error.message()));
@@ -57,6 +50,11 @@ impl Warehouse {
         let strays = survey.hidden.iter().filter(|place| !known.contains(place));
         survey.findings.extend(strays.map(|place| format!("{place} is left over from a write, and can be deleted.")));
         Ok(survey.findings)
+    }
+
+    async fn has_lost_files_since(&self, table: &TableDefinition) -> Result<bool> {
+        let later = self.catalog.intents_after(table.id(), table.stored.version).await?;
+        Ok(later.iter().any(|intent| !intent.retire.is_empty()))
     }
 
     /// Whether a recent commit moves files out of it.
@@ -84,7 +82,11 @@ struct Survey<'a> {
     hidden: BTreeSet<Location>,
 }
 
-impl Survey<'_> {
+impl<'a> Survey<'a> {
+    fn of(warehouse: &'a Warehouse) -> Self {
+        Self { warehouse, findings: BTreeSet::new(), hidden: BTreeSet::new() }
+    }
+
     /// Notes what is ours in it, and tells whether it holds data files.
     async fn look_into(&mut self, folders: &[Location]) -> Result<Vec<bool>> {
         let listed = concurrently(folders.iter().map(|folder| self.warehouse.files.list(folder))).await?;

@@ -15,7 +15,7 @@ use super::Location;
 use super::fence::Fence;
 use super::stores::Stores;
 use crate::conf::Conf;
-use crate::error::{Error, Result, err};
+use crate::error::{Error, Result, err, root_cause};
 use crate::faults::{Effect, Faults};
 
 /// How many file operations of one statement run at once.
@@ -44,9 +44,7 @@ pub(super) fn failed<E: std::error::Error + Send + Sync + 'static>(
         if let Some(ours) = Error::find_in(&error) {
             return ours;
         }
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-        let root = causes.last().map(ToString::to_string).unwrap_or_default();
-        err!(FAILED_FILE_OPERATION, "Cannot {action} {location}: {root}").caused_by(error)
+        err!(FAILED_FILE_OPERATION, "Cannot {action} {location}: {}", root_cause(&error)).caused_by(error)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -18,6 +18,7 @@ use super::location::split_bucket;
 use super::s3;
 use crate::conf::Conf;
 use crate::faults::{Effect, Faults};
+use crate::threads::lock;
 
 type Store = Arc<dyn ObjectStore>;
 
@@ -37,7 +38,7 @@ impl Stores {
     /// The store that has `path`, and the path within it.
     fn route(&self, path: &Path) -> Result<(Store, Path)> {
         let Some((bucket, key)) = split_bucket(path) else { return Ok((self.local.clone(), path.clone())) };
-        let mut buckets = self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut buckets = lock(&self.buckets);
         let store = match buckets.get(bucket) {
             Some(store) => store.clone(),
             None => {

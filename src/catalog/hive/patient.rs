@@ -97,7 +97,7 @@ macro_rules! patiently {
                 self.commit_once(changes).await
             }
 
-            /// A second request would wait for the first, so the client decides.
+            /// Never repeated, since a second request would wait for the first. The read waits for the metastore instead.
             async fn add_lock(&self, lock: &Lock, now: i64, expires_at: i64) -> Result<i64> {
                 self.locks(now).await?;
                 self.store.add_lock(lock, now, expires_at).await

@@ -2,10 +2,11 @@
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::ThreadId;
 
 use crate::error::Result;
+use crate::threads::lock;
 
 /// A column of patterns may have any number of different ones.
 const CAPACITY: usize = 256;
@@ -32,8 +33,7 @@ impl Memo {
         key: &str,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        let (mut kept, key) =
-            (self.0.lock().unwrap_or_else(PoisonError::into_inner), (TypeId::of::<T>(), thread, key.into()));
+        let (mut kept, key) = (lock(&self.0), (TypeId::of::<T>(), thread, key.into()));
         if let Some(found) = kept.get(&key).and_then(|found| found.clone().downcast().ok()) {
             return Ok(found);
         }

@@ -1,7 +1,7 @@
 //! `/v1/sessions`.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use axum::Json;
@@ -17,6 +17,7 @@ use crate::conf::{MAX_SESSIONS, SESSION_IDLE_TIME};
 use crate::error::{Error, Result, bail, err, excerpt};
 use crate::server::statements::Statements;
 use crate::session::SparkSession;
+use crate::threads::lock;
 
 #[derive(Default)]
 pub(super) struct Sessions(Mutex<BTreeMap<String, Open>>);
@@ -30,7 +31,7 @@ struct Open {
 
 impl Sessions {
     fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Open>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     /// Only its owner may use a session, not even an admin.

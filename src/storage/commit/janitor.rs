@@ -4,13 +4,14 @@
 //! intents that it depends on, so servers need not know of each other, and a dead one holds nothing for long.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::catalog::{Intent, concurrent_change};
 use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
+use crate::threads::lock;
 
 const RENEWALS_PER_LEASE: u32 = 4;
 const FORGOTTEN_AT_ONCE: usize = 500;
@@ -42,10 +43,6 @@ struct Reads {
 pub(crate) struct ReadLease {
     holders: Arc<Mutex<Holders>>,
     start: i64,
-}
-
-fn lock(holders: &Mutex<Holders>) -> MutexGuard<'_, Holders> {
-    holders.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Leases {

@@ -1,13 +1,14 @@
 //! Writes a line for each row, in the file's encoding and codec.
 
 use std::io::{self, Write};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::{Array, AsArray, RecordBatch};
 
 use super::TextFormat;
 use crate::error::Result;
 use crate::storage::format::{Encoder, unwritable};
+use crate::threads::lock;
 use crate::types::StructField;
 
 /// Lets the bytes be taken from under the compressor that owns its sink.
@@ -16,13 +17,13 @@ struct Shared(Arc<Mutex<Vec<u8>>>);
 
 impl Shared {
     fn take(&self) -> Vec<u8> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.0))
     }
 }
 
 impl Write for Shared {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
+        lock(&self.0).write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {
