@@ -15,8 +15,7 @@ from pathlib import Path
 
 from skep_server import Client, Server
 
-KEY_BYTES = 120
-ROW_BYTES = KEY_BYTES + 8
+ID_BYTES = 8
 # A prime, so that multiplying by it shuffles the row numbers.
 SHUFFLE = 1_000_003
 
@@ -45,14 +44,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binary", type=Path)
     parser.add_argument("--megabytes", type=int, default=512, help="the limit")
+    parser.add_argument("--row-bytes", type=int, default=128)
     options = parser.parse_args()
-    rows, flags = 5 * (options.megabytes << 20) // ROW_BYTES + 1, ["--conf", f"skep.memory.limit={options.megabytes}m"]
+    rows = 5 * (options.megabytes << 20) // options.row_bytes + 1
+    flags = ["--conf", f"skep.memory.limit={options.megabytes}m"]
     peaks = []
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
         with Server(options.binary, Path(folder), flags) as server:
-            key = f"rpad(lpad(id * {SHUFFLE} % {rows}, 12, '0'), {KEY_BYTES}, hex(xxhash64(id)))"
+            key = f"rpad(lpad(id * {SHUFFLE} % {rows}, 12, '0'), {options.row_bytes - ID_BYTES}, hex(xxhash64(id)))"
             server.sql(f"CREATE TABLE t AS SELECT id, {key} AS s FROM range({rows})")
-            print(f"{rows} rows, {rows * ROW_BYTES >> 20} MB.")
+            print(f"{rows} rows, {rows * options.row_bytes >> 20} MB.")
         for name, (sql, expected) in queries(rows).items():
             with Server(options.binary, Path(folder), flags) as server:
                 start, running, waits = time.monotonic(), pool.submit(server.new_client().sql, sql), []

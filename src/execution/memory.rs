@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 use std::fmt;
-
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 

@@ -32,7 +32,7 @@ pub(crate) use run::BytesScanned;
 use crate::conf::{Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
-use crate::storage::Warehouse;
+use crate::storage::{BatchBytes, Warehouse};
 use memory::Memory;
 use spill::SpillFolder;
 use spilling::{Spilling, without_distinct_sets};
@@ -43,6 +43,7 @@ const LEAST_MEMORY: u64 = 32 << 20;
 /// Each operator of each partition works on a few batches, and a merge on a few of each run that it reads.
 const MEMORY_PER_ROW: u64 = 16 << 10;
 const MEMORY_PER_RUN: u64 = 16 << 20;
+const BATCHES_IN_MEMORY: u64 = 64;
 
 /// Spark's `SharedState`: the catalog with its files, and the engine.
 pub(crate) struct SharedState {
@@ -84,6 +85,7 @@ impl SharedState {
         let mut config =
             SessionConfig::new().with_target_partitions(conf.threads()).with_create_default_catalog_and_schema(false);
         config = config.with_batch_size((per_thread / MEMORY_PER_ROW).clamp(512, 8192) as usize);
+        config = config.with_extension(Arc::new(BatchBytes(per_thread / BATCHES_IN_MEMORY)));
         // The analyzer keeps Spark's nullability itself, so DataFusion's two views of it need not agree.
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // Our pool keeps room for merges by itself.

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrow::array::RecordBatch;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use datafusion::physical_plan::stream::{RecordBatchReceiverStreamBuilder, RecordBatchStreamAdapter};
@@ -19,7 +21,7 @@ use super::memory::QueryMemory;
 use super::rules::Plan;
 use super::{Prepared, SharedState};
 use crate::error::{Error, Kind, Result, classes, err};
-use crate::storage::{ReadLease, Warehouse};
+use crate::storage::{ReadLease, Warehouse, shortest_batches};
 use crate::threads::workers;
 use crate::types::size::pieces;
 
@@ -45,6 +47,15 @@ fn bytes_scanned(plan: &dyn ExecutionPlan) -> usize {
     let own =
         plan.metrics().and_then(|metrics| metrics.sum_by_name("bytes_scanned")).map_or(0, |bytes| bytes.as_usize());
     own + plan.children().into_iter().map(|child| bytes_scanned(child.as_ref())).sum::<usize>()
+}
+
+/// A filter is told at planning how many rows to gather. The other operators ask when they run.
+fn with_batch_rows(plan: Plan, rows: usize) -> Result<Plan> {
+    let shortened = |node: Plan| match node.downcast_ref::<FilterExec>().filter(|filter| filter.batch_size() > rows) {
+        Some(filter) => Ok(Transformed::yes(Arc::new(filter.with_batch_size(rows)?) as Plan)),
+        None => Ok(Transformed::no(node)),
+    };
+    Ok(plan.transform_up(shortened).data()?)
 }
 
 /// One attempt. Dropping it stops its tasks.
@@ -73,7 +84,7 @@ impl Run {
                 .with_runtime(Arc::new(runtime))
                 .with_session_config(shared.engine.config().clone().with_batch_size(batch_rows)),
         );
-        let plan = watch.instrument(plan)?;
+        let plan = watch.instrument(with_batch_rows(plan, batch_rows)?)?;
         let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), 1);
         let (sender, own_plan, own_context) = (builder.tx(), plan.clone(), context.clone());
         let drive = async move {
@@ -146,7 +157,7 @@ impl SharedState {
 
     async fn attempts(self: Arc<Self>, prepared: Prepared, lease: ReadLease, scanned: BytesScanned) -> Result<Batches> {
         let Prepared { optimized, mut physical, mut spilling } = prepared;
-        let mut batch_rows = self.engine.config().batch_size();
+        let mut batch_rows = shortest_batches(physical.as_ref()).unwrap_or(self.engine.config().batch_size());
         loop {
             let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
             match (run.opening().await, spilling.more()) {
@@ -163,7 +174,7 @@ impl SharedState {
             drop(run);
             memory.released().await;
             // Its rows may be so wide that a few batches fill the memory.
-            batch_rows /= 8;
+            batch_rows = batch_rows.div_ceil(8);
             physical = self.physical(&optimized, spilling).await?;
             lease.require_unbroken()?;
         }

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use datafusion::datasource::physical_plan::{FileScanConfig, ParquetSource};
-use datafusion::datasource::source::DataSourceExec;
+use datafusion::datasource::physical_plan::ParquetSource;
 use datafusion::physical_plan::ExecutionPlan;
 use object_store::ObjectMeta;
 use object_store::path::Path;
 
+use super::batch_size::file_scan;
 use super::format::Reading;
 use super::format::parquet::{Parquet, columns_of};
 use super::format::source::in_file;
@@ -16,9 +16,7 @@ use crate::conf::Conf;
 use crate::error::Error;
 
 fn add_parquet_files(plan: &dyn ExecutionPlan, files: &mut BTreeMap<Path, ObjectMeta>) {
-    let scan =
-        plan.downcast_ref::<DataSourceExec>().and_then(|scan| scan.data_source().downcast_ref::<FileScanConfig>());
-    if let Some(scan) = scan.filter(|scan| scan.file_source().is::<ParquetSource>()) {
+    if let Some(scan) = file_scan(plan).filter(|scan| scan.file_source().is::<ParquetSource>()) {
         let scanned = scan.file_groups.iter().flat_map(|group| group.iter());
         files.extend(scanned.map(|file| (file.object_meta.location.clone(), file.object_meta.clone())));
     }

@@ -1,5 +1,6 @@
 //! Tables as folders of files: where they are, how they are read, and how writes commit.
 
+mod batch_size;
 mod check;
 mod commit;
 mod damage;
@@ -22,6 +23,7 @@ mod upload;
 mod warehouse;
 mod write;
 
+pub(crate) use batch_size::{BatchBytes, shortest_batches};
 pub(crate) use commit::{Data, Destination, Overwrite, ReadLease, Repair, retry_on_conflict};
 pub(crate) use fence::Fence;
 pub(crate) use file_table::{FileTable, METADATA_COLUMN};

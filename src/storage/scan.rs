@@ -21,6 +21,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::union::UnionExec;
 
+use super::batch_size::shorter_batches;
 use super::file_table::FileSet;
 use super::format::source::BlockingSource;
 use super::format::{Kind, Reading, parquet};
@@ -122,7 +123,8 @@ impl FileTable {
                 if !found.native.is_empty() {
                     let config =
                         config(parquet::source(schema.clone()), found.native, Precision::Exact(found.native_rows));
-                    plans.push(parquet::plan(state, config?, &reading).await?);
+                    let batch_rows = shorter_batches(state, found.native_rows, found.native_bytes);
+                    plans.push(parquet::plan(state, config?.with_batch_size(batch_rows), &reading).await?);
                 }
                 files = found.converted;
             }

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use arrow::ipc::reader::StreamReader;
 use serde_json::{Value as Json, json};
 
 use crate::support::{Server, entries, eventually, fresh_server};
@@ -81,6 +82,28 @@ fn sorts_aggregations_and_joins_spill() {
 }
 
 #[test]
+fn wide_rows_come_in_short_batches_and_spill() {
+    let (folder, writer) = fresh_server();
+    writer.rows("CREATE TABLE t AS SELECT id, rpad(lpad(id * 7919 % 2000, 4, '0'), 40000, 'x') AS s FROM range(2000)");
+    let server = Server::start(folder.path(), &["--conf", "skep.memory.limit=32m"]);
+    for sql in [
+        "SELECT count_if(n = left(s, 4) + 1) FROM (SELECT s, row_number() OVER (ORDER BY s) AS n FROM t)",
+        "SELECT count_if(n = 1) FROM (SELECT count(*) AS n FROM t GROUP BY s)",
+        "SELECT count_if(a.id = b.id) FROM t a JOIN t b ON a.s = b.s",
+    ] {
+        assert_eq!(server.rows(sql), json!([[2000]]), "{sql}");
+    }
+    // What passes between operators is not counted, so it must be small.
+    let first_batch = |columns: &str| {
+        let sql = format!("SELECT {columns} FROM t WHERE id % 2 = 0");
+        let reply = server.sql_as(&sql, "application/vnd.apache.arrow.stream").unwrap();
+        StreamReader::try_new(reply.body.as_slice(), None).unwrap().next().unwrap().unwrap().num_rows()
+    };
+    assert!(first_batch("length(s)") <= 16);
+    assert!(first_batch("id") > 16);
+}
+
+#[test]
 fn a_statement_stops_when_it_is_cancelled_times_out_or_loses_its_client() {
     let (folder, server) = fresh_server();
     let write = format!("CREATE TABLE t AS SELECT ({ENDLESS}) AS a");
@@ -125,6 +148,7 @@ fn a_client_that_stops_reading_loses_its_place() {
     let mut client = server.send_without_waiting("SELECT id FROM range(1000000000000)");
     client.read_exact(&mut [0; 100]).unwrap();
     assert_eq!(server.rows("SELECT 1"), json!([[1]]));
+    eventually("the first has ended", || !queries(&server, "cancelled").is_empty());
     assert!(queries(&server, "cancelled")[0]["error"]["message"].as_str().unwrap().contains("stopped reading"));
 }
 

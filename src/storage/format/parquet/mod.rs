@@ -14,7 +14,6 @@ use datafusion::config::TableParquetOptions;
 use datafusion::datasource::file_format::FileFormat;
 use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::PartitionedFile;
-
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::datasource::physical_plan::{FileScanConfigBuilder, FileSource};
 use datafusion::datasource::table_schema::TableSchema;
@@ -78,11 +77,23 @@ fn matched<'a>(schema: &Schema, reading: &'a Reading) -> Result<Matched<'a>> {
     matched.check(|at, _| DataType::from_arrow(schema.field(at).data_type())).map(|()| matched)
 }
 
+/// `columns` are the places of top-level ones, in order. Only newer writers record what a dictionary's strings add up to.
+fn decoded_bytes(footer: &ParquetMetaData, columns: &[usize]) -> u64 {
+    let schema = footer.file_metadata().schema_descr();
+    let leaves =
+        (0..schema.num_columns()).filter(|leaf| columns.binary_search(&schema.get_column_root_idx(*leaf)).is_ok());
+    let chunks = leaves.flat_map(|leaf| footer.row_groups().iter().filter_map(move |group| group.columns().get(leaf)));
+    let sizes = chunks.map(|chunk| chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0)));
+    sizes.map(i64::cast_unsigned).fold(0, u64::saturating_add)
+}
+
 /// A scan's files, by who reads them.
 #[derive(Default)]
 pub(in crate::storage) struct Inspected {
     pub native: Vec<PartitionedFile>,
     pub native_rows: usize,
+    /// About how large the columns to be read are in memory.
+    pub native_bytes: u64,
     pub converted: Vec<PartitionedFile>,
 }
 
@@ -140,22 +151,24 @@ impl Parquet {
             in_file(file, || {
                 let footer = footer.map_err(not_whole)?;
                 let (about, schema) = (footer.file_metadata(), arrow_schema(footer.file_metadata())?);
-                matched(&schema, reading)?;
+                let bytes = decoded_bytes(&footer, &matched(&schema, reading)?.decoded);
                 let rows =
                     footer.row_groups().iter().map(|group| group.num_rows() as usize).fold(0, usize::saturating_add);
                 Ok((
                     rows,
+                    bytes,
                     reads_times && (self.rebase_of(about)?.is_needed() || int96::misleads_engine(about, &schema)?),
                 ))
             })
         }));
         let mut inspected = Inspected::default();
-        for ((rows, needs_converting), file) in findings.await?.into_iter().zip(files) {
+        for ((rows, bytes, needs_converting), file) in findings.await?.into_iter().zip(files) {
             if needs_converting {
                 inspected.converted.push(file);
             } else {
                 inspected.native.push(file);
                 inspected.native_rows = inspected.native_rows.saturating_add(rows);
+                inspected.native_bytes = inspected.native_bytes.saturating_add(bytes);
             }
         }
         Ok(inspected)
