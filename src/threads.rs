@@ -7,8 +7,8 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use crate::error::{Result, err};
 
 /// Plans are walked by recursion. Pages that no deep query touches cost no memory.
-const STACK_BYTES: usize = 64 << 20;
-/// Every statement of a server has one, and waits for others that decode its files. Their callers bound both.
+pub(crate) const STACK_BYTES: usize = 64 << 20;
+/// Those that decode files may wait for each other. The queue of statements bounds them.
 const MAX_BLOCKING_THREADS: usize = 1 << 16;
 /// For single calls to the file system. The allocator keeps some megabytes for each thread that there is.
 const FILE_THREADS: usize = 16;

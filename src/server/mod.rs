@@ -4,5 +4,6 @@ pub(crate) mod http;
 pub(crate) mod listener;
 pub(crate) mod logins;
 mod overload;
+mod statement_threads;
 mod statements;
 pub(crate) mod thrift;

@@ -12,7 +12,7 @@ use crate::access::Actor;
 use crate::conf::{Conf, TIMEOUT};
 use crate::error::{Error, Result, bail, classes, err};
 use crate::execution::{Queue, Turn};
-use crate::threads::{lock, workers};
+use crate::threads::lock;
 
 const RECENT: usize = 1000;
 const SHOWN_CHARS: usize = 4000;
@@ -155,11 +155,4 @@ impl Statements {
         visible.sort_by(|a, b| a.id.cmp(&b.id));
         visible
     }
-}
-
-/// Planning and encoding never yield, so they must not run on the threads that answer other requests. Connections and
-/// timers stay with the caller's runtime.
-pub(super) fn on_own_thread(work: impl Future<Output = ()> + Send + 'static) -> Result<()> {
-    let runtime = tokio::runtime::Handle::current();
-    workers().map(|workers| drop(workers.spawn_blocking(move || runtime.block_on(work))))
 }

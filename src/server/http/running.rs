@@ -15,7 +15,8 @@ use super::App;
 use super::body::refuse;
 use crate::conf::STALL_TIME;
 use crate::error::{Error, err};
-use crate::server::statements::{Running, Statement, on_own_thread};
+use crate::server::statement_threads::on_own_thread;
+use crate::server::statements::{Running, Statement};
 
 const ID_HEADER: HeaderName = HeaderName::from_static("skep-query-id");
 /// How long a stopped statement has to say so itself, and to give up its place, before its client is told without it.
