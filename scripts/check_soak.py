@@ -6,6 +6,7 @@ Run it under scripts/with-postgres.
 from __future__ import annotations
 
 import argparse
+import itertools
 import statistics
 import tempfile
 import time
@@ -27,6 +28,8 @@ class Soak:
     def __init__(self, seconds: float) -> None:
         self.end = time.monotonic() + seconds
         self.appended = [0] * CLIENTS
+        # Counted for each table: writers that count their own fall into step, and the files between compactions grow.
+        self.table_appends = [itertools.count(1) for _ in range(TABLES)]
         self.conflicts = 0
 
     def goes_on(self) -> bool:
@@ -51,7 +54,7 @@ class Soak:
             if turn % 4 == 0:
                 version = f"SELECT {turn * CLIENTS + writer}, id % 2 FROM range({ROWS})"
                 count += self.unless_in_conflict(client, f"INSERT OVERWRITE state {version}")
-            if turn % 16 == 0:
+            if next(self.table_appends[writer % TABLES]) % 16 == 0:
                 count += self.unless_in_conflict(client, f"OPTIMIZE {table}")
         return count + self.appended[writer]
 
