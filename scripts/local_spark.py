@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 import os
+import socket
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 from pyspark.sql import SparkSession
 
 
-def start(folder: Path, memory: str = "1g", metastore: str = "") -> SparkSession:
+def start(folder: Path, memory: str = "1g", metastore: str = "", conf: Mapping[str, str] = {}) -> SparkSession:
     """The warehouse is `folder`/warehouse. Without the URI of a `metastore`, it has one of its own."""
     os.environ.update(TZ="UTC", SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
     logging.disable(logging.CRITICAL)
@@ -25,6 +27,20 @@ def start(folder: Path, memory: str = "1g", metastore: str = "") -> SparkSession
         .config("spark.hadoop.javax.jdo.option.ConnectionURL", f"jdbc:derby:{folder}/metastore;create=true")
         .config("spark.driver.extraJavaOptions", f"-Dderby.system.home={folder}")
         .config("spark.hadoop.hive.metastore.uris", metastore)
+        .config(map=dict(conf))
         .enableHiveSupport()
         .getOrCreate()
     )
+
+
+def serve_connect(folder: Path, conf: Mapping[str, str] = {}) -> str:
+    """Starts it as a Spark Connect server on loopback, which lasts as long as this process. Gives its URL."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    server = {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(port),
+    }
+    start(folder, conf=server | dict(conf))
+    return f"sc://127.0.0.1:{port}"

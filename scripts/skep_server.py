@@ -15,7 +15,8 @@ from typing import IO, Any, Self
 from urllib.parse import urlencode
 
 THRIFT = ("--thrift", "127.0.0.1:0")
-ENVIRONMENT = {"TZ": "UTC", "SKEP_LOG": "skep=info,skep::audit=off"}
+CONNECT = ("--connect", "127.0.0.1:0")
+ENVIRONMENT = {"TZ": "UTC", "SKEP_LOG": "skep=info,skep::audit=off", "PYSPARK_PYTHON": sys.executable}
 
 
 class Client:
@@ -62,11 +63,12 @@ class Server(Client):
         )
         assert self.process.stderr
         first_line = self.process.stderr.readline()
-        address = re.search(r"http://(\S+)", first_line)
+        address = re.search(r"https?://(\S+)", first_line)
         if not address:
             raise RuntimeError(f"the server did not start: {first_line}")
         super().__init__(address[1])
         self.thrift = next(iter(re.findall(r"thrift://\S+", first_line)), "")
+        self.connect = next(iter(re.findall(r"sc://\S+", first_line)), "")
         # A full pipe would stop the server at its next warning.
         threading.Thread(target=sys.stderr.writelines, args=[self.process.stderr], daemon=True).start()
 

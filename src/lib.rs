@@ -42,10 +42,11 @@ mod conf;
 mod error;
 mod execution;
 mod faults;
-mod functions;
+pub mod functions;
 mod plan;
 #[cfg(test)]
 mod properties;
+mod python;
 mod server;
 mod session;
 mod sql;
@@ -53,8 +54,19 @@ mod storage;
 mod threads;
 mod types;
 
+/// The releases whose types the API has.
+pub use {arrow, datafusion};
+
 pub use error::{Error, Result};
-pub use session::{Catalog, DataFrame, DataFrameReader, DataFrameWriter, DatabaseInfo, Row, RuntimeConfig, SaveMode};
-pub use session::{SessionBuilder, SparkSession, TableInfo};
+pub use execution::Phase;
+pub use session::{Catalog, ColumnInfo, DatabaseInfo, FunctionInfo, TableInfo};
+pub use session::{Column, Operand, Window, WindowSpec};
+pub use session::{DataFrame, DataFrameNaFunctions, DataFrameStatFunctions, Dataset, GroupedData, JoinType, Row};
+pub use session::{DataFrameReader, DataFrameWriter, IntoSchema, SaveMode};
+pub use session::{
+    ExperimentalMethods, IntoUdf, SparkSessionExtensions, SqlType, UdfRegistration, UserDefinedFunction,
+};
+pub use session::{ListenerManager, QueryExecution, QueryExecutionListener, QueryPlanningTracker};
+pub use session::{RuntimeConfig, SessionBuilder, SessionState, SharedState, SparkSession};
 pub use sql::Args;
 pub use types::{DataType, IntervalUnit, StructField, Value};

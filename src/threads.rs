@@ -13,6 +13,8 @@ const MAX_BLOCKING_THREADS: usize = 1 << 16;
 /// For single calls to the file system. The allocator keeps some megabytes for each thread that there is.
 const FILE_THREADS: usize = 16;
 
+const QUERY_THREAD: &str = "skep-query";
+
 pub(crate) fn main_runtime() -> std::io::Result<Runtime> {
     Builder::new_multi_thread().enable_all().thread_stack_size(STACK_BYTES).max_blocking_threads(FILE_THREADS).build()
 }
@@ -26,7 +28,7 @@ pub(crate) fn workers() -> Result<&'static Handle> {
     static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
         Builder::new_multi_thread()
             .enable_all()
-            .thread_name("skep-query")
+            .thread_name(QUERY_THREAD)
             .thread_stack_size(STACK_BYTES)
             .max_blocking_threads(MAX_BLOCKING_THREADS)
             .build()
@@ -37,4 +39,12 @@ pub(crate) fn workers() -> Result<&'static Handle> {
 /// A statement that panics fails alone, so it must not make a mutex useless to the others.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For work that blocks in the midst of a plan. The planner may also call it, on any runtime.
+pub(crate) fn blocking<T>(work: impl FnOnce() -> T) -> T {
+    match std::thread::current().name() {
+        Some(QUERY_THREAD) => tokio::task::block_in_place(work),
+        _ => work(),
+    }
 }

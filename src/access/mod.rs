@@ -22,7 +22,7 @@ pub(crate) enum Role {
     Reader,
     /// Also changes tables, views, functions and databases
     Writer,
-    /// Also sees and ends everyone's sessions and queries
+    /// Also runs Python functions, and sees and ends everyone's sessions and queries
     Admin,
 }
 
@@ -117,6 +117,18 @@ impl Actor {
             bail!(PERMISSION_DENIED.ROLE, "This needs the role writer, but the token `{name}` is a {}.", self.role());
         }
         self.writes.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    pub(crate) fn require_admin(&self, why: &str) -> Result<()> {
+        if self.role() < Role::Admin {
+            let name = self.name().unwrap_or_default();
+            bail!(
+                PERMISSION_DENIED.ROLE,
+                "{why}, so it needs the role admin, but the token `{name}` is a {}.",
+                self.role()
+            );
+        }
         Ok(())
     }
 

@@ -87,6 +87,9 @@ pub(super) fn null_treatment(reduction: &Reduction) -> Option<NullTreatment> {
 
 impl Analyzer<'_> {
     pub(super) fn call(&self, call: &Call, scope: &Scope) -> Result<Typed> {
+        if let Some(function) = self.user_function(call, scope) {
+            return self.user_call(&function, call, scope);
+        }
         match call.name.as_str() {
             "grouping" | "grouping_id" => return self.grouping_function(call, scope),
             "collate" | "collation" => return self.collation_call(call, scope),
@@ -114,6 +117,7 @@ impl Analyzer<'_> {
                 let args = self.caseless_operands(call, scope).unwrap_or_else(|| self.arguments(&call.args, scope))?;
                 function.apply(&mut Invocation {
                     seed,
+                    partition: super::frame::partition_of(scope.columns).map(|hidden| &hidden.value),
                     ..Invocation::new(name, pad_compared(name, args, scope)?, scope.context())
                 })
             }

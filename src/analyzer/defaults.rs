@@ -44,7 +44,9 @@ pub(crate) fn default_of(column: &StructField, state: &SessionState) -> Result<T
 }
 
 pub(super) fn backfill_of(column: &StructField, conf: &Conf) -> Result<Option<ArrayRef>> {
-    let value = |sql: &String| value_of(sql, column, &SessionState::new(conf.clone(), Default::default()))?.evaluate();
+    let value = |sql: &String| {
+        value_of(sql, column, &SessionState::new(conf.clone(), Default::default(), Default::default()))?.evaluate()
+    };
     column.backfill.as_ref().map(value).transpose()
 }
 

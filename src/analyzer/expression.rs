@@ -26,7 +26,7 @@ impl Analyzer<'_> {
     #[recursive::recursive]
     pub(super) fn expression(&self, expr: &Expr, scope: &Scope) -> Result<Typed> {
         let value = self.unchecked(expr, scope)?;
-        if !matches!(expr, Expr::Column(_)) {
+        if !matches!(expr, Expr::Column(_) | Expr::FrameColumn(..) | Expr::Position(_)) {
             super::limits::check_type(&value.data_type)?;
         }
         Ok(value)
@@ -39,17 +39,22 @@ impl Analyzer<'_> {
             Expr::Interval(amount, data_type) => Ok(Typed::interval(*amount, data_type.clone())),
             Expr::TypedText(data_type, text) => typed_text(data_type, text, scope),
             Expr::Column(name) => self.column(name, scope),
+            Expr::Constant(value, data_type) => Typed::constant(value, data_type, context.zone),
+            Expr::FrameColumn(frame, name) => self.frame_column(*frame, name, scope),
+            Expr::Annotated(input, _) => self.expression(input, scope),
+            Expr::UpdateField(input, path, value) => self.update_field(input, path, value.as_deref(), scope),
+            Expr::Invalid(error) => Err(error.clone()),
             Expr::Position(position) => {
-                let visible: Vec<Attribute> = scope.columns.iter().filter(|column| !column.hidden).cloned().collect();
-                let found = super::select::at_position(&visible, *position).map(Attribute::reference);
-                found.ok_or_else(|| {
-                    err!(GROUP_BY_POS_OUT_OF_RANGE, "GROUP BY {position} is outside the {} columns.", visible.len())
+                let visible = scope.columns.iter().filter(|column| !column.hidden);
+                let found = (1..).zip(visible.clone()).find(|(at, _)| at == position);
+                found.map(|(_, column)| column.reference()).ok_or_else(|| {
+                    err!(GROUP_BY_POS_OUT_OF_RANGE, "GROUP BY {position} is outside the {} columns.", visible.count())
                 })
             }
             Expr::Lambda(..) => {
                 bail!(INVALID_LAMBDA_FUNCTION_CALL.NON_HIGHER_ORDER_FUNCTION, "No lambda function can stand here.")
             }
-            Expr::Star { .. } => bail!(
+            Expr::Star { .. } | Expr::FrameStar(_) | Expr::Matching(_) => bail!(
                 INVALID_USAGE_OF_STAR_OR_REGEX,
                 "`*` can only stand in a select list or among a function's arguments."
             ),
@@ -92,15 +97,15 @@ impl Analyzer<'_> {
     pub(super) fn arguments(&self, exprs: &[Expr], scope: &Scope) -> Result<Vec<Typed>> {
         let mut values = Vec::new();
         for expr in exprs {
-            match expr {
-                Expr::Star { target, except } => {
-                    values.extend(self.star(target, except, scope)?.iter().map(Attribute::reference))
-                }
-                _ => {
+            match self.expansion(expr, scope)? {
+                Some(columns) => values.extend(columns.iter().map(Attribute::reference)),
+                None => {
                     let value = self.expression(expr, scope)?;
                     // The name of a struct's field that is made of it. That of a cast's column does not count here.
                     let name = match expr {
-                        Expr::Column(_) | Expr::Alias(..) => value.name.clone(),
+                        Expr::Column(_) | Expr::FrameColumn(..) | Expr::Alias(..) | Expr::Annotated(..) => {
+                            value.name.clone()
+                        }
                         Expr::Field(_, field) => Some(field.clone()),
                         Expr::Subscript(_, key) => {
                             if let Expr::Literal(Value::String(key)) = &**key {
@@ -151,10 +156,28 @@ impl Analyzer<'_> {
         })
     }
 
+    /// The columns of an expression that stands for any number of them.
+    pub(super) fn expansion(&self, expr: &Expr, scope: &Scope) -> Result<Option<Vec<Attribute>>> {
+        Ok(Some(match expr {
+            Expr::Star { target, except } => self.star(target, except, scope)?,
+            Expr::FrameStar(frame) => self.frame_star(*frame, scope)?,
+            Expr::Matching(pattern) => {
+                let flags = if scope.context().case_sensitive { "" } else { "(?i)" };
+                let regex = fancy_regex::Regex::new(&format!("{flags}^(?:{pattern})$"));
+                let regex =
+                    regex.map_err(|error| err!(INVALID_PARAMETER_VALUE.PATTERN, "'{}': {error}", excerpt(pattern)))?;
+                let matches = |column: &&Attribute| !column.hidden && regex.is_match(&column.name).unwrap_or(false);
+                scope.columns.iter().filter(matches).cloned().collect()
+            }
+            _ => return Ok(None),
+        }))
+    }
+
     /// `*`, `table.*` or `struct.*`.
-    pub(super) fn star(&self, target: &Name, except: &[Name], scope: &Scope) -> Result<Vec<Attribute>> {
+    fn star(&self, target: &Name, except: &[Name], scope: &Scope) -> Result<Vec<Attribute>> {
         let in_target = |attribute: &&Attribute| {
-            attribute.is_in(target) && !(attribute.hidden && target.is_empty()) && !attribute.is_metadata()
+            let is_extra = attribute.is_metadata() || attribute.partitions.is_some();
+            attribute.is_in(target) && !(attribute.hidden && target.is_empty()) && !is_extra
         };
         let mut attributes: Vec<Attribute> = scope.columns.iter().filter(in_target).cloned().collect();
         if attributes.is_empty() && !target.is_empty() {

@@ -53,11 +53,14 @@ pub(super) struct Aggregated {
     keys: Vec<(Expr, Expr)>,
     /// The user's name for each column of the input that is gone.
     lost: HashMap<String, String>,
+    /// The input's hidden column of partitions. The groups are all in the first.
+    partition: Option<Expr>,
 }
 
 impl Aggregated {
     pub(super) fn regroup(&self, expr: &mut Expr, clause: Clause) -> Result<()> {
         substitute(expr, &self.keys)?;
+        self.partition.iter().try_for_each(|partition| substitute(expr, &[(partition.clone(), lit(0))]))?;
         let mut used: Vec<String> = expr.column_refs().into_iter().map(|column| column.name.clone()).collect();
         expr.apply(|node| {
             let outer_columns = subquery_of(node).into_iter().flat_map(|subquery| &subquery.outer_ref_columns);
@@ -174,6 +177,8 @@ impl Analyzer<'_> {
             aggregates.push(count(lit(1)).alias(self.fresh_name("count")));
         }
         let lost = input.iter().filter(|attribute| !key_columns.contains(&attribute.value.expr));
+        let partition =
+            lost.clone().find(|attribute| attribute.partitions.is_some()).map(|hidden| hidden.value.expr.clone());
         let lost = lost
             .filter_map(|attribute| Some((attribute.value.expr.try_as_col()?.name.clone(), attribute.name.clone())))
             .collect();
@@ -184,6 +189,7 @@ impl Analyzer<'_> {
             plan: LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(plan), group_by, aggregates)?),
             keys,
             lost,
+            partition,
         })
     }
 

@@ -45,6 +45,7 @@ impl Analyzer<'_> {
             Plan::Lateral(right) => self.relation(right, &env.inside(&left.attributes, None))?,
             right => self.relation(right, env)?,
         };
+        [&mut left, &mut right].into_iter().for_each(Relation::forget_partitions);
         let same_name = |a: &str, b: &str| names_match(a, b, env.context.case_sensitive);
         let shared: Vec<String> = match &join.criteria {
             Some(JoinCriteria::Using(names)) => names.clone(),
@@ -96,7 +97,9 @@ impl Analyzer<'_> {
                 JoinKind::Full => functions::call("coalesce", vec![l.reference(), r.reference()], env.context)?,
                 _ => l.value.clone(),
             };
-            merged.push(Attribute::new(if join.kind == JoinKind::Right { &r.name } else { &l.name }, value));
+            let own = if join.kind == JoinKind::Right { &r } else { &l };
+            let origins = if join.kind == JoinKind::Full { Default::default() } else { own.origins.clone() };
+            merged.push(Attribute { origins, ..Attribute::new(&own.name, value) });
             (l.hidden, r.hidden) = (true, true);
         }
         let plan = self.materialize(plan, merged.iter_mut().map(|column| &mut column.value.expr))?;

@@ -10,12 +10,14 @@ mod collation;
 mod decorrelate;
 mod defaults;
 mod expression;
+mod frame;
 mod generate;
 mod grouping;
 mod join;
 mod lambda;
 mod limit;
 mod limits;
+mod origin;
 mod padding;
 mod pivot;
 mod recursion;
@@ -27,8 +29,10 @@ mod set_operation;
 mod sources;
 mod state;
 mod stored;
+mod structs;
 mod subquery;
 mod time_window;
+mod user_function;
 mod values;
 mod window;
 
@@ -42,8 +46,9 @@ pub(crate) use assignment::{Matching, sorted_for_buckets};
 pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
 pub(crate) use routine::check_routine;
 pub(crate) use sources::files_of;
-pub(crate) use state::{GLOBAL_TEMP, SessionState, Variable, database_name, qualify, variable_name};
+pub(crate) use state::{GLOBAL_TEMP, GlobalViews, SessionState, Variable, database_name, qualify, variable_name};
 
+use crate::access::Actor;
 use crate::catalog::TableName;
 use crate::error::Result;
 use crate::functions::{Context, Typed};
@@ -59,6 +64,8 @@ pub(crate) struct Analyzed {
     pub plan: LogicalPlan,
     pub columns: Vec<StructField>,
     pub uses: Uses,
+    /// As `spark_partition_id` counts them.
+    pub partitions: i32,
     attributes: Vec<Attribute>,
 }
 
@@ -87,29 +94,37 @@ struct Analyzer<'a> {
     last_id: Cell<usize>,
     growth: limits::Growth,
     uses: RefCell<Uses>,
+    /// What tells each table and view that it has met from another state of the same, for caches.
+    read: RefCell<Vec<String>>,
+    /// `None` for an expression outside any query.
+    actor: Option<Arc<Actor>>,
 }
 
 impl<'a> Analyzer<'a> {
-    fn new(state: &'a SessionState, sources: Sources) -> Self {
-        Self { state, sources, last_id: Cell::new(0), growth: Default::default(), uses: RefCell::default() }
+    fn new(state: &'a SessionState, sources: Sources, actor: Option<Arc<Actor>>) -> Self {
+        let (last_id, growth, uses, read) = Default::default();
+        Self { state, sources, last_id, growth, uses, read, actor }
     }
 }
 
 pub(crate) async fn analyze(plan: &Plan, state: &SessionState, warehouse: &Arc<Warehouse>) -> Result<Analyzed> {
-    let analyzer = Analyzer::new(state, Sources::load(plan, state, warehouse).await);
+    let analyzer = Analyzer::new(state, Sources::load(plan, state, warehouse).await, Some(warehouse.actor.clone()));
     let context = state.context();
-    let relation = analyzer.relation(plan, &Env::of_session(state, &context))?.trimmed()?;
+    let relation = analyzer.relation(plan, &Env::of_session(state, &context))?;
+    let partitions = frame::partition_of(&relation.attributes).and_then(|hidden| hidden.partitions).unwrap_or(1);
+    let relation = relation.trimmed()?;
     limits::check_stacked_depth(&relation.plan)?;
     Ok(Analyzed {
         plan: relation.plan,
         columns: relation.attributes.iter().map(Attribute::field).collect(),
         uses: analyzer.uses.into_inner(),
+        partitions,
         attributes: relation.attributes,
     })
 }
 
 /// Types an expression that stands outside any query, such as a partition's value.
 pub(crate) fn constant(expr: &Expr, state: &SessionState, context: &Context) -> Result<Typed> {
-    Analyzer::new(state, Sources::default())
+    Analyzer::new(state, Sources::default(), None)
         .expression(expr, &Scope::over(&[], Clause::Constant, &Env::of_session(state, context)))
 }

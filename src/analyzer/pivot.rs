@@ -49,7 +49,10 @@ impl Analyzer<'_> {
             bail!(MISSING_AGGREGATION, "PIVOT needs aggregates, but \"{}\" is none.", plain.sql);
         }
         let templates = block.aggregates.take();
-        let mut outputs = untouched(&input, templates.iter().map(|(aggregate, _)| aggregate).chain([&key.expr]));
+        let mut outputs = match &pivot.keys {
+            Some(keys) => self.select_list(keys, &Scope { clause: Clause::GroupBy, ..scope })?.0,
+            None => untouched(&input, templates.iter().map(|(aggregate, _)| aggregate).chain([&key.expr])),
+        };
         let groups = Groups::of(outputs.iter().map(|output| output.value.expr.clone()).collect());
         // With only such results, Spark gives NULL for a value without rows, even as its count.
         let is_sparse = aggregates

@@ -8,6 +8,7 @@ use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 
 use super::Analyzer;
+use super::origin::Origins;
 use super::scope::{Clause, Env, Scope};
 use crate::catalog::fold_name;
 use crate::error::{Result, bail};
@@ -33,6 +34,10 @@ pub(super) struct Attribute {
     pub hidden: bool,
     /// The call of `window` or `session_window` that it stands for. Though hidden, its name reaches it.
     pub made_by: Option<String>,
+    pub origins: Origins,
+    pub metadata: Option<Arc<str>>,
+    /// For the hidden column that tells a row's partition, how many there are.
+    pub partitions: Option<i32>,
 }
 
 impl Attribute {
@@ -46,7 +51,15 @@ impl Attribute {
             is_unnamed: false,
             hidden: false,
             made_by: None,
+            origins: Origins::default(),
+            metadata: None,
+            partitions: None,
         }
+    }
+
+    pub(super) fn of_field(field: &StructField, value: Typed) -> Self {
+        let (comment, length, metadata) = (field.comment.clone(), field.length.clone(), field.metadata.clone());
+        Self { comment, length, metadata, ..Self::new(&field.name, value) }
     }
 
     pub(super) fn is_metadata(&self) -> bool {
@@ -67,6 +80,7 @@ impl Attribute {
         StructField {
             comment: self.comment.clone(),
             length: self.length.clone(),
+            metadata: self.metadata.clone(),
             ..StructField::new(&self.name, self.value.data_type.clone(), self.value.nullable)
         }
     }
@@ -158,6 +172,10 @@ impl Analyzer<'_> {
     #[recursive::recursive]
     pub(super) fn relation(&self, plan: &Plan, env: &Env) -> Result<Relation> {
         self.deeper(|| match plan {
+            Plan::Tagged(..) | Plan::Step(_) => Ok(self.data_frame(plan, &[], env)?.relation),
+            Plan::Held(columns, rows) => self.held(columns, rows),
+            Plan::Provider(provider) => self.provided(provider),
+            Plan::Invalid(error) => Err(error.clone()),
             Plan::OneRow => Ok(Relation { plan: LogicalPlanBuilder::empty(true).build()?, attributes: Vec::new() }),
             Plan::Table(name) => self.named(name, env),
             Plan::Files(read) => self.source(self.sources.by_path(read)?, &Vec::new(), env.context),
@@ -202,6 +220,7 @@ impl Analyzer<'_> {
         }
         if let Some((view, is_current)) = env.namespace.temp_view(name, self.state) {
             self.uses.borrow_mut().temp_views.extend(is_current.then(|| fold_name(&name[0])));
+            self.read.borrow_mut().push(view.id.to_string());
             return aliased(self.view(view, env.context)?, &name[0], &[]);
         }
         self.source(self.sources.named(name, env.namespace)?, name, env.context)
@@ -215,10 +234,8 @@ impl Analyzer<'_> {
     ) -> Result<Relation> {
         let plan =
             LogicalPlanBuilder::scan(TableReference::bare(label), provider_as_source(provider), None)?.build()?;
-        let attribute = |(field, expr): (&StructField, Expr)| Attribute {
-            comment: field.comment.clone(),
-            length: field.length.clone(),
-            ..Attribute::new(&field.name, Typed::new(expr, field.data_type.clone(), field.nullable))
+        let attribute = |(field, expr): (&StructField, Expr)| {
+            Attribute::of_field(field, Typed::new(expr, field.data_type.clone(), field.nullable))
         };
         let attributes = fields.iter().zip(columns_of(&plan)).map(attribute).collect();
         self.project(plan, attributes, Vec::new())
@@ -254,7 +271,8 @@ impl Analyzer<'_> {
 }
 
 pub(super) fn aliased(mut relation: Relation, name: &str, columns: &[String]) -> Result<Relation> {
-    relation.attributes.retain(|attribute| !attribute.hidden || (attribute.is_metadata() && columns.is_empty()));
+    let goes_along = |attribute: &Attribute| attribute.is_metadata() || attribute.partitions.is_some();
+    relation.attributes.retain(|attribute| !attribute.hidden || (goes_along(attribute) && columns.is_empty()));
     if !columns.is_empty() && columns.len() != relation.attributes.len() {
         bail!(
             ASSIGNMENT_ARITY_MISMATCH,
@@ -266,6 +284,9 @@ pub(super) fn aliased(mut relation: Relation, name: &str, columns: &[String]) ->
     for (at, attribute) in relation.attributes.iter_mut().enumerate() {
         attribute.qualifier = vec![name.to_owned()];
         attribute.is_unnamed &= columns.is_empty();
+        if !columns.is_empty() {
+            attribute.origins = Origins::default();
+        }
         attribute.name = columns.get(at).unwrap_or(&attribute.name).clone();
     }
     Ok(relation)

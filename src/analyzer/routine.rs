@@ -268,7 +268,11 @@ pub(crate) async fn check_routine(
     // Temporary objects are in sight, so that the caller can tell if the body uses one.
     let routine = Routine::of(name, function, true, state)?;
     routine.check_signature(state)?;
-    let analyzer = Analyzer::new(state, Sources::load(&Plan::View(routine.body.clone()), state, warehouse).await);
+    let analyzer = Analyzer::new(
+        state,
+        Sources::load(&Plan::View(routine.body.clone()), state, warehouse).await,
+        Some(warehouse.actor.clone()),
+    );
     let stand_in = |parameter: &StructField| {
         let value = Typed::new(Expr::default(), parameter.data_type.clone(), true);
         routine.attribute(

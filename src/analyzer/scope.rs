@@ -168,7 +168,7 @@ impl<'a> Scope<'a> {
 
     pub(super) fn unresolved(&self, name: &[String]) -> Error {
         let visible = [self.preferred, self.columns, self.env.outer, self.env.arguments.values].into_iter().flatten();
-        let visible = visible.filter(|attribute| !attribute.is_metadata());
+        let visible = visible.filter(|attribute| !attribute.is_metadata() && attribute.partitions.is_none());
         let spelt = |attribute: &Attribute| match attribute.qualifier.last().filter(|_| name.len() > 1) {
             Some(table) => format!("{table}`.`{}", attribute.name),
             None => attribute.name.clone(),

@@ -39,6 +39,16 @@ impl Block<'_> {
     }
 }
 
+/// A `SELECT` up to its select list.
+pub(super) struct Selected {
+    pub plan: LogicalPlan,
+    pub input: Vec<Attribute>,
+    /// Their values are expressions over the plan.
+    pub outputs: Vec<Attribute>,
+    keys: Vec<SortExpr>,
+    pub is_grouped: bool,
+}
+
 /// Whether `expr` refers to one of the columns.
 pub(super) fn uses<T>(expr: &Expr, computed: &RefCell<Vec<(T, String)>>) -> bool {
     expr.column_refs().iter().any(|used| computed.borrow().iter().any(|(_, name)| *name == used.name))
@@ -74,7 +84,7 @@ pub(super) fn sort_expr(key: &Typed, direction: Direction, scope: &Scope) -> Res
 }
 
 /// DataFusion's planning takes minutes for hundreds of keys, so those beyond the first few are compared as structs.
-fn sort_exprs(keys: Vec<(Typed, Direction)>, scope: &Scope) -> Result<Vec<SortExpr>> {
+pub(super) fn sort_exprs(keys: Vec<(Typed, Direction)>, scope: &Scope) -> Result<Vec<SortExpr>> {
     const SEPARATE: usize = 32;
     let separate = keys.iter().map(|(key, direction)| sort_expr(key, *direction, scope)).collect::<Result<Vec<_>>>()?;
     // A NULL inside a struct is the least value, as it is by default.
@@ -130,7 +140,21 @@ impl Analyzer<'_> {
     }
 
     pub(super) fn select(&self, select: &Select, order: Option<&Order>, env: &Env) -> Result<Relation> {
-        let input = self.with_time_window(self.relation(&select.input, env)?, select, env)?;
+        let selected = self.selected(self.relation(&select.input, env)?, select, order, env)?;
+        let draws = selected.outputs.iter().any(|output| output.value.expr.is_volatile());
+        let relation = self.finish_select(selected, select.distinct)?;
+        Ok(Relation { plan: super::frame::keeping_draws(relation.plan, draws, env), ..relation })
+    }
+
+    /// `input` stands for the one that `select` names.
+    pub(super) fn selected(
+        &self,
+        input: Relation,
+        select: &Select,
+        order: Option<&Order>,
+        env: &Env,
+    ) -> Result<Selected> {
+        let input = self.with_time_window(input, select, env)?;
         let block = Block { named_windows: &select.windows, ..Block::default() };
         let scope = Scope { block: Some(&block), ..Scope::over(&input.attributes, Clause::Select, env) };
         let (mut outputs, mut generators) = self.select_list(&select.items, &scope)?;
@@ -155,11 +179,11 @@ impl Analyzer<'_> {
 
         let mut windows = block.windows.take();
         let mut plan = input.plan;
-        if select.grouping.is_some()
+        let is_grouped = select.grouping.is_some()
             || having.is_some()
             || !block.aggregates.borrow().is_empty()
-            || !block.groupings.borrow().is_empty()
-        {
+            || !block.groupings.borrow().is_empty();
+        if is_grouped {
             groups.mark_nullable(&mut outputs);
             let above = (outputs.iter_mut().map(|output| &mut output.value.expr))
                 .chain(having.iter_mut().chain(&mut qualify))
@@ -174,22 +198,26 @@ impl Analyzer<'_> {
         plan = generators.into_iter().try_fold(plan, |plan, generator| self.generate(plan, generator))?;
         plan = self.windows(plan, windows)?;
         plan = qualify.into_iter().try_fold(plan, |plan, condition| self.filter(plan, condition))?;
-        self.finish_select(plan, &input.attributes, outputs, select.distinct, keys)
+        Ok(Selected { plan, input: input.attributes, outputs, keys, is_grouped })
     }
 
-    fn select_list(&self, items: &[plan::Expr], scope: &Scope) -> Result<(Vec<Attribute>, Vec<Generator>)> {
+    pub(super) fn select_list(&self, items: &[plan::Expr], scope: &Scope) -> Result<(Vec<Attribute>, Vec<Generator>)> {
         let (mut outputs, mut generators, mut aliases) = (Vec::new(), Vec::new(), Vec::new());
         for item in items {
             let scope = Scope { fallback: &aliases, ..*scope };
-            if let plan::Expr::Star { target, except } = item {
-                outputs.extend(self.star(target, except, &scope)?);
+            if let Some(columns) = self.expansion(item, &scope)? {
+                outputs.extend(columns);
             } else if let Some(generator) = self.generator_item(item, &scope)? {
                 outputs.extend(generator.columns.iter().cloned());
                 generators.push(generator);
             } else {
                 let value = self.expression(item, &scope)?;
                 let source = scope.columns.iter().find(|column| column.value.expr == value.expr);
-                let output = Attribute {
+                let is_reference =
+                    matches!(item, plan::Expr::Column(_) | plan::Expr::FrameColumn(..) | plan::Expr::Position(_));
+                let mut output = Attribute {
+                    origins: scope.origins_of(&value).filter(|_| is_reference).unwrap_or_default(),
+                    metadata: source.and_then(|source| source.metadata.clone()),
                     comment: source.and_then(|source| source.comment.clone()),
                     length: source.filter(|_| !is_cast(item)).map(|source| source.length.clone()).unwrap_or_default(),
                     is_unnamed: value.name.is_none()
@@ -202,7 +230,12 @@ impl Analyzer<'_> {
                         ),
                     ..Attribute::new(value.column_name(), value.clone())
                 };
-                aliases.extend(matches!(item, plan::Expr::Alias(..)).then(|| output.clone()));
+                if let plan::Expr::Annotated(_, metadata) = item {
+                    let annotated = crate::types::json::annotated(output.field(), metadata)?;
+                    (output.comment, output.metadata) = (annotated.comment, annotated.metadata);
+                }
+                aliases
+                    .extend(matches!(item, plan::Expr::Alias(..) | plan::Expr::Annotated(..)).then(|| output.clone()));
                 outputs.push(output);
             }
         }
@@ -229,14 +262,8 @@ impl Analyzer<'_> {
         sort_exprs(keys.iter().map(resolve).collect::<Result<_>>()?, scope)
     }
 
-    fn finish_select(
-        &self,
-        plan: LogicalPlan,
-        input: &[Attribute],
-        outputs: Vec<Attribute>,
-        distinct: bool,
-        mut keys: Vec<SortExpr>,
-    ) -> Result<Relation> {
+    fn finish_select(&self, selected: Selected, distinct: bool) -> Result<Relation> {
+        let Selected { plan, input, outputs, mut keys, .. } = selected;
         // A subquery in a sort key may refer to any column below the select list.
         let below = columns_of(&plan);
         let keeps_input = !distinct && !keys.is_empty();
@@ -246,7 +273,7 @@ impl Analyzer<'_> {
             values.into_iter().zip(relation.exprs()).filter(|(value, _)| !matches!(value, Expr::Literal(..))).collect();
         keys.iter_mut().try_for_each(|key| substitute(&mut key.expr, &projected))?;
         if distinct {
-            super::set_operation::require_comparable(&relation)?;
+            super::set_operation::require_comparable(relation.visible())?;
             if let Some(lost) =
                 keys.iter().flat_map(|key| key.expr.column_refs()).find(|used| !relation.plan.schema().has_column(used))
             {
@@ -264,7 +291,7 @@ impl Analyzer<'_> {
         Relation { plan: self.sorted(relation.plan, keys)?, ..relation }.trimmed()
     }
 
-    fn sorted(&self, plan: LogicalPlan, mut keys: Vec<SortExpr>) -> Result<LogicalPlan> {
+    pub(super) fn sorted(&self, plan: LogicalPlan, mut keys: Vec<SortExpr>) -> Result<LogicalPlan> {
         keys.retain(|key| !matches!(key.expr, Expr::Literal(..)));
         if keys.is_empty() {
             return Ok(plan);

@@ -15,8 +15,8 @@ use crate::functions::conversion::convert;
 use crate::plan::{Plan, SetOperator};
 use crate::types::coercion::widest;
 
-pub(super) fn require_comparable(relation: &Relation) -> Result<()> {
-    if let Some(map) = relation.visible().find(|column| !column.value.data_type.is_orderable()) {
+pub(super) fn require_comparable<'a>(mut columns: impl Iterator<Item = &'a Attribute>) -> Result<()> {
+    if let Some(map) = columns.find(|column| !column.value.data_type.is_orderable()) {
         bail!(
             UNSUPPORTED_FEATURE.SET_OPERATION_ON_MAP_TYPE,
             "`{}` is {}, so rows cannot be compared by it.",
@@ -35,10 +35,26 @@ impl Analyzer<'_> {
         inputs: &[Plan],
         env: &Env,
     ) -> Result<Relation> {
+        let input = |plan: &Plan| match plan {
+            Plan::Tagged(..) if operator == SetOperator::Union => {
+                super::frame::keeping_order(self.relation(plan, env)?)
+            }
+            _ => self.relation(plan, env),
+        };
+        self.combined(operator, all, inputs.iter().map(input).collect::<Result<_>>()?, env)
+    }
+
+    pub(super) fn combined(
+        &self,
+        operator: SetOperator,
+        all: bool,
+        inputs: Vec<Relation>,
+        env: &Env,
+    ) -> Result<Relation> {
         let mut inputs = self.in_common_types(inputs, env)?.into_iter();
         let Some(mut result) = inputs.next() else { bail!(INTERNAL_ERROR, "A set operation has no input.") };
         if !(all && operator == SetOperator::Union) {
-            require_comparable(&result)?;
+            require_comparable(result.visible())?;
         }
         if operator == SetOperator::Union {
             // DataFusion takes a union's columns by position, but its rewrites expect the same names in each input.
@@ -73,9 +89,8 @@ impl Analyzer<'_> {
         Ok(result)
     }
 
-    fn in_common_types(&self, inputs: &[Plan], env: &Env) -> Result<Vec<Relation>> {
-        let inputs: Vec<Relation> =
-            inputs.iter().map(|input| self.relation(input, env)?.trimmed()).collect::<Result<_>>()?;
+    fn in_common_types(&self, inputs: Vec<Relation>, env: &Env) -> Result<Vec<Relation>> {
+        let inputs: Vec<Relation> = inputs.into_iter().map(Relation::trimmed).collect::<Result<_>>()?;
         let width = inputs.first().map_or(0, |first| first.attributes.len());
         if let Some(other) = inputs.iter().find(|input| input.attributes.len() != width) {
             bail!(
@@ -99,10 +114,10 @@ impl Analyzer<'_> {
             types.push(common);
         }
         let widen = |input: Relation| {
-            let columns = input
-                .visible()
-                .zip(&types)
-                .map(|(column, to)| Ok(Attribute::new(&column.name, convert(column.reference(), to, env.context)?)));
+            let columns = input.visible().zip(&types).map(|(column, to)| {
+                let widened = Attribute::new(&column.name, convert(column.reference(), to, env.context)?);
+                Ok(Attribute { origins: column.origins.clone(), metadata: column.metadata.clone(), ..widened })
+            });
             let columns = columns.collect::<Result<_>>()?;
             self.project(input.plan, columns, Vec::new())
         };

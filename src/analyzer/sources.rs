@@ -70,7 +70,7 @@ impl Sources {
         self.by_path
             .get(&Arc::as_ptr(read).addr())
             .cloned()
-            .unwrap_or_else(|| Err(err!(INTERNAL_ERROR, "{} was not loaded.", read.path)))
+            .unwrap_or_else(|| Err(err!(INTERNAL_ERROR, "{} was not loaded.", read.paths.join(", "))))
     }
 
     /// The SQL function of that name, which no built-in one has.
@@ -107,7 +107,8 @@ impl Loader<'_> {
     async fn visit(&mut self, plan: &Plan, namespace: Namespace<'_>, conf: &Conf) {
         let mut nodes = Vec::new();
         plan.walk(&mut |node| match node {
-            Node::Call(call) if functions::is_built_in(&call.name) => {}
+            Node::Call(call) if call.function.is_some() || functions::is_built_in(&call.name) => {}
+            Node::Column(_) => {}
             _ => nodes.push(node),
         });
         for node in nodes {
@@ -145,8 +146,12 @@ impl Loader<'_> {
             && Format::is_name(format)
             && self.warehouse.catalog.find_table(&table).await?.is_none()
         {
-            let read =
-                FileRead { format: fold_name(format), path: path.clone(), schema: None, options: Options::default() };
+            let read = FileRead {
+                format: fold_name(format),
+                paths: vec![path.clone()],
+                schema: None,
+                options: Options::default(),
+            };
             return self.files(&read, conf).await;
         }
         if let Some(loaded) = self.tables.get(&table) {
@@ -166,9 +171,10 @@ impl Loader<'_> {
     }
 
     async fn files(&self, read: &FileRead, conf: &Conf) -> Result<Source> {
-        let (format, path) = (Format::named(&read.format, read.options.clone(), conf)?, Location::parse(&read.path)?);
+        let format = Format::named(&read.format, read.options.clone(), conf)?;
+        let paths: Vec<Location> = read.paths.iter().map(|path| Location::parse(path)).collect::<Result<_>>()?;
         Ok(Source::Files(
-            Arc::new(FileTable::of_path(self.warehouse, format, &path, read.schema.as_deref(), conf).await?),
+            Arc::new(FileTable::of_paths(self.warehouse, format, &paths, read.schema.as_deref(), conf).await?),
             None,
         ))
     }

@@ -1,12 +1,13 @@
 //! What each session has for itself, and how that qualifies names.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use crate::catalog::{CATALOG_NAME, DEFAULT_DATABASE, Origin, SqlFunction, TableName, fold_name};
 use crate::conf::Conf;
 use crate::error::{Error, Result, err};
-use crate::functions::{Context, Typed};
+use crate::execution::{Caches, Hooks};
+use crate::functions::{Context, Typed, UserFunction};
 use crate::plan::{Expr, Plan, View, quoted};
 use crate::threads::lock;
 use crate::types::datetime::now_micros;
@@ -33,8 +34,14 @@ pub(crate) struct SessionState {
     /// By lower-case name.
     pub temp_views: BTreeMap<String, Arc<View>>,
     pub temp_functions: BTreeMap<String, Arc<SqlFunction>>,
+    /// Closures and Python's. No name is among `temp_functions` too.
+    pub user_functions: BTreeMap<String, Arc<UserFunction>>,
+    pub hooks: Arc<Hooks>,
     pub variables: BTreeMap<String, Arc<Variable>>,
     pub global_views: GlobalViews,
+    /// The tables and views that `CACHE TABLE` has named, by their ids.
+    pub cached: BTreeSet<String>,
+    pub caches: Caches,
 }
 
 #[derive(Debug)]
@@ -51,21 +58,36 @@ pub(crate) fn variable_name(name: &[String]) -> Option<String> {
 }
 
 impl SessionState {
-    pub(crate) fn new(conf: Conf, global_views: GlobalViews) -> Self {
-        let (temp_views, temp_functions, variables) = Default::default();
+    pub(crate) fn new(conf: Conf, global_views: GlobalViews, hooks: Arc<Hooks>) -> Self {
+        let (temp_views, temp_functions, user_functions, variables, cached, caches) = Default::default();
         Self {
             conf,
             database: DEFAULT_DATABASE.into(),
             user: None,
             temp_views,
             temp_functions,
+            user_functions,
+            hooks,
             variables,
+            cached,
+            caches,
             global_views,
         }
     }
 
     pub(crate) fn context(&self) -> Context {
         Context::new(&self.conf, now_micros(), &self.database, self.user.clone())
+    }
+
+    /// Of its temporary functions and its extensions'.
+    pub(crate) fn function_names(&self) -> impl Iterator<Item = &String> {
+        let own = self.temp_functions.keys().chain(self.user_functions.keys());
+        own.chain(self.hooks.functions.keys()).collect::<BTreeSet<_>>().into_iter()
+    }
+
+    /// Whether there was a temporary one.
+    pub(crate) fn remove_function(&mut self, name: &str) -> bool {
+        self.temp_functions.remove(name).is_some() || self.user_functions.remove(name).is_some()
     }
 
     pub(crate) fn table_name(&self, name: &[String]) -> Result<TableName> {
@@ -92,7 +114,7 @@ impl SessionState {
         temp_views: impl IntoIterator<Item = (String, Option<Arc<View>>)>,
     ) -> View {
         let (database, conf, temp_views) = (self.database.clone(), self.conf.clone(), temp_views.into_iter().collect());
-        View { plan, database, temp_views, is_temporary: true, conf, comments: Vec::new() }
+        View { id: uuid::Uuid::new_v4(), plan, database, temp_views, is_temporary: true, conf, comments: Vec::new() }
     }
 
     pub(crate) fn origin(&self) -> Origin {

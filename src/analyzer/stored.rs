@@ -35,6 +35,7 @@ impl Analyzer<'_> {
             Source::GlobalView(view) => {
                 let own_name = name.last().map_or("", String::as_str);
                 self.uses.borrow_mut().global_views.insert(fold_name(own_name));
+                self.read.borrow_mut().push(view.id.to_string());
                 let mut relation = aliased(self.view(&view, context)?, own_name, &[])?;
                 relation.attributes.iter_mut().for_each(|attribute| attribute.qualifier = name.clone());
                 return Ok(relation);
@@ -50,6 +51,7 @@ impl Analyzer<'_> {
 
     fn files(&self, files: Arc<FileTable>, table: Option<&TableName>, context: &Context) -> Result<Relation> {
         let label = table.map_or_else(|| "files".into(), |name| format!("{}.{}", name.database, name.table));
+        self.read.borrow_mut().push(files.version());
         let (mut columns, metadata) = (files.columns(), files.metadata_column());
         let (width, order) = (columns.len(), files.order.clone());
         columns.extend(metadata);
@@ -68,6 +70,7 @@ impl Analyzer<'_> {
 
     /// A view keeps the columns that it was defined with, although its query may have others by now.
     fn stored_view(&self, view: &StoredView, context: &Context) -> Result<Relation> {
+        self.read.borrow_mut().push(view.query.text.clone());
         let Relation { plan, attributes } = self.view(&view.body, context)?.trimmed()?;
         if view.query.mode == SchemaMode::Evolution {
             return Ok(Relation { plan, attributes });

@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::{Field, Schema};
-use datafusion::datasource::MemTable;
-use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
+use datafusion::catalog::TableProvider;
 
 use super::Analyzer;
 use super::relation::Relation;
 use super::scope::{Clause, Env, Scope};
+use crate::conf::LEAF_PARALLELISM;
 use crate::error::{Result, bail, err};
-use crate::functions::Typed;
-use crate::functions::conversion::convert;
+use crate::execution::Generated;
+use crate::functions::conversion::{conformed, convert};
+use crate::functions::{self, Typed};
 use crate::plan::{Call, Expr};
 use crate::types::arrow::batch_of;
 use crate::types::coercion::{can_pass, mixes_text, widest};
@@ -44,8 +45,20 @@ impl Analyzer<'_> {
         let layout =
             fields.iter().map(|field| Field::new(self.fresh_name(&field.name), field.data_type.to_arrow(), true));
         let schema = Arc::new(Schema::new(layout.collect::<Vec<_>>()));
-        let table = MemTable::try_new(schema.clone(), vec![vec![batch_of(schema, arrays, rows)?]])?;
-        self.scan("values", Arc::new(table), fields)
+        self.scan("values", Arc::new(Generated::Rows(batch_of(schema, arrays, rows)?)), fields)
+    }
+
+    /// A program's own table, whose columns may be in any Arrow layout.
+    pub(super) fn provided(&self, provider: &Arc<dyn TableProvider>) -> Result<Relation> {
+        let columns = crate::types::pyspark::columns_of(provider.schema().fields())?;
+        let mut relation = self.scan("provider", provider.clone(), &columns)?;
+        for (attribute, field) in relation.attributes.iter_mut().zip(provider.schema().fields()) {
+            if *field.data_type() != attribute.value.data_type.to_arrow() {
+                attribute.value =
+                    conformed(attribute.value.clone(), attribute.value.data_type.clone(), &self.state.context());
+            }
+        }
+        self.project(relation.plan, relation.attributes, Vec::new())
     }
 
     fn inline_column<'e>(
@@ -79,7 +92,7 @@ impl Analyzer<'_> {
         Ok((StructField::new(name, data_type, nullable), array))
     }
 
-    /// `range(end)` or `range(start, end[, step[, partitions]])`. The partition count changes no result.
+    /// `range(end)` or `range(start, end[, step[, partitions]])`.
     pub(super) fn range(&self, call: &Call, env: &Env) -> Result<Relation> {
         super::call::require_plain(call)?;
         let number = |arg: &Expr| {
@@ -92,7 +105,8 @@ impl Analyzer<'_> {
                 .and_then(|value| value.as_integer())
                 .ok_or_else(|| err!(UNEXPECTED_INPUT_TYPE, "`range` takes whole numbers, not {sql}."))
         };
-        let (start, end, step) = match *call.args.iter().map(number).collect::<Result<Vec<i64>>>()? {
+        let numbers: Vec<i64> = call.args.iter().map(number).collect::<Result<_>>()?;
+        let (start, end, step) = match *numbers {
             [end] => (0, end, 1),
             [start, end] => (start, end, 1),
             [_, _, 0, ..] => bail!(FAILED_FUNCTION_CALL, "The step of `range` cannot be 0."),
@@ -100,11 +114,15 @@ impl Analyzer<'_> {
             [start, end, step] | [start, end, step, _] => (start, end, step),
             _ => bail!(WRONG_NUM_ARGS.WITHOUT_SUGGESTION, "`range` takes 1 to 4 arguments, not {}.", call.args.len()),
         };
-        let schema = Arc::new(Schema::new(vec![Field::new("id", DataType::Long.to_arrow(), false)]));
-        let series = GenerateSeriesTable::new(
-            schema,
-            GenSeriesArgs::Int64Args { start, end, step, include_end: false, name: "range" },
-        );
-        self.scan("range", Arc::new(series), &[StructField::new("id", DataType::Long, false)])
+        let series = Generated::Range { start, end, step };
+        let rows = series.rows();
+        let relation = self.scan("range", Arc::new(series), &[StructField::new("id", DataType::Long, false)])?;
+        let count = numbers.get(3).copied().or_else(|| env.context.conf.text(&LEAF_PARALLELISM).parse().ok());
+        let Some(count) = count.map(|count| i32::try_from(count).unwrap_or(i32::MAX)) else { return Ok(relation) };
+        let literal = |number: i64| Typed::literal(number.into(), env.context.zone);
+        let steps = vec![relation.attributes[0].reference(), literal(start)?, literal(step)?];
+        let partition =
+            super::frame::slice_of(functions::call("steps from", steps, env.context)?, rows, count, env.context)?;
+        self.in_partitions(relation, partition, count)
     }
 }

@@ -104,7 +104,7 @@ impl Analyzer<'_> {
         scope: &Scope,
     ) -> Result<(WindowFrame, String)> {
         let end = if keys.is_empty() { Bound::Following(None) } else { Bound::CurrentRow };
-        let default = Frame { by_rows: keys.is_empty(), start: Bound::Preceding(None), end };
+        let default = Frame { by_rows: keys.is_empty(), is_signed: false, start: Bound::Preceding(None), end };
         let frame = frame.unwrap_or(&default);
         let bounds = [&frame.start, &frame.end];
         let has_offset =
@@ -163,6 +163,7 @@ impl Analyzer<'_> {
             let is_cast = !frame.by_rows
                 && keys.iter().any(|key| key.data_type.is_numeric() && key.data_type != offset.data_type);
             let shown = match word {
+                "PRECEDING" if frame.is_signed => format!("-{} FOLLOWING", offset.sql),
                 "PRECEDING" if is_cast => format!("(- {}) FOLLOWING", offset.sql),
                 _ => format!("{} {word}", offset.sql),
             };

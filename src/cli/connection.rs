@@ -48,7 +48,7 @@ impl Connection {
                 Self::Remote(remote) => remote.execute(statement).await?,
             };
             if !results.columns.is_empty() {
-                super::print(show::table(results, limit, 0).await?.trim_end())?;
+                super::print(show::text(results, limit, 0, show::Layout::Table).await?.trim_end())?;
             }
         }
         Ok(())

@@ -15,7 +15,7 @@ use crate::storage::{Fence, Location};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Access")]
 pub(super) struct Exposure {
-    /// Serve HTTPS with this certificate chain, in PEM
+    /// Serve HTTP and Spark Connect over TLS, with this certificate chain, in PEM
     #[arg(long, env = "SKEP_TLS_CERT", value_name = "FILE")]
     tls_cert: Option<PathBuf>,
 
@@ -91,7 +91,7 @@ impl Exposure {
     }
 
     /// Gives a warning, if there is cause for one.
-    pub(super) fn check_http(&self, address: SocketAddr, has_tokens: bool) -> Result<Option<&'static str>, Failure> {
+    pub(super) fn check_logins(&self, address: SocketAddr, has_tokens: bool) -> Result<Option<&'static str>, Failure> {
         match has_tokens {
             _ if is_loopback(address) => Ok(None),
             true => Ok(self.tls_cert.is_none().then_some("without TLS, tokens and rows cross the network unencrypted")),

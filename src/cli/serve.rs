@@ -1,6 +1,7 @@
 //! `skep serve`.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::OptionFuture;
@@ -11,14 +12,17 @@ use tokio_util::sync::CancellationToken;
 use super::Failure;
 use super::exposure::Exposure;
 use super::settings::{Settings, builder, setting};
-use crate::server::listener::Listener;
+use crate::server::listener::{Listener, for_http2};
 use crate::server::logins::Logins;
-use crate::server::{http, thrift};
+use crate::server::statements::Statements;
+use crate::server::{connect, http, thrift};
 
 const HTTP_KEY: &str = "skep.http";
 const THRIFT_KEY: &str = "skep.thrift";
+const CONNECT_KEY: &str = "skep.connect";
 const HTTP_ADDRESS: &str = "127.0.0.1:8080";
 const THRIFT_ADDRESS: &str = "127.0.0.1:9083";
+const CONNECT_ADDRESS: &str = "127.0.0.1:15002";
 
 #[derive(clap::Args)]
 pub(super) struct Serve {
@@ -29,6 +33,10 @@ pub(super) struct Serve {
     /// Also be a Hive Metastore, for Spark, Trino and Iceberg [without ADDR: 127.0.0.1:9083]
     #[arg(long, env = "SKEP_THRIFT", value_name = "ADDR", num_args = 0..=1, default_missing_value = THRIFT_ADDRESS)]
     thrift: Option<String>,
+
+    /// Also serve PySpark over Spark Connect [without ADDR: 127.0.0.1:15002]
+    #[arg(long, env = "SKEP_CONNECT", value_name = "ADDR", num_args = 0..=1, default_missing_value = CONNECT_ADDRESS)]
+    connect: Option<String>,
 
     #[command(flatten)]
     exposure: Exposure,
@@ -42,16 +50,18 @@ async fn listen(address: &str) -> Result<(TcpListener, SocketAddr), Failure> {
     bound.map_err(|error| Failure(format!("Cannot listen on {address}: {error}")))
 }
 
+async fn listen_if(address: Option<&str>) -> Result<Option<(TcpListener, SocketAddr)>, Failure> {
+    OptionFuture::from(address.map(listen)).await.transpose()
+}
+
 impl Serve {
     pub(super) async fn run(self) -> Result<(), Failure> {
         let pairs = self.settings.pairs()?;
         // The ports come first, so that a second server started by mistake touches nothing.
         let (listener, address) =
             listen(self.http.as_deref().or(setting(&pairs, HTTP_KEY)).unwrap_or(HTTP_ADDRESS)).await?;
-        let metastore = match self.thrift.as_deref().or(setting(&pairs, THRIFT_KEY)) {
-            Some(address) => Some(listen(address).await?),
-            None => None,
-        };
+        let metastore = listen_if(self.thrift.as_deref().or(setting(&pairs, THRIFT_KEY))).await?;
+        let grpc = listen_if(self.connect.as_deref().or(setting(&pairs, CONNECT_KEY))).await?;
         let exposure = self.exposure.or_from(&pairs)?;
         let (tls, thrift_clients) =
             (exposure.tls()?, exposure.thrift_clients(metastore.as_ref().map(|(_, address)| *address))?);
@@ -64,21 +74,31 @@ impl Serve {
         let session = starting.await.map_err(|error: crate::Error| Failure(error.message().replace('\n', " ")))?;
         let (stopping, shared) = (CancellationToken::new(), session.executor()?.shared);
         exposure.set_up(shared.warehouse.fence(), self.settings.properties_file.as_deref())?;
-        let logins = Logins::new(shared.warehouse.clone());
-        let warning = exposure.check_http(address, logins.are_required().await?)?;
-        let server = http::Server::new(session.clone(), logins, exposure.hosts(address))?;
-        let also = metastore.as_ref().map(|(_, address)| format!("thrift://{address} and ")).unwrap_or_default();
+        let (logins, statements) =
+            (Arc::new(Logins::new(shared.warehouse.clone())), Statements::new(&shared.initial_conf));
+        let (has_tokens, mut warning) = (logins.are_required().await?, None);
+        for address in [address].into_iter().chain(grpc.as_ref().map(|(_, address)| *address)) {
+            warning = warning.or(exposure.check_logins(address, has_tokens)?);
+        }
+        let server = http::Server::new(session.clone(), logins.clone(), statements.clone(), exposure.hosts(address))?;
+        let connect = connect::Server::new(session.clone(), logins, statements)?;
+        let others = [("thrift", &metastore), ("sc", &grpc)]
+            .map(|(scheme, door)| door.as_ref().map(|(_, at)| format!("{scheme}://{at} and ")));
+        let also: String = others.into_iter().flatten().collect();
         let scheme = if tls.is_some() { "https" } else { "http" };
         tracing::info!("serving {} at {also}{scheme}://{address}", shared.warehouse.root);
         warning.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let serving_connect =
+            grpc.map(|(grpc, _)| connect.serve(Listener::new(grpc, tls.as_ref().map(for_http2)), stopping.clone()));
         let serving_http = async {
-            let _stops_thrift = stopping.drop_guard_ref();
+            let _stops_others = stopping.drop_guard_ref();
             let stopping = stopping.clone();
             server.serve(Listener::new(listener, tls), shutdown.map(move |()| stopping.cancel())).await
         };
         let serving_thrift =
             metastore.map(|(listener, _)| thrift::serve(listener, thrift_clients, shared, stopping.clone()));
-        let (served, _) = tokio::join!(serving_http, OptionFuture::from(serving_thrift));
+        let (served, ..) =
+            tokio::join!(serving_http, OptionFuture::from(serving_thrift), OptionFuture::from(serving_connect));
         session.stop().await;
         served.map_err(|error| Failure(format!("Cannot listen on {address}: {error}")))
     }

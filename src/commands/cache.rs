@@ -1,9 +1,10 @@
 //! `CACHE`, `UNCACHE` and `REFRESH`.
 //!
-//! Rows and listings are never held, so nothing can be stale. What remains of these statements is what scripts can
-//! observe: their errors, and the temporary view of `CACHE TABLE … AS`.
+//! A table's rows and listings are never held, so they cannot be stale. What remains of these statements is what
+//! scripts can observe: their errors, the temporary view of `CACHE TABLE … AS`, and `isCached`.
 
 use futures::TryStreamExt;
+use futures::future::OptionFuture;
 
 use super::Executor;
 use crate::error::{Result, classes};
@@ -23,15 +24,32 @@ impl Executor<'_> {
                 if query.is_some() {
                     self.create_view(&CreateView::temporary(name.clone(), plan, IfExists::Fail)).await?;
                 }
-                Ok(())
+                let id = self.identity(name).await?;
+                self.cell.change(|state| state.cached.insert(id));
             }
-            Cache::Forget { name, .. } if self.state.is_temporary(name) => Ok(()),
-            Cache::Forget { name, if_exists } => match self.stored(name).await {
-                Err(error) if *if_exists && error.is(classes::TABLE_OR_VIEW_NOT_FOUND) => Ok(()),
-                found => found.map(drop),
+            Cache::Forget { name, if_exists } => match self.identity(name).await {
+                Err(error) if *if_exists && error.is(classes::TABLE_OR_VIEW_NOT_FOUND) => {}
+                id => drop(id.map(|id| self.cell.change(|state| state.cached.remove(&id)))?),
             },
-            Cache::RefreshFunction(name) => self.stored_function(name).await.map(drop),
-            Cache::Clear => Ok(()),
+            Cache::Refresh(name) => {
+                OptionFuture::from(name.as_ref().map(|name| self.identity(name))).await.transpose()?;
+                self.state.caches.empty();
+            }
+            Cache::RefreshFunction(name) => drop(self.stored_function(name).await?),
+            Cache::Clear => self.cell.change(|state| {
+                state.cached.clear();
+                state.caches.clear();
+            }),
+        }
+        Ok(())
+    }
+
+    /// What tells a table or view from a later one of its name.
+    pub(crate) async fn identity(&self, name: &[String]) -> Result<String> {
+        let state = self.cell.get();
+        match state.temp_view(name).cloned().or_else(|| state.global_view(name)) {
+            Some(view) => Ok(view.id.to_string()),
+            None => Ok(self.stored(name).await?.id().to_owned()),
         }
     }
 }

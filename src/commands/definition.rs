@@ -197,7 +197,10 @@ fn no_such_column(role: &str, name: &str, columns: &[StructField]) -> Error {
 }
 
 /// The data columns and the partition columns.
-fn split_columns(columns: &[StructField], partition_by: &[String]) -> Result<(Vec<StructField>, Vec<StructField>)> {
+pub(super) fn split_columns(
+    columns: &[StructField],
+    partition_by: &[String],
+) -> Result<(Vec<StructField>, Vec<StructField>)> {
     require_distinct(names_of(columns))?;
     require_distinct(partition_by.iter().map(String::as_str))?;
     let (mut data_columns, mut partition_columns) = (columns.to_vec(), Vec::new());

@@ -39,9 +39,9 @@ impl Executor<'_> {
         rows(&[text("plan")], lines.into_iter().map(|line| [line.into()]))
     }
 
-    async fn plans(&self, heading: &str, query: &Plan, extended: bool) -> Result<String> {
+    pub(crate) async fn plans(&self, heading: &str, query: &Plan, extended: bool) -> Result<String> {
         let analyzed = self.analyze(query).await?;
-        let prepared = self.shared.prepare(&analyzed.plan, &self.state.conf).await?;
+        let prepared = self.prepare(&analyzed.plan).await?;
         let physical =
             format!("== Physical Plan ==\n{heading}{}", displayable(prepared.physical.as_ref()).indent(false));
         if !extended {

@@ -36,10 +36,11 @@ impl Executor<'_> {
         let function = self.checked_function(&name, create).await?;
         if create.temporary {
             return self.cell.update(|state| {
-                match state.temp_functions.insert(name.table.clone(), Arc::new(function)) {
-                    Some(_) if create.if_exists != IfExists::Replace => Err(function_exists(quoted(&create.name))),
-                    _ => Ok(()),
+                if state.remove_function(&name.table) && create.if_exists != IfExists::Replace {
+                    return Err(function_exists(quoted(&create.name)));
                 }
+                state.temp_functions.insert(name.table.clone(), Arc::new(function));
+                Ok(())
             });
         }
         let replaced = (create.if_exists == IfExists::Replace).then(|| Change::DropFunction(name.clone()));
@@ -87,7 +88,7 @@ impl Executor<'_> {
         let dropped = if temporary {
             let name = temporary_name(name)?;
             self.cell.update(|state| {
-                state.temp_functions.remove(&name).map(drop).ok_or_else(|| not_found(format_args!("`{name}`")))
+                state.remove_function(&name).then_some(()).ok_or_else(|| not_found(format_args!("`{name}`")))
             })
         } else {
             async { self.warehouse.commit(vec![Change::DropFunction(self.stored_function(name).await?.name)]).await }
@@ -101,7 +102,7 @@ impl Executor<'_> {
                 bail!(FORBIDDEN_OPERATION, "The function `{only}` is built in, so it cannot be dropped.")
             }
             _ if if_exists => Ok(()),
-            [only] if self.state.temp_functions.contains_key(&fold_name(only)) => {
+            [only] if self.state.function_names().any(|name| *name == fold_name(only)) => {
                 bail!(EXPECT_PERSISTENT_FUNCTION_NOT_TEMP, "`{only}` is temporary. Use DROP TEMPORARY FUNCTION.")
             }
             _ => dropped,
@@ -119,7 +120,7 @@ impl Executor<'_> {
         let (wanted, (database, stored)) =
             (name_filter(listing.pattern.as_deref()), self.function_names(listing.database.as_deref()).await?);
         let stored = stored.into_iter().filter(&wanted).map(|name| format!("{CATALOG_NAME}.{database}.{name}"));
-        let own = stored.chain(self.state.temp_functions.keys().filter(|name| wanted(name)).cloned()).filter(|_| user);
+        let own = stored.chain(self.state.function_names().filter(|name| wanted(name)).cloned()).filter(|_| user);
         let mut names: Vec<String> =
             own.chain(built_in_names().map(str::to_owned).filter(|name| system && wanted(name))).collect();
         names.sort();
@@ -135,6 +136,10 @@ impl Executor<'_> {
                     "Class: built-in".into(),
                     format!("Usage: {}", usage(&plain).unwrap_or_default()),
                 ];
+                return rows(&[text("function_desc")], lines.map(|line| [line.into()]));
+            }
+            None if self.state.function_names().any(|name| *name == plain) => {
+                let lines = [format!("Function: {plain}"), "Class: N/A.".into(), "Usage: N/A.".into()];
                 return rows(&[text("function_desc")], lines.map(|line| [line.into()]));
             }
             Some(function) => (plain, SqlFunction::clone(function)),

@@ -2,12 +2,13 @@
 
 use super::Executor;
 use super::partitions::stored_values;
+use super::save::MODE_OPTION;
 use crate::analyzer::{Analyzed, Matching, expand_defaults};
-use crate::catalog::{NewTable, TableDefinition, TableName};
-use crate::conf::{HIVE_DYNAMIC_MODE, OVERWRITE_MODE};
+use crate::catalog::{TableDefinition, TableName};
+use crate::conf::HIVE_DYNAMIC_MODE;
 use crate::error::{Result, bail, classes, err};
 use crate::functions::Typed;
-use crate::plan::{ColumnMatching, Insert, Plan, TableFormat, TableTarget, Target};
+use crate::plan::{ColumnMatching, CreateTable, Insert, Plan, TableTarget, Target};
 use crate::storage::{Destination, Format, Options, Overwrite, Rows};
 use crate::types::{StructField, position_of};
 
@@ -35,7 +36,9 @@ impl Executor<'_> {
             writes.push(match target {
                 Target::Table(target) => self.write_to_table(target, query).await?,
                 Target::Directory { path, format, options } => {
-                    self.write_to_directory(path, format, options, query).await?
+                    let layout = CreateTable { format: Some(format.clone()), ..CreateTable::default() };
+                    let (table, rows) = self.rows_for_directory(path, &layout, options, query).await?;
+                    Write { table, rows, destination: None }
                 }
             });
         }
@@ -44,7 +47,7 @@ impl Executor<'_> {
             let write = async {
                 match destination {
                     Some(destination) => self.warehouse.insert(&table, rows, &destination).await,
-                    None => self.warehouse.overwrite_directory(&table, rows).await,
+                    None => self.warehouse.write_directory(&table, rows, Some(Overwrite::Matching)).await,
                 }
             };
             if is_single { write.await? } else { self.warehouse.step(&number.to_string(), write).await? }
@@ -106,8 +109,7 @@ impl Executor<'_> {
         target: &TableTarget,
         fixed: &[Option<Typed>],
     ) -> Result<Overwrite> {
-        const MODE: &str = "partitionOverwriteMode";
-        let (conf, has_dynamic) = (&self.state.conf, fixed.iter().any(Option::is_none));
+        let has_dynamic = fixed.iter().any(Option::is_none);
         if fixed.windows(2).any(|pair| pair[0].is_none() && pair[1].is_some()) {
             bail!(INVALID_PARTITION_SPEC, "A partition column with a value cannot follow one without.");
         }
@@ -115,14 +117,13 @@ impl Executor<'_> {
             self.allow_dynamic_partitions()?;
         }
         let of_table: Options = table.options().collect();
-        let mode = target.options.get(MODE).or(of_table.get(MODE)).unwrap_or(conf.text(&OVERWRITE_MODE)).to_lowercase();
-        Ok(match mode.as_str() {
-            _ if !target.overwrite => Overwrite::Nothing,
-            // Hive's tables know only the dynamic mode.
-            _ if has_dynamic && (mode == "dynamic" || table.is_hive()) => Overwrite::Written,
-            "static" | "dynamic" => Overwrite::Matching,
-            other => bail!(INVALID_OPTIONS, "The option `{MODE}` takes static or dynamic, not '{other}'."),
-        })
+        if !target.overwrite {
+            return Ok(Overwrite::Nothing);
+        }
+        // Hive's tables know only the dynamic mode.
+        let is_dynamic =
+            self.is_dynamic(target.options.get(MODE_OPTION).or(of_table.get(MODE_OPTION)))? || table.is_hive();
+        Ok(if has_dynamic && is_dynamic { Overwrite::Written } else { Overwrite::Matching })
     }
 
     /// `DEFAULT` is the keyword only where no column has that name.
@@ -157,28 +158,5 @@ impl Executor<'_> {
             }
             false => error,
         })
-    }
-
-    async fn write_to_directory(
-        &self,
-        path: &str,
-        format: &TableFormat,
-        options: &Options,
-        query: &Plan,
-    ) -> Result<Write> {
-        let location = self.warehouse.user_location(path, None)?.to_string();
-        let (provider, storage) = self.storage_for(Some(format), options)?;
-        let started = self.start(|| async {
-            let query = self.analyze(query).await?;
-            let data_columns = query.columns.iter().map(StructField::to_nullable).collect();
-            let (provider, storage, location) = (provider.clone(), storage.clone(), location.clone());
-            let mut layout = NewTable { provider, storage, location, data_columns, ..NewTable::default() }.define()?;
-            layout.stored.id.clear();
-            self.format_of(&layout, None)?.check_columns(&layout.columns)?;
-            Ok((query.stored_in(&layout, Matching::ByPosition, &[], &self.state)?, layout))
-        });
-        let started = started.await?;
-        let rows = Rows { stream: started.stream, format: self.format_of(&started.extra, None)?, keeps_schema: true };
-        Ok(Write { table: started.extra, rows, destination: None })
     }
 }

@@ -13,6 +13,7 @@ mod functions;
 mod insert;
 mod output;
 mod partitions;
+mod save;
 mod settings;
 mod show;
 mod show_create;
@@ -28,12 +29,13 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::LogicalPlan;
 use futures::TryStreamExt;
 
+pub(crate) use output::{name_filter, rows};
 pub(crate) use temp_views::Binding;
 
 use crate::analyzer::{Analyzed, SessionState, analyze};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
-use crate::execution::{BytesScanned, SharedState, Turn};
+use crate::execution::{BytesScanned, Phase, Prepared, SharedState, Trace, Turn};
 use crate::plan::{Command, LocalRows, Plan, quoted};
 use crate::storage::{Warehouse, retry_on_conflict};
 use crate::types::arrow::{conform_batch, to_schema};
@@ -49,6 +51,10 @@ impl StateCell {
 
     pub(crate) fn get(&self) -> Arc<SessionState> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(crate) fn change<T>(&self, change: impl FnOnce(&mut SessionState) -> T) -> T {
+        change(Arc::make_mut(&mut self.0.write().unwrap_or_else(PoisonError::into_inner)))
     }
 
     /// A change that fails leaves the state as it was.
@@ -70,6 +76,7 @@ pub(crate) struct Executor<'a> {
     pub cell: &'a StateCell,
     /// As it was when the statement started.
     pub state: Arc<SessionState>,
+    pub trace: Arc<Trace>,
 }
 
 /// A query that has listed its files, and reads them when its stream is polled.
@@ -125,7 +132,17 @@ impl Executor<'_> {
     }
 
     pub(crate) async fn analyze(&self, plan: &Plan) -> Result<Analyzed> {
-        analyze(plan, &self.state, self.warehouse).await
+        let analysis = async {
+            let mut analyzed = analyze(plan, &self.state, self.warehouse).await?;
+            analyzed.plan = self.state.hooks.after_analysis(std::mem::take(&mut analyzed.plan))?;
+            self.trace.note(|record| record.analyzed = Some(analyzed.plan.clone()));
+            Ok(analyzed)
+        };
+        self.trace.timed(Phase::Analysis, analysis).await
+    }
+
+    pub(crate) async fn prepare(&self, plan: &LogicalPlan) -> Result<Prepared> {
+        self.shared.prepare(plan, &self.state.conf, &self.state.hooks, &self.trace).await
     }
 
     pub(crate) async fn wait_for_turn(&self) -> Result<()> {
@@ -144,7 +161,7 @@ impl Executor<'_> {
         retry_on_conflict(|| async {
             let lease = self.warehouse.read_lease();
             let (plan, extra) = plan().await?;
-            let prepared = self.shared.prepare(&plan, &self.state.conf).await?;
+            let prepared = self.prepare(&plan).await?;
             lease.require_unbroken()?;
             let (stream, scanned) = self.shared.run(prepared, lease);
             Ok(Started { stream, scanned, extra })

@@ -12,7 +12,7 @@ pub(super) fn text(name: &str) -> StructField {
     StructField::new(name, DataType::String, false)
 }
 
-pub(super) fn rows<const WIDTH: usize>(
+pub(crate) fn rows<const WIDTH: usize>(
     columns: &[StructField; WIDTH],
     rows: impl IntoIterator<Item = [Value; WIDTH]>,
 ) -> Result<LocalRows> {
@@ -23,7 +23,7 @@ pub(super) fn rows<const WIDTH: usize>(
 }
 
 /// The filter of `SHOW … LIKE`: regular expressions parted by `|`, in which `*` matches anything.
-pub(super) fn name_filter(pattern: Option<&str>) -> impl Fn(&String) -> bool {
+pub(crate) fn name_filter(pattern: Option<&str>) -> impl Fn(&String) -> bool + use<> {
     let compile = |part: &str| {
         RegexBuilder::new(&format!("^(?:{})$", part.replace('*', ".*"))).case_insensitive(true).build().ok()
     };

@@ -3,7 +3,7 @@
 use super::Executor;
 use super::insert::require_unread;
 use crate::analyzer::Matching;
-use crate::catalog::{TableDefinition, table_exists};
+use crate::catalog::{Buckets, TableDefinition, table_exists};
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateTable, IfExists, Plan, TableFormat};
 use crate::storage::{Data, Destination, Format, Rows, retry_on_conflict};
@@ -79,6 +79,13 @@ impl Executor<'_> {
                 &format_args!("({})", create.partition_by.join(", ")),
                 &format_args!("({})", partitioning.join(", ")),
             );
+        }
+        let shown = |buckets: &Buckets| {
+            format!("{} by {:?}, sorted by {:?}", buckets.count, buckets.columns, buckets.sorted_by).to_lowercase()
+        };
+        let own = table.buckets().as_ref().map_or("none".into(), shown);
+        if let Some(given) = create.buckets.as_ref().map(shown).filter(|given| *given != own) {
+            return differs("buckets", &given, &own);
         }
         if let Some(TableFormat::Using(format)) = &create.format
             && !format.eq_ignore_ascii_case(table.format())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Executor;
 use crate::analyzer::{Variable, constant, variable_name};
 use crate::error::{Result, bail, err};
+use crate::execution::Phase;
 use crate::functions::Typed;
 use crate::functions::conversion::cast;
 use crate::plan::{Command, Expr, Name, Plan, Select, Statement, Variables, quoted};
@@ -20,7 +21,7 @@ fn not_found(name: &Name) -> crate::Error {
 impl Executor<'_> {
     /// Parses a statement. For `EXECUTE IMMEDIATE` without `INTO`, gives the statement that it names.
     pub(crate) async fn parse(&self, sql: &str, args: &Args) -> Result<Statement> {
-        match self.parse_plain(sql, args)? {
+        match self.trace.timed(Phase::Parsing, async { self.parse_plain(sql, args) }).await? {
             Statement::Command(command) => match &*command {
                 Command::Variables(Variables::Execute { text, into, args }) if into.is_empty() => {
                     self.immediate(text, args).await

@@ -63,6 +63,14 @@ pub(crate) const SESSION_IDLE_TIME: Setting = at_start("skep.sessions.idleTime",
 pub(crate) const KEY_LIFETIME: Setting = at_start("skep.http.keyLifetime", Some("24h"), Values::Duration);
 pub(crate) const STALL_TIME: Setting = at_start("skep.http.stallTime", Some("5m"), Values::Duration);
 pub(crate) const MAX_UPLOAD: Setting = at_start("skep.upload.maxSize", Some("100g"), Values::Size);
+pub(crate) const EXTENSIONS: Setting = at_start("spark.sql.extensions", None, Values::Any);
+pub(crate) const PYTHON: Setting = at_start("spark.pyspark.python", None, Values::Any);
+pub(crate) const PYTHON_TIMEOUT: Setting = session("skep.python.timeout", "10m", Values::Timeout);
+pub(crate) const LEAF_PARALLELISM: Setting =
+    Setting { default: None, ..session("spark.sql.leafNodeDefaultParallelism", "", Values::Capacity) };
+pub(crate) const PIVOT_VALUES: Setting = session("spark.sql.pivotMaxValues", "10000", Values::Count);
+pub(crate) const TRANSPOSE_VALUES: Setting = session("spark.sql.transposeMaxValues", "500", Values::Count);
+pub(crate) const SHUFFLE_PARTITIONS: Setting = session("spark.sql.shuffle.partitions", "200", Values::Count);
 pub(crate) const TIMEOUT: Setting = session("skep.queries.timeout", "0", Values::Timeout);
 pub(crate) const PREFER_SPILLING: Setting = session("skep.sql.preferSpilling", "false", Values::Boolean);
 pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);
@@ -142,6 +150,12 @@ static SETTINGS: &[Setting] = &[
     KEY_LIFETIME,
     STALL_TIME,
     MAX_UPLOAD,
+    EXTENSIONS,
+    PYTHON,
+    PYTHON_TIMEOUT,
+    LEAF_PARALLELISM,
+    PIVOT_VALUES,
+    TRANSPOSE_VALUES,
     TIMEOUT,
     PREFER_SPILLING,
     ANSI,
@@ -170,7 +184,7 @@ static SETTINGS: &[Setting] = &[
     REPEATED_KEYS,
     RECURSION_LEVELS,
     RECURSION_ROWS,
-    session("spark.sql.shuffle.partitions", "200", Values::Count),
+    SHUFFLE_PARTITIONS,
     fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
     fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
     fixed("spark.sql.ansi.relationPrecedence", "false"),
@@ -206,9 +220,39 @@ static SETTINGS: &[Setting] = &[
     fixed("spark.sql.retainGroupColumns", "true"),
 ];
 
+/// Those that PySpark reads from the server, and acts on itself.
+static FOR_CLIENTS: &[Setting] = &[
+    session("spark.connect.session.planCompression.defaultAlgorithm", "ZSTD", Values::OneOf(&["zstd", "none"])),
+    session("spark.connect.session.planCompression.threshold", "10485760", Values::Any),
+    session("spark.sql.connect.serverStacktrace.enabled", "false", Values::Boolean),
+    session("spark.sql.execution.arrow.maxRecordsPerBatch", "10000", Values::Any),
+    session("spark.sql.execution.arrow.pyspark.enabled", "true", Values::Boolean),
+    session("spark.sql.execution.arrow.pyspark.fallback.enabled", "true", Values::Boolean),
+    session("spark.sql.execution.arrow.pyspark.selfDestruct.enabled", "false", Values::Boolean),
+    session("spark.sql.execution.arrow.useLargeVarTypes", "false", Values::Boolean),
+    session("spark.sql.execution.pandas.convertToArrowArraySafely", "true", Values::Boolean),
+    session("spark.sql.execution.pandas.inferPandasDictAsMap", "false", Values::Boolean),
+    session("spark.sql.execution.pandas.structHandlingMode", "legacy", Values::OneOf(&["legacy", "row", "dict"])),
+    session("spark.sql.execution.pyspark.binaryAsBytes", "true", Values::Boolean),
+    session("spark.sql.execution.pythonUDF.arrow.enabled", "true", Values::Boolean),
+    session("spark.sql.execution.pythonUDTF.arrow.enabled", "true", Values::Boolean),
+    session("spark.sql.pyspark.inferNestedDictAsStruct.enabled", "false", Values::Boolean),
+    session("spark.sql.pyspark.jvmStacktrace.enabled", "false", Values::Boolean),
+    session("spark.sql.pyspark.legacy.inferArrayTypeFromFirstElement.enabled", "false", Values::Boolean),
+    session("spark.sql.pyspark.legacy.inferMapTypeFromFirstPair.enabled", "false", Values::Boolean),
+    session("spark.sql.repl.eagerEval.enabled", "false", Values::Boolean),
+    session("spark.sql.repl.eagerEval.maxNumRows", "20", Values::Count),
+    session("spark.sql.repl.eagerEval.truncate", "20", Values::Count),
+    session("spark.sql.session.localRelationBatchOfChunksSizeBytes", "1073741824", Values::Count),
+    session("spark.sql.session.localRelationCacheThreshold", "1048576", Values::Count),
+    session("spark.sql.session.localRelationChunkSizeBytes", "16777216", Values::Count),
+    session("spark.sql.session.localRelationChunkSizeRows", "10000", Values::Count),
+    session("spark.sql.session.localRelationSizeLimit", "3221225472", Values::Count),
+];
+
 impl Setting {
-    pub(super) fn named(key: &str) -> Option<&'static Self> {
-        SETTINGS.iter().find(|setting| setting.key == key)
+    pub(crate) fn named(key: &str) -> Option<&'static Self> {
+        SETTINGS.iter().chain(FOR_CLIENTS).find(|setting| setting.key == key)
     }
 
     pub(super) fn check(&self, value: &str) -> Result<()> {

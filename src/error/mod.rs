@@ -20,6 +20,7 @@ struct Details {
     class: Class,
     name: &'static str,
     message: String,
+    is_of_parser: bool,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
@@ -35,7 +36,7 @@ pub(crate) enum Kind {
 
 impl Error {
     pub(crate) fn new(class: Class, name: &'static str, message: String) -> Self {
-        Self(Arc::new(Details { class, name, message, cause: None }))
+        Self(Arc::new(Details { class, name, message, is_of_parser: false, cause: None }))
     }
 
     pub(crate) fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
@@ -46,6 +47,15 @@ impl Error {
     /// The same error with another message.
     pub(crate) fn reworded(&self, message: String) -> Self {
         Self(Arc::new(Details { message, cause: self.0.cause.clone(), ..*self.0 }))
+    }
+
+    pub(crate) fn of_parser(self) -> Self {
+        let (message, cause) = (self.0.message.clone(), self.0.cause.clone());
+        Self(Arc::new(Details { message, cause, is_of_parser: true, ..*self.0 }))
+    }
+
+    pub(crate) fn is_of_parser(&self) -> bool {
+        self.0.is_of_parser
     }
 
     /// The error class, such as `TABLE_OR_VIEW_NOT_FOUND` or `UNRESOLVED_COLUMN.WITH_SUGGESTION`.

@@ -1,39 +1,55 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
+mod cache;
 mod checkpoints;
 mod filters;
+mod generated;
+pub(crate) mod hooks;
 mod join_sides;
 mod machine;
 mod memory;
+mod order;
 mod queue;
 mod reshape;
 mod rules;
 mod run;
 mod spill;
 mod spilling;
+mod stage;
+mod trace;
 mod windows;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{TransformedResult, TreeNodeRecursion};
+use datafusion::common::tree_node::TransformedResult;
 use datafusion::execution::DiskManager;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
-use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
+use futures::{StreamExt, TryStreamExt};
 
+pub(crate) use cache::{Cache, Caches, Held};
+pub(crate) use generated::Generated;
+pub(crate) use hooks::Hooks;
 pub(crate) use machine::{total_memory, used_memory};
 pub(crate) use queue::{Queue, Turn};
 pub(crate) use run::BytesScanned;
+pub(crate) use stage::{Stage, Staged};
+pub use trace::Phase;
+pub(crate) use trace::{Record, Trace};
 
 use crate::conf::{Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
 use crate::storage::{BatchBytes, Warehouse};
+use hooks::Planner;
 use memory::Memory;
+use order::Survey;
 use spill::SpillFolder;
 use spilling::{Spilling, without_distinct_sets};
 
@@ -54,7 +70,7 @@ pub(crate) struct SharedState {
     /// Each query gets a copy with a pool of its own.
     runtime: RuntimeEnv,
     engine: SessionState,
-    /// The same with one partition, for plans whose values depend on the order of their rows.
+    /// The same with one partition, for plans that keep their rows in order.
     sequential: SessionState,
 }
 
@@ -63,6 +79,7 @@ pub(crate) struct Prepared {
     pub optimized: LogicalPlan,
     pub physical: Arc<dyn ExecutionPlan>,
     spilling: Spilling,
+    hooks: Arc<Hooks>,
 }
 
 impl SharedState {
@@ -94,6 +111,7 @@ impl SharedState {
         let engine = SessionStateBuilder::new()
             .with_config(config)
             .with_runtime_env(Arc::new(runtime.clone()))
+            .with_query_planner(Arc::new(Planner(Arc::default())))
             .with_optimizer_rules(rules::optimizer_rules())
             .with_physical_optimizer_rules(rules::physical_rules())
             .build();
@@ -107,24 +125,59 @@ impl SharedState {
         self.memory.limit as u64
     }
 
-    pub(crate) async fn prepare(&self, plan: &LogicalPlan, conf: &Conf) -> Result<Prepared> {
-        let optimized = reshape::reshaped(with_short_circuits(self.engine.optimize(plan)?)?)?;
+    pub(crate) async fn prepare(
+        &self,
+        plan: &LogicalPlan,
+        conf: &Conf,
+        hooks: &Arc<Hooks>,
+        trace: &Trace,
+    ) -> Result<Prepared> {
+        let optimized = trace.timed(Phase::Optimization, async { self.optimized(plan, hooks) }).await?;
+        trace.note(|record| record.optimized = Some(optimized.clone()));
         let spilling = if conf.is(&PREFER_SPILLING, "true") { Spilling::Most } else { Spilling::Usual };
-        Ok(Prepared { physical: self.physical(&optimized, spilling).await?, optimized, spilling })
+        let physical = trace.timed(Phase::Planning, self.physical(&optimized, spilling, hooks)).await?;
+        trace.note(|record| record.physical = Some(physical.clone()));
+        Ok(Prepared { physical, optimized, spilling, hooks: hooks.clone() })
     }
 
-    async fn physical(&self, plan: &LogicalPlan, spilling: Spilling) -> Result<Arc<dyn ExecutionPlan>> {
-        let is_volatile = counts_rows(plan)?;
-        let engine = if is_volatile { &self.sequential } else { &self.engine };
-        if spilling == Spilling::Usual {
-            return Ok(engine.query_planner().create_physical_plan(plan, engine).await?);
+    fn optimized(&self, plan: &LogicalPlan, hooks: &Hooks) -> Result<LogicalPlan> {
+        let mut engine = Cow::Borrowed(&self.engine);
+        if hooks.rules().next().is_some() {
+            let builder = SessionStateBuilder::new_from_existing(self.engine.clone());
+            engine = Cow::Owned(hooks.rules().cloned().fold(builder, SessionStateBuilder::with_optimizer_rule).build());
         }
-        let engine = SessionStateBuilder::new_from_existing(engine.clone())
-            .with_physical_optimizer_rules(spilling.rules())
-            .build();
+        Ok(reshape::reshaped(with_short_circuits(engine.optimize(plan)?)?)?)
+    }
+
+    async fn physical(
+        &self,
+        plan: &LogicalPlan,
+        spilling: Spilling,
+        hooks: &Arc<Hooks>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let (survey, mut plan) = (Survey::of(plan)?, plan.clone());
+        let mut engine = Cow::Borrowed(if survey.is_sequential() { &self.sequential } else { &self.engine });
+        if spilling != Spilling::Usual || hooks.adds_strategies() {
+            let mut builder = SessionStateBuilder::new_from_existing(engine.into_owned());
+            if spilling != Spilling::Usual {
+                builder = builder.with_physical_optimizer_rules(spilling.rules());
+            }
+            engine = Cow::Owned(builder.with_query_planner(Arc::new(Planner(hooks.clone()))).build());
+        }
         // Random rows would differ from one reading to the next.
-        let plan = if is_volatile { plan.clone() } else { without_distinct_sets(plan.clone())? };
-        Ok(engine.query_planner().create_physical_plan(&plan, &engine).await?)
+        if spilling != Spilling::Usual && !survey.is_volatile {
+            plan = without_distinct_sets(plan)?;
+        }
+        if survey.is_sequential() {
+            plan = survey.with_unions_in_order(plan)?;
+        }
+        Ok(engine.query_planner().create_physical_plan(&plan, engine.as_ref()).await?)
+    }
+
+    /// Reads all rows, for a checkpoint.
+    pub(crate) async fn hold(&self, rows: SendableRecordBatchStream) -> Result<Arc<Held>> {
+        let schema = rows.schema();
+        Held::of(rows.err_into().boxed(), schema, Arc::new(self.runtime.clone())).await
     }
 }
 
@@ -138,13 +191,4 @@ fn with_short_circuits(plan: LogicalPlan) -> Result<LogicalPlan> {
         })
     };
     Ok(plan.transform_up_with_subqueries(in_node).data()?)
-}
-
-/// Whether the plan draws random numbers or numbers its rows. A seed must give the same result each time.
-fn counts_rows(plan: &LogicalPlan) -> Result<bool> {
-    let is_volatile = |expr: &datafusion::logical_expr::Expr| match expr.is_volatile() {
-        true => Ok(TreeNodeRecursion::Stop),
-        false => Ok(TreeNodeRecursion::Continue),
-    };
-    Ok(plan.apply_with_subqueries(|node| node.apply_expressions(is_volatile))? == TreeNodeRecursion::Stop)
 }

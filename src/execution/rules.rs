@@ -25,7 +25,7 @@ use super::join_sides::BuildOnSmallerSide;
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 pub(super) type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
-pub(super) type Plan = Arc<dyn ExecutionPlan>;
+pub(crate) type Plan = Arc<dyn ExecutionPlan>;
 
 pub(super) fn optimizer_rules() -> Vec<Rule> {
     let replace = |rule: Rule| -> Rule {

@@ -31,7 +31,7 @@ const HELD_BYTES: usize = 16 << 20;
 /// Whoever encodes a batch has all of it in memory once more.
 const BATCH_BYTES: u64 = 16 << 20;
 
-type Batches = BoxStream<'static, Result<RecordBatch>>;
+pub(super) type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 /// How many bytes a query read from Parquet files, once it has ended.
 #[derive(Clone, Default)]
@@ -156,7 +156,7 @@ impl SharedState {
     }
 
     async fn attempts(self: Arc<Self>, prepared: Prepared, lease: ReadLease, scanned: BytesScanned) -> Result<Batches> {
-        let Prepared { optimized, mut physical, mut spilling } = prepared;
+        let Prepared { optimized, mut physical, mut spilling, hooks } = prepared;
         let mut batch_rows = shortest_batches(physical.as_ref()).unwrap_or(self.engine.config().batch_size());
         loop {
             let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
@@ -175,7 +175,7 @@ impl SharedState {
             memory.released().await;
             // Its rows may be so wide that a few batches fill the memory.
             batch_rows = batch_rows.div_ceil(8);
-            physical = self.physical(&optimized, spilling).await?;
+            physical = self.physical(&optimized, spilling, &hooks).await?;
             lease.require_unbroken()?;
         }
     }

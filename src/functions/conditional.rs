@@ -19,6 +19,12 @@ pub(super) static FUNCTIONS: &[Function] = &[
         call.shown_as = Some(format!("(IF({}))", call.sql_of_args(0)));
         choose(call)
     }),
+    // The second, unless the first is NULL. Unlike `if`, it leaves the nullability of the fields as it is.
+    scalar("struct if present", 2..=2, |call| {
+        let (old, new) = (&call.args[0], call.args[1].clone());
+        let expr = case(vec![(old.expr.clone().is_not_null(), new.expr.clone())], None);
+        Ok(if old.nullable { Typed { expr, ..new.or_null() } } else { new })
+    }),
     scalar("coalesce", 1..=MANY, coalesce),
     scalar("nvl,ifnull", 2..=2, coalesce),
     scalar("nvl2", 3..=3, |call| {

@@ -59,6 +59,8 @@ pub(crate) struct Invocation<'a> {
     pub binder: Option<Binder<'a>>,
     /// The seed of a random function that is given none: the same wherever a statement meets this call.
     pub seed: i64,
+    /// The number of the row's partition, if there is more than one.
+    pub partition: Option<&'a Typed>,
     /// Has the query compute a reduction, over its groups or windows, and gives the column with the result.
     pub reducer: Option<&'a dyn Fn(Reduction) -> Result<Expr>>,
     /// The column name, if it is not `name(arguments)`.
@@ -77,6 +79,7 @@ impl<'a> Invocation<'a> {
             order: Vec::new(),
             binder: None,
             seed: context.now,
+            partition: None,
             ignore_nulls: None,
             over: Over::Groups,
             reducer: None,

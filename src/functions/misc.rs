@@ -1,12 +1,15 @@
 //! Functions about the session, about types, and for raising errors.
 
+use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use super::kernel::{At, Kernel};
+use super::kernel::Kernel;
 use super::{Function, Invocation, Typed, scalar};
 use crate::catalog::CATALOG_NAME;
 use crate::conf::{SPARK_VERSION, TIME_ZONE};
 use crate::error::{Result, bail};
+use crate::threads::lock;
 use crate::types::DataType::{self, Boolean, Long, String as Text};
 use crate::types::Value;
 
@@ -25,10 +28,14 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     scalar("version", 0..=0, |call| call.literal(format!("{SPARK_VERSION} skep-{}", env!("CARGO_PKG_VERSION")))),
     scalar("typeof", 1..=1, |call| call.literal(call.type_of(0).to_string())),
-    // A plan that counts its rows runs as one partition.
-    scalar("SPARK_PARTITION_ID", 0..=0, |call| call.literal(0)),
+    scalar("SPARK_PARTITION_ID", 0..=0, |call| call.partition.cloned().map_or_else(|| call.literal(0), Ok)),
+    // How many steps a value of `range` is from its start.
+    scalar("steps from", 3..=3, |call| call.run(STEPS_FROM, &[Long, Long, Long], Long)),
+    // Which of so many runs the row at a position is in, among so many rows.
+    scalar("slice of", 3..=3, |call| call.run(SLICE_OF, &[Long, Long, Long], DataType::Integer)),
+    // A plan that counts its rows runs on one thread.
     scalar("monotonically_increasing_id", 0..=0, |call| {
-        Ok(ROW_NUMBER.call(vec![call.literal(0)?], Long, call.context))
+        Ok(ROW_NUMBER.call(vec![call.partition.cloned().map_or_else(|| call.literal(0), Ok)?], Long, call.context))
     }),
     scalar("raise_error", 1..=1, |call| {
         call.shown_as = Some(format!("raise_error(USER_RAISED_EXCEPTION, map(errorMessage, {}))", call.args[0].sql));
@@ -43,8 +50,24 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 const ROW_NUMBER: Kernel = Kernel::volatile("monotonically_increasing_id", |args| {
-    let first = args.memo.get("", || Ok(AtomicI64::new(0)))?.fetch_add(args.rows as i64, Ordering::Relaxed);
-    args.map(|At(row)| first + row as i64)
+    let counts = args.memo.get("", || Ok(Mutex::new(BTreeMap::new())))?;
+    let mut counts = lock(&counts);
+    args.map(|partition: i64| {
+        let next = counts.entry(partition).or_insert(partition << 33);
+        std::mem::replace(next, *next + 1)
+    })
+});
+
+// Counts may pass the largest BIGINT, so they are read as unsigned.
+const STEPS_FROM: Kernel = Kernel::total("steps_from", |args| {
+    args.map3(|value: i64, start: i64, step: i64| (value.abs_diff(start) / step.unsigned_abs().max(1)).cast_signed())
+});
+
+const SLICE_OF: Kernel = Kernel::total("slice_of", |args| {
+    args.map3(|position: i64, rows: i64, runs: i64| {
+        let [position, rows, runs] = [position, rows, runs].map(|count| u128::from(count.cast_unsigned()));
+        (((position + 1) * runs).saturating_sub(1) / rows.max(1)) as i64
+    })
 });
 
 const RECURSION_LEVEL: Kernel = Kernel::volatile("recursion_level", |args| {

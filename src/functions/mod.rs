@@ -1,7 +1,9 @@
-//! Spark's built-in functions and operators.
+//! Spark's functions, for building a [`Column`](crate::Column).
 //!
-//! A function is its type rule: it takes typed arguments, converts them as Spark would, and gives a typed
-//! DataFusion expression. That is a native one wherever the meaning is the same, and a [`kernel`] otherwise.
+//! These are the usual ones. [`call_function`] and [`expr`] reach every other.
+
+// Inside, a function is its type rule: it takes typed arguments, converts them as Spark would, and gives a typed
+// DataFusion expression. That is a native one wherever the meaning is the same, and a `kernel` otherwise.
 
 mod aggregate;
 pub(crate) mod collection;
@@ -22,6 +24,7 @@ mod registry;
 pub(crate) mod short_circuit;
 mod string;
 pub(crate) mod typed;
+mod user;
 mod variant;
 
 use std::sync::Arc;
@@ -31,6 +34,10 @@ use registry::Default::{Flag, Int, Str};
 use registry::{Build, MANY, function, partial, scalar, strict, total};
 pub(crate) use registry::{Function, Kind, built_in_names, is_built_in, kind_of, lookup, unknown, usage};
 pub(crate) use typed::Typed;
+pub(crate) use user::{Body, Closure, UserFunction};
+
+// Only so that programs find them where Spark has them. Nothing here uses them.
+pub use crate::session::functions::*;
 
 use crate::conf::{ANSI, CASE_SENSITIVE, Conf, REPEATED_KEYS, STORE_POLICY, TIME_PARSER};
 use crate::error::Result;

@@ -26,7 +26,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("OR", 1..=MANY, |call| connect(call, Operator::Or)),
     scalar("not,!", 1..=1, not),
     scalar("between", 3..=3, between),
-    scalar("in", 2..=MANY, in_list),
+    scalar("in", 1..=MANY, in_list),
     scalar("isnull", 1..=1, |call| test_null(call, "IS NULL", Expr::is_null)),
     scalar("isnotnull", 1..=1, |call| test_null(call, "IS NOT NULL", Expr::is_not_null)),
 ];
@@ -165,6 +165,9 @@ fn between(call: &mut Invocation) -> Result<Typed> {
 
 fn in_list(call: &mut Invocation) -> Result<Typed> {
     call.shown_as = Some(format!("({} IN ({}))", call.args[0].sql, call.sql_of_args(1)));
+    if call.args.len() == 1 {
+        return Ok(Typed::of(call.literal(false)?.expr, DataType::Boolean, &call.args));
+    }
     if call.type_of(0).is_nested() || *call.type_of(0) == DataType::Null {
         let equal = |other: &Typed| super::call("=", vec![call.args[0].clone(), other.clone()], call.context);
         return super::call("or", call.args[1..].iter().map(equal).collect::<Result<_>>()?, call.context);

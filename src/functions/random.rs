@@ -1,8 +1,10 @@
-//! Random values. With a seed, the numbers are those of Spark's first partition.
+//! Random values. With a seed, the numbers are Spark's, for rows in the same partitions.
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 
-use arrow::array::ArrayRef;
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::Float64Type;
 
 use super::collection::picked;
 use super::conversion::convert;
@@ -28,6 +30,8 @@ pub(super) static FUNCTIONS: &[Function] = &[
         length => seeded(call, 1, RANDSTR, vec![call.literal(length)?], Text),
     })
     .named(&["length", "seed"]),
+    // How often a sample with replacement has a row: its seed, and the mean.
+    scalar("poisson draw", 2..=2, |call| seeded(call, 0, POISSON, vec![call.arg(1, &Double)?], DataType::Integer)),
     scalar("uuid", 0..=1, |call| {
         call.show_first(0);
         seeded(call, 0, UUID, Vec::new(), Text)
@@ -41,6 +45,13 @@ pub(super) static FUNCTIONS: &[Function] = &[
 
 const RAND: Kernel = Kernel::volatile("rand", |args| draw(args, |random, _| random.double()));
 const RANDN: Kernel = Kernel::volatile("randn", |args| draw(args, |random, _| random.gaussian()));
+const POISSON: Kernel = Kernel::volatile("poisson", |args| {
+    let means = args.arrays[1].as_primitive::<Float64Type>();
+    draw(args, |random, row| {
+        let arrivals = std::iter::successors(Some(0.0), |time| Some(time - libm::log(1.0 - random.double())));
+        arrivals.skip(1).take_while(|time| *time < means.value(row)).count() as i64
+    })
+});
 const UUID: Kernel = Kernel::volatile("uuid", |args| {
     draw(args, |random, _| {
         let bits = u128::from(random.next()) << 64 | u128::from(random.next());
@@ -76,7 +87,12 @@ fn seeded(call: &Invocation, at: usize, kernel: Kernel, more: Vec<Typed>, result
         }
         Some(_) => return Err(call.wrong_type(at, "INT or BIGINT")),
     };
-    Ok(kernel.call([vec![call.literal(seed)?], more].concat(), result, call.context))
+    let mut seed = call.literal(seed)?;
+    if let Some(partition) = call.partition {
+        let wrapping = call.context.in_mode(crate::types::cast::Mode::Legacy);
+        seed = super::call("+", vec![seed, partition.clone()], &wrapping)?.never_null();
+    }
+    Ok(kernel.call([vec![seed], more].concat(), result, call.context))
 }
 
 fn uniform(call: &mut Invocation) -> Result<Typed> {
@@ -90,10 +106,9 @@ fn uniform(call: &mut Invocation) -> Result<Typed> {
 }
 
 fn draw<O: Output>(args: &Arguments, mut make: impl FnMut(&mut XorShift, usize) -> O) -> Result<ArrayRef> {
-    let seed = integers(&args.arrays[0])?.iter().next().flatten();
-    let random = args.memo.get(&format!("{seed:?}"), || Ok(Mutex::new(XorShift::new(seed.unwrap_or(0)))))?;
-    let mut random = lock(&random);
-    args.each_row(|row| make(&mut random, row))
+    let (seeds, all) = (integers(&args.arrays[0])?, args.memo.get("", || Ok(Mutex::new(BTreeMap::new())))?);
+    let mut all = lock(&all);
+    args.each_row(|row| make(all.entry(seeds.value(row)).or_insert_with_key(|seed| XorShift::new(*seed)), row))
 }
 
 /// Marsaglia's generator, seeded and read as Spark does.

@@ -80,6 +80,14 @@ impl Typed {
         Ok(Self::shown_literal(scalar, &value, data_type, zone))
     }
 
+    pub(crate) fn constant(value: &Value, data_type: &DataType, zone: Zone) -> Result<Self> {
+        if *value == Value::Null {
+            return Self::null(data_type.clone());
+        }
+        let scalar = ScalarValue::try_from_array(&array_of(&[value], data_type)?, 0)?;
+        Ok(Self::shown_literal(scalar, value, data_type.clone(), zone))
+    }
+
     pub(crate) fn interval(amount: i64, data_type: DataType) -> Self {
         let (scalar, value) = match data_type {
             DataType::YearMonthInterval(..) => ((amount as i32).into(), Value::YearMonthInterval(amount as i32)),

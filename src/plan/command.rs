@@ -290,13 +290,13 @@ pub(crate) enum Cache {
         lazy: bool,
         query: Option<Plan>,
     },
-    /// `UNCACHE TABLE` and `REFRESH TABLE`.
     Forget {
         name: Name,
         if_exists: bool,
     },
     RefreshFunction(Name),
-    /// `CLEAR CACHE`, and `REFRESH` of a path.
+    /// A table, or else a path.
+    Refresh(Option<Name>),
     Clear,
 }
 

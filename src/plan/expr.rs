@@ -1,6 +1,10 @@
 //! Unresolved expressions.
 
+use std::sync::Arc;
+
 use super::{Name, Plan};
+use crate::error::{Error, Result, err};
+use crate::functions::UserFunction;
 use crate::types::{DataType, Value};
 
 #[derive(Debug, Clone)]
@@ -10,7 +14,14 @@ pub(crate) enum Expr {
     Interval(i64, DataType),
     /// `DATE '…'` or `TIMESTAMP '…'`, whose value may depend on the session's time zone.
     TypedText(DataType, String),
+    /// A value that is not nested, or NULL, of a type that the value alone would not have.
+    Constant(Value, DataType),
     Column(Name),
+    /// A column as the `DataFrame` with this id has it.
+    FrameColumn(i64, Name),
+    FrameStar(i64),
+    /// The columns whose names match a pattern.
+    Matching(String),
     /// The input's column at a position, from 1.
     Position(i32),
     Star {
@@ -19,6 +30,10 @@ pub(crate) enum Expr {
     },
     /// Several names are for a generator's columns.
     Alias(Box<Expr>, Vec<String>),
+    /// An alias with the JSON of its metadata.
+    Annotated(Box<Expr>, String),
+    /// A struct with another value in a field, or without that field.
+    UpdateField(Box<Expr>, Name, Option<Box<Expr>>),
     /// A function, or an operator under its symbol.
     Call(Box<Call>),
     Cast {
@@ -34,11 +49,15 @@ pub(crate) enum Expr {
     ScalarSubquery(Box<Plan>),
     Exists(Box<Plan>),
     InSubquery(Vec<Expr>, Box<Plan>),
+    /// A mistake that a builder could not report.
+    Invalid(Error),
 }
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Call {
     pub name: String,
+    /// One that is not looked up by its name.
+    pub function: Option<Arc<UserFunction>>,
     pub args: Vec<Expr>,
     /// `name => value`.
     pub named: Vec<(String, Expr)>,
@@ -56,7 +75,7 @@ pub(crate) enum Window {
     Spec(WindowSpec),
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct WindowSpec {
     pub partition_by: Vec<Expr>,
     pub order_by: Vec<SortKey>,
@@ -66,6 +85,8 @@ pub(crate) struct WindowSpec {
 #[derive(Debug, Clone)]
 pub(crate) struct Frame {
     pub by_rows: bool,
+    /// Whether it was given as offsets with signs, which the column's name then shows.
+    pub is_signed: bool,
     pub start: Bound,
     pub end: Bound,
 }
@@ -90,9 +111,68 @@ pub(crate) struct Direction {
     pub nulls_first: bool,
 }
 
+impl Call {
+    pub(crate) fn new(name: &str, args: Vec<Expr>) -> Self {
+        Self { name: name.to_owned(), args, ..Self::default() }
+    }
+}
+
+impl Frame {
+    /// Negative offsets lie before the current row, and `None` is unbounded.
+    pub(crate) fn between(by_rows: bool, start: Option<i64>, end: Option<i64>) -> Self {
+        let bound = |offset: i64| match offset {
+            0 => Bound::CurrentRow,
+            ..0 => Bound::Preceding(Some(Expr::literal(offset.saturating_neg()))),
+            _ => Bound::Following(Some(Expr::literal(offset))),
+        };
+        let (start, end) = (start.map_or(Bound::Preceding(None), bound), end.map_or(Bound::Following(None), bound));
+        Self { by_rows, is_signed: true, start, end }
+    }
+}
+
+impl Direction {
+    pub(crate) const ASCENDING: Self = Self { ascending: true, nulls_first: true };
+}
+
 impl Expr {
+    pub(crate) fn star() -> Self {
+        Self::Star { target: Name::new(), except: Vec::new() }
+    }
+
+    pub(crate) fn alias(self, name: &str) -> Self {
+        Self::Alias(Box::new(self), vec![name.to_owned()])
+    }
+
+    pub(crate) fn over(self, window: WindowSpec) -> Result<Self> {
+        match self {
+            Self::Call(call) if call.over.is_none() => {
+                Ok(Self::Call(Box::new(Call { over: Some(Window::Spec(window)), ..*call })))
+            }
+            Self::Invalid(error) => Err(error),
+            _ => Err(err!(UNSUPPORTED_EXPR_FOR_WINDOW, "Only an aggregate or window function can be over a window.")),
+        }
+    }
+
+    pub(crate) fn cast(self, to: DataType) -> Self {
+        Self::Cast { input: Box::new(self), to, is_try: false }
+    }
+
+    /// Nested values become constructor calls, which settle their elements' common type.
+    #[recursive::recursive]
+    pub(crate) fn of_value(value: Value) -> Self {
+        let (constructor, parts) = match value {
+            Value::Array(elements) => ("array", elements),
+            Value::Map(entries) => ("map", entries.into_iter().flat_map(|(key, value)| [key, value]).collect()),
+            Value::Struct(fields) => {
+                ("named_struct", fields.into_iter().flat_map(|(name, value)| [name.into(), value]).collect())
+            }
+            atom => return Self::Literal(atom),
+        };
+        Self::call(constructor, parts.into_iter().map(Self::of_value).collect())
+    }
+
     pub(crate) fn call(name: &str, args: Vec<Self>) -> Self {
-        Self::Call(Box::new(Call { name: name.to_owned(), args, ..Call::default() }))
+        Self::Call(Box::new(Call::new(name, args)))
     }
 
     pub(crate) fn literal(value: impl Into<Value>) -> Self {

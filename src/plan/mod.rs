@@ -4,6 +4,8 @@
 
 mod command;
 mod expr;
+mod frame;
+mod sets;
 mod walk;
 
 use std::collections::BTreeMap;
@@ -11,9 +13,13 @@ use std::sync::Arc;
 
 pub(crate) use command::*;
 pub(crate) use expr::*;
+pub(crate) use frame::*;
+pub(crate) use sets::*;
 pub(crate) use walk::Node;
 
 use crate::conf::Conf;
+use crate::error::Error;
+use crate::execution::Held;
 use crate::storage::{Options, Upload};
 use crate::types::StructField;
 
@@ -86,6 +92,14 @@ pub(crate) enum Plan {
         ctes: Vec<Cte>,
         body: Box<Plan>,
     },
+    /// A `DataFrame`, with the id by which its columns name it.
+    Tagged(i64, Arc<Plan>),
+    Step(Box<Step>),
+    /// The rows of a checkpoint.
+    Held(Vec<StructField>, Arc<Held>),
+    Provider(Arc<dyn datafusion::catalog::TableProvider>),
+    /// A mistake that a builder could not report.
+    Invalid(Error),
 }
 
 /// Rows that are in memory already, such as a command's output.
@@ -99,7 +113,7 @@ pub(crate) struct LocalRows {
 #[derive(Debug, Clone)]
 pub(crate) struct FileRead {
     pub format: String,
-    pub path: String,
+    pub paths: Vec<String>,
     pub schema: Option<Vec<StructField>>,
     pub options: Options,
 }
@@ -107,6 +121,8 @@ pub(crate) struct FileRead {
 /// A plan that keeps the meaning it had where it was defined: a view, a function's body, or a `DataFrame`.
 #[derive(Debug, Clone)]
 pub(crate) struct View {
+    /// Tells it from a later one of the same name.
+    pub id: uuid::Uuid,
     pub plan: Plan,
     pub database: String,
     /// The temporary views that the plan used; a later one does not hide a table from it.
@@ -212,6 +228,8 @@ pub(crate) struct Cte {
 #[derive(Debug, Clone)]
 pub(crate) struct Pivot {
     pub input: Plan,
+    /// Without them, it groups by every column that it does not use.
+    pub keys: Option<Vec<Expr>>,
     pub aggregates: Vec<Expr>,
     pub column: Expr,
     /// Each with its alias.

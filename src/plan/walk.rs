@@ -1,11 +1,12 @@
-//! Visits every operator and call of a plan, those of subqueries included.
+//! Visits every operator, call and column of a plan, those of subqueries included.
 
-use super::{Call, Expr, Grouping, JoinCriteria, Order, Plan, Window};
+use super::{Call, Expr, Grouping, JoinCriteria, Name, Operation, Order, Plan, Window};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Node<'a> {
     Plan(&'a Plan),
     Call(&'a Call),
+    Column(&'a Name),
 }
 
 type Visit<'a, 'v> = &'v mut dyn FnMut(Node<'a>);
@@ -17,6 +18,15 @@ impl Plan {
         visit(Node::Plan(self));
         match self {
             Self::OneRow | Self::Table(_) | Self::Files(_) | Self::Upload(_) | Self::Local(_) | Self::View(_) => {}
+            Self::Held(..) | Self::Provider(_) | Self::Invalid(_) => {}
+            Self::Tagged(_, input) => input.walk(visit),
+            Self::Step(step) => {
+                step.input.walk(visit);
+                walk_all(step.operation.exprs(), visit);
+                if let Operation::UnionByName { other, .. } = &step.operation {
+                    other.walk(visit);
+                }
+            }
             Self::Values { rows, .. } => walk_all(rows.iter().flatten(), visit),
             Self::Function(call) => call.walk(visit),
             Self::Alias { input, .. } | Self::Lateral(input) => input.walk(visit),
@@ -27,6 +37,7 @@ impl Plan {
             Self::Unpivot(unpivot) => unpivot.input.walk(visit),
             Self::Pivot(pivot) => {
                 pivot.input.walk(visit);
+                walk_all(pivot.keys.iter().flatten().chain([&pivot.column]), visit);
                 walk_all(pivot.aggregates.iter().chain(pivot.values.iter().map(|(value, _)| value)), visit);
             }
             Self::Filter { input, condition } | Self::Assign { input, value: condition, .. } => {
@@ -78,12 +89,19 @@ impl Expr {
             Self::Literal(_)
             | Self::Interval(..)
             | Self::TypedText(..)
-            | Self::Column(_)
+            | Self::Constant(..)
+            | Self::FrameStar(_)
+            | Self::Matching(_)
+            | Self::Invalid(_)
             | Self::Position(_)
             | Self::Star { .. } => {}
-            Self::Alias(input, _) | Self::Lambda(_, input) | Self::Cast { input, .. } | Self::Field(input, _) => {
-                input.walk(visit)
-            }
+            Self::Column(name) | Self::FrameColumn(_, name) => visit(Node::Column(name)),
+            Self::UpdateField(input, _, value) => walk_all([&**input].into_iter().chain(value.as_deref()), visit),
+            Self::Alias(input, _)
+            | Self::Annotated(input, _)
+            | Self::Lambda(_, input)
+            | Self::Cast { input, .. }
+            | Self::Field(input, _) => input.walk(visit),
             Self::Call(call) => call.walk(visit),
             Self::Subscript(input, index) => walk_all([&**input, &**index], visit),
             Self::Row(items) => walk_all(items, visit),

@@ -47,6 +47,13 @@ pub(crate) fn tls_of(certificate: &Path, key: &Path) -> Result<TlsAcceptor> {
     Ok(Arc::new(config.map_err(|error| wrong(certificate, &error))?).into())
 }
 
+/// The same for gRPC, whose clients insist on being offered HTTP/2.
+pub(crate) fn for_http2(tls: &TlsAcceptor) -> TlsAcceptor {
+    let mut config = ServerConfig::clone(tls.config());
+    config.alpn_protocols = vec![b"h2".to_vec()];
+    Arc::new(config).into()
+}
+
 pub(crate) struct Listener {
     tcp: TcpListener,
     tls: Option<TlsAcceptor>,

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use axum::http::{HeaderMap, header};
+
 use crate::access::{Token, digest};
 use crate::error::{Result, bail};
 use crate::storage::Warehouse;
@@ -12,6 +14,11 @@ pub(crate) struct Logins {
     warehouse: Arc<Warehouse>,
     /// It stays set, so that revoking the last token opens nothing.
     has_seen_tokens: AtomicBool,
+}
+
+pub(super) fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, secret) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.trim().split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| secret.trim())
 }
 
 impl Logins {

@@ -1,9 +1,10 @@
 //! The network doors. Each is thin: it decodes a request, calls a session and encodes the answer.
 
+pub(crate) mod connect;
 pub(crate) mod http;
 pub(crate) mod listener;
 pub(crate) mod logins;
 mod overload;
 mod statement_threads;
-mod statements;
+pub(crate) mod statements;
 pub(crate) mod thrift;

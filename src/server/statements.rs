@@ -18,8 +18,10 @@ const RECENT: usize = 1000;
 const SHOWN_CHARS: usize = 4000;
 /// How many statements that run no query there may be, besides a full queue.
 const MAX_OTHERS: usize = 512;
+/// How long a stopped statement has to say so itself, and to give up its place, before its client is told without it.
+const LAST_WORDS: Duration = Duration::from_secs(1);
 
-pub(super) struct Statements {
+pub(crate) struct Statements {
     queue: Arc<Queue>,
     timeout: Duration,
     last_micros: AtomicU64,
@@ -53,6 +55,21 @@ pub(super) struct Progress {
     pub took: Option<Duration>,
 }
 
+/// The client's end of a statement.
+pub(super) struct Interest(pub Arc<Statement>);
+
+impl Drop for Interest {
+    fn drop(&mut self) {
+        self.0.cancel("its client has left");
+    }
+}
+
+pub(super) async fn given_up(actor: &Actor) -> Error {
+    let reason = actor.gate.stopped().await;
+    tokio::time::sleep(LAST_WORDS).await;
+    reason
+}
+
 impl Statement {
     pub(super) fn progress(&self) -> MutexGuard<'_, Progress> {
         lock(&self.progress)
@@ -69,7 +86,9 @@ impl Statement {
             (_, None) if self.turn.is_waiting() => "queued",
             (_, None) => "running",
             (None, _) => "succeeded",
-            (Some(error), _) if error.is(classes::QUERY_CANCELLED) => "cancelled",
+            (Some(error), _) if error.is(classes::QUERY_CANCELLED) || error.is(classes::OPERATION_CANCELED) => {
+                "cancelled"
+            }
             (Some(_), _) => "failed",
         }
     }
@@ -113,7 +132,7 @@ impl Drop for Running {
 }
 
 impl Statements {
-    pub(super) fn new(conf: &Conf) -> Arc<Self> {
+    pub(crate) fn new(conf: &Conf) -> Arc<Self> {
         let (queue, timeout) = (Queue::new(conf), conf.duration(&TIMEOUT));
         Arc::new(Self { queue, timeout, last_micros: AtomicU64::new(0), lists: Mutex::default() })
     }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::Mutex;
 
-use super::SparkSession;
+use super::hooks::Extension;
+use super::{SparkSession, SparkSessionExtensions};
 use crate::analyzer::SessionState;
 use crate::commands::StateCell;
 use crate::conf::{self, Conf};
@@ -12,13 +13,15 @@ use crate::error::Result;
 use crate::execution::SharedState;
 use crate::storage::Location;
 
-static DEFAULT_SESSION: Mutex<Option<SparkSession>> = Mutex::const_new(None);
+/// So that two callers at once get one session.
+static CREATING: Mutex<()> = Mutex::const_new(());
 
 /// Collects the settings of a session. They are checked when it is created.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct SessionBuilder {
     settings: Vec<(String, String)>,
+    extensions: Vec<Extension>,
 }
 
 impl SessionBuilder {
@@ -44,14 +47,26 @@ impl SessionBuilder {
         self.config(conf::CATALOG.key, "hive")
     }
 
-    /// The process's default session, which is created if there is none or it was stopped.
+    /// Adds rules, strategies and functions, after those of the extensions that `spark.sql.extensions` names.
+    pub fn with_extensions(mut self, extension: impl Fn(&mut SparkSessionExtensions) + Send + Sync + 'static) -> Self {
+        self.extensions.push(Arc::new(extension));
+        self
+    }
+
+    /// The [active or default](SparkSession::active) session. Without one it creates one, which becomes both.
     ///
-    /// An existing session takes this builder's settings, except the static ones, as in Spark.
+    /// An existing session takes this builder's settings, except the static ones and the extensions, as in Spark.
     pub async fn get_or_create(self) -> Result<SparkSession> {
-        let mut default = DEFAULT_SESSION.lock().await;
-        let Some(session) = default.as_ref().filter(|session| !session.is_stopped()) else {
-            return Ok(default.insert(self.create().await?).clone());
+        let _alone = CREATING.lock().await;
+        let Ok(session) = SparkSession::active() else {
+            let session = self.create().await?;
+            SparkSession::set_default_session(&session);
+            SparkSession::set_active_session(&session);
+            return Ok(session);
         };
+        if !self.extensions.is_empty() {
+            tracing::warn!("the session exists already, so it keeps its extensions");
+        }
         for (key, value) in &self.settings {
             if !conf::is_static(key) {
                 session.conf().set(key, value)?;
@@ -59,15 +74,18 @@ impl SessionBuilder {
                 tracing::warn!("the session exists already, so it keeps its value of the static setting {key}");
             }
         }
-        Ok(session.clone())
+        Ok(session)
     }
 
     /// A session with a catalog connection and an engine of its own, whatever other sessions there are.
+    /// It becomes neither the active nor the default one.
     pub async fn create(self) -> Result<SparkSession> {
         let conf = self.conf()?;
-        let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default())));
+        let hooks = Arc::new(SparkSessionExtensions::collect(&conf, &self.extensions));
+        let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default(), hooks)));
         let shared = SharedState::open(conf).await?;
-        Ok(SparkSession { warehouse: shared.warehouse.clone(), turn: None, shared, stopped: Arc::default(), state })
+        let (turn, stopped, listeners, trace) = Default::default();
+        Ok(SparkSession { warehouse: shared.warehouse.clone(), turn, shared, stopped, state, listeners, trace })
     }
 
     pub(crate) fn conf(&self) -> Result<Conf> {

@@ -22,6 +22,11 @@ impl RuntimeConfig {
         self.session.state.get().conf.entries().map(|(key, value)| (key.to_owned(), value.to_owned())).collect()
     }
 
+    /// Whether it is a setting that skep knows, and that a session can change.
+    pub fn is_modifiable(&self, key: &str) -> bool {
+        crate::conf::Setting::named(key).is_some_and(|setting| !setting.is_static)
+    }
+
     /// Fails for a static setting, and for a value that the setting does not take.
     pub fn set(&self, key: &str, value: impl ToString) -> Result<()> {
         self.patch([(key, Some(value.to_string()))])

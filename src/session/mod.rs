@@ -2,8 +2,12 @@
 
 mod builder;
 mod catalog;
+mod column;
 mod config;
-mod data_frame;
+mod data;
+mod frame;
+mod hooks;
+mod lifecycle;
 mod reader;
 mod results;
 mod row;
@@ -12,24 +16,32 @@ mod upload;
 mod writer;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 pub use builder::SessionBuilder;
-pub use catalog::{Catalog, DatabaseInfo, TableInfo};
+pub use catalog::{Catalog, ColumnInfo, DatabaseInfo, FunctionInfo, TableInfo};
+pub use column::{Column, Operand, Window, WindowSpec, functions};
 pub use config::RuntimeConfig;
-pub use data_frame::DataFrame;
+pub use data::IntoSchema;
+pub(crate) use data::range_plan;
+pub use frame::{DataFrame, DataFrameNaFunctions, DataFrameStatFunctions, Dataset, GroupedData, JoinType};
+pub(crate) use frame::{sample_between, sample_with_replacement, stratified};
+pub use hooks::{ExperimentalMethods, IntoUdf, ListenerManager, QueryExecution, QueryExecutionListener};
+pub use hooks::{QueryPlanningTracker, SparkSessionExtensions, SqlType, UdfRegistration, UserDefinedFunction};
+pub use lifecycle::{SessionState, SharedState};
 pub use reader::DataFrameReader;
+pub(crate) use reader::{files_plan, require_no_options};
 pub(crate) use results::Results;
 pub use row::Row;
 pub use writer::{DataFrameWriter, SaveMode};
 
 use crate::access::Actor;
-use crate::analyzer::SessionState;
 use crate::commands::{Binding, Executor, StateCell};
 use crate::conf::SPARK_VERSION;
 use crate::error::{Result, bail};
-use crate::execution::{SharedState, Turn};
-use crate::plan::{Call, Command, Expr, Plan, Statement};
+use crate::execution::{self, Cache, Phase, Trace, Turn};
+use crate::plan::{Command, Plan, Statement};
 use crate::sql::{Args, parse_name};
 use crate::storage::Warehouse;
 
@@ -39,12 +51,15 @@ use crate::storage::Warehouse;
 /// Its methods need a Tokio runtime with I/O and time enabled.
 #[derive(Clone)]
 pub struct SparkSession {
-    shared: Arc<SharedState>,
+    shared: Arc<execution::SharedState>,
     /// The shared one, or a request's handle to it.
     warehouse: Arc<Warehouse>,
     turn: Option<Arc<Turn>>,
     stopped: Arc<AtomicBool>,
     state: Arc<StateCell>,
+    listeners: hooks::Listeners,
+    /// That of the action that this handle is for.
+    trace: Option<Arc<Trace>>,
 }
 
 impl std::fmt::Debug for SparkSession {
@@ -71,21 +86,21 @@ impl SparkSession {
 
     /// Like [`sql`](Self::sql), with values for the statement's `:name` or `?` parameters.
     pub async fn sql_with_args(&self, sql: &str, args: Args) -> Result<DataFrame> {
-        match self.executor()?.parse(sql, &args).await? {
-            Statement::Query(plan) => self.checked(plan).await,
-            Statement::Command(command) => Ok(DataFrame::new(self, Plan::Local(self.executor()?.run(&command).await?))),
+        let executor = self.executor()?;
+        let statement = executor.parse(sql, &args).await?;
+        let parsing = executor.trace.times()[Phase::Parsing as usize];
+        match statement {
+            Statement::Query(plan) => self.checked(plan).await.map(|frame| frame.parsed_in(parsing)),
+            Statement::Command(command) => {
+                let run = |session: Self| async move { session.executor()?.run(&command).await };
+                Ok(DataFrame::new(self, Plan::Local(self.traced(parsing).reported("command", run).await?)))
+            }
         }
     }
 
     /// A table or temporary view, named as in SQL.
     pub async fn table(&self, name: &str) -> Result<DataFrame> {
         self.checked(Plan::Table(parse_name(name)?)).await
-    }
-
-    /// One `bigint` column, `id`, with the numbers of the range.
-    pub fn range(&self, ids: std::ops::Range<i64>) -> DataFrame {
-        let args = vec![Expr::literal(ids.start), Expr::literal(ids.end)];
-        DataFrame::new(self, Plan::Function(Box::new(Call { name: "range".into(), args, ..Call::default() })))
     }
 
     /// Reads files by path.
@@ -103,17 +118,6 @@ impl SparkSession {
         RuntimeConfig { session: self.clone() }
     }
 
-    /// A session on the same catalog, with the settings given at start, in `default` and without temporary views.
-    pub fn new_session(&self) -> Self {
-        let fresh = SessionState::new(self.shared.initial_conf.clone(), self.state.get().global_views.clone());
-        self.with_state(SessionState { user: self.warehouse.actor.name().map(Into::into), ..fresh })
-    }
-
-    /// A session on the same catalog that starts as a copy of this one.
-    pub(crate) fn clone_session(&self) -> Self {
-        self.with_state(SessionState::clone(&self.state.get()))
-    }
-
     /// The same session, for one request.
     pub(crate) fn acting_as(&self, actor: Arc<Actor>, turn: Option<Arc<Turn>>) -> Self {
         Self { warehouse: self.warehouse.acting_as(actor), turn, ..self.clone() }
@@ -121,21 +125,7 @@ impl SparkSession {
 
     /// The same session, for the request that `other` acts for.
     pub(crate) fn acting_like(&self, other: &Self) -> Self {
-        Self { state: self.state.clone(), ..other.clone() }
-    }
-
-    fn with_state(&self, state: SessionState) -> Self {
-        Self { state: Arc::new(StateCell::new(state)), ..self.clone() }
-    }
-
-    /// Waits for commits under way and closes the metastore. This ends every session that shares it.
-    pub async fn stop(&self) {
-        self.stopped.store(true, Ordering::Relaxed);
-        self.shared.warehouse.close().await;
-    }
-
-    fn is_stopped(&self) -> bool {
-        self.stopped.load(Ordering::Relaxed)
+        Self { state: self.state.clone(), listeners: self.listeners.clone(), ..other.clone() }
     }
 
     pub(crate) fn executor(&self) -> Result<Executor<'_>> {
@@ -148,7 +138,12 @@ impl SparkSession {
             turn: self.turn.as_deref(),
             cell: &self.state,
             state: self.state.get(),
+            trace: self.trace.clone().unwrap_or_default(),
         })
+    }
+
+    pub(crate) fn new_cache(&self) -> Result<Arc<Cache>> {
+        Ok(self.executor()?.cell.change(|state| state.caches.add()))
     }
 
     async fn checked(&self, plan: Plan) -> Result<DataFrame> {
@@ -161,19 +156,25 @@ impl SparkSession {
 
     /// [`sql_with_args`](Self::sql_with_args) and the action in one step, which analyzes a query only once.
     pub(crate) async fn execute(&self, sql: &str, args: &Args) -> Result<Results> {
-        match self.executor()?.parse(sql, args).await? {
-            Statement::Query(plan) => self.query(&plan).await,
-            Statement::Command(command) => self.query(&Plan::Local(self.executor()?.run(&command).await?)).await,
+        let session = self.traced(Duration::ZERO);
+        let executor = session.executor()?;
+        match executor.parse(sql, args).await? {
+            Statement::Query(plan) => session.query(&plan).await,
+            Statement::Command(command) => session.query(&Plan::Local(executor.run(&command).await?)).await,
         }
     }
 
     pub(crate) async fn query(&self, plan: &Plan) -> Result<Results> {
         let executor = self.executor()?;
         let zone = executor.state.conf.zone();
-        if let Plan::Local(rows) = plan {
-            return Ok(Results::of_rows(rows.clone(), zone));
-        }
-        let started = executor.start_query(plan).await?;
-        Ok(Results::of_query(started.extra, zone, started.stream, started.scanned))
+        let mut results = match plan {
+            Plan::Local(rows) if executor.state.hooks.is_empty() => Results::of_rows(rows.clone(), zone),
+            _ => {
+                let started = executor.start_query(plan).await?;
+                Results::of_query(started.extra, zone, started.stream, started.scanned)
+            }
+        };
+        results.planning = executor.trace.times();
+        Ok(results)
     }
 }

@@ -16,6 +16,8 @@ pub(crate) struct Results {
     pub columns: Vec<StructField>,
     /// The zone that its timestamps are shown in.
     pub zone: Zone,
+    /// The time of each [`Phase`](crate::Phase).
+    pub planning: [std::time::Duration; 4],
     batches: BoxStream<'static, Result<RecordBatch>>,
     scanned: BytesScanned,
 }
@@ -27,6 +29,7 @@ impl Results {
         Self {
             columns,
             zone,
+            planning: Default::default(),
             batches: batches.map(move |batch| conform_batch(&batch?, &schema)).boxed(),
             scanned: BytesScanned::default(),
         }

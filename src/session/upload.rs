@@ -47,6 +47,6 @@ impl SparkSession {
         let mut writer = DataFrame::new(self, Plan::Upload(upload)).write().mode(mode).partition_by(partition_by);
         writer = format.into_iter().fold(writer, |writer, format| writer.format(format));
         writer = writer_options.into_iter().flatten().fold(writer, |writer, (key, value)| writer.option(key, value));
-        Ok(Saved { created: writer.save(name).await?, detected })
+        Ok(Saved { created: writer.save_named(name).await?, detected })
     }
 }

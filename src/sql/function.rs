@@ -164,7 +164,7 @@ impl Parser<'_> {
         let between = self.eat("between");
         let start = self.frame_bound()?;
         let end = if between { self.expect("and").and_then(|()| self.frame_bound())? } else { Bound::CurrentRow };
-        Ok(Frame { by_rows, start, end })
+        Ok(Frame { by_rows, is_signed: false, start, end })
     }
 
     fn frame_bound(&mut self) -> Result<Bound> {

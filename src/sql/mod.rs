@@ -28,7 +28,7 @@ pub(crate) use lexer::split_script;
 pub use parameters::Args;
 
 use crate::conf::Conf;
-use crate::error::Result;
+use crate::error::{Result, err};
 use crate::plan::{Expr, Name, Plan, Statement};
 use crate::types::{DataType, StructField};
 use parser::{Evaluate, Parser};
@@ -72,12 +72,49 @@ pub(crate) fn parse_expression(text: &str, conf: &Conf) -> Result<Expr> {
     Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).expression())
 }
 
-/// Parses what a function takes for a schema: a type, a list of columns, or Spark's JSON for a struct.
+/// The same, with an optional alias.
+pub(crate) fn parse_item(text: &str, conf: &Conf) -> Result<Expr> {
+    Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).named_expression())
+}
+
+pub(crate) fn parse_type(text: &str, conf: &Conf) -> Result<DataType> {
+    Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).data_type())
+}
+
+/// Splits a `DataFrame`'s name for a column at its dots. Any other character needs no backticks.
+pub(crate) fn parse_column_name(text: &str) -> Result<Name> {
+    let wrong = || err!(INVALID_ATTRIBUTE_NAME_SYNTAX, "Cannot read the name '{text}'. Check its backticks and dots.");
+    let (mut parts, mut rest) = (Name::new(), text);
+    loop {
+        let end = match rest.strip_prefix('`') {
+            // A doubled backtick stands for one.
+            Some(inner) => inner.replace("``", "  ").find('`').ok_or_else(wrong)? + 2,
+            None => rest.find(['.', '`']).unwrap_or(rest.len()),
+        };
+        let part = &rest[..end];
+        parts.push(if part.starts_with('`') { part[1..end - 1].replace("``", "`") } else { part.to_owned() });
+        match &rest[end..] {
+            "" if end > 0 || text.is_empty() => return Ok(parts),
+            more => rest = more.strip_prefix('.').filter(|_| end > 0).ok_or_else(wrong)?,
+        }
+    }
+}
+
+/// A `DataFrame`'s column, or its `*` or `name.*`.
+pub(crate) fn parse_column_reference(text: &str) -> Result<Expr> {
+    match text.strip_suffix(".*") {
+        _ if text == "*" => Ok(Expr::star()),
+        Some(target) => Ok(Expr::Star { target: parse_column_name(target)?, except: Vec::new() }),
+        None => parse_column_name(text).map(Expr::Column),
+    }
+}
+
+/// Parses what a function takes for a schema: a type, a list of columns, or Spark's JSON for either.
 pub(crate) fn parse_type_or_schema(text: &str, conf: &Conf) -> Result<DataType> {
     let columns =
         || Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).list(Parser::column_definition));
-    match crate::types::json::read_schema(text).map_or_else(columns, Ok) {
-        Ok(fields) => Ok(DataType::Struct(fields)),
-        Err(_) => Parser::parse_all(text, &Args::default(), |parser| parser.under(conf).data_type()),
+    match crate::types::json::read_any_type(text) {
+        Some(data_type) => Ok(data_type),
+        None => columns().map(DataType::Struct).or_else(|_| parse_type(text, conf)),
     }
 }

@@ -2,7 +2,6 @@
 
 use super::parser::Parser;
 use crate::error::{Result, err};
-use crate::plan::Expr;
 use crate::types::Value;
 
 /// The arguments of a statement's parameters. They are bound as values and never read as SQL.
@@ -50,19 +49,5 @@ impl Parser<'_> {
         value.cloned().ok_or_else(|| {
             self.at_token(marker, err!(UNBOUND_SQL_PARAMETER, "The parameter {label} has no value in `args`."))
         })
-    }
-
-    /// Nested values become constructor calls, which settle their elements' common type.
-    pub(super) fn bound(&mut self, value: Value) -> Result<Expr> {
-        let (constructor, parts) = match value {
-            Value::Array(elements) => ("array", elements),
-            Value::Map(entries) => ("map", entries.into_iter().flat_map(|(key, value)| [key, value]).collect()),
-            Value::Struct(fields) => {
-                ("named_struct", fields.into_iter().flat_map(|(name, value)| [name.into(), value]).collect())
-            }
-            atom => return Ok(Expr::Literal(atom)),
-        };
-        let args = parts.into_iter().map(|part| self.nested(|parser| parser.bound(part))).collect::<Result<_>>()?;
-        Ok(Expr::call(constructor, args))
     }
 }

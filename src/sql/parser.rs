@@ -52,9 +52,9 @@ impl<'a> Parser<'a> {
         let (tokens, timestamp) = (tokenize(text), DataType::Timestamp);
         let mut parser =
             Self { text, args, tokens, timestamp, evaluate: None, at: 0, positional: 0, depth: 0, peak: 0, copied: 0 };
-        let parsed = rule(&mut parser)?;
+        let parsed = rule(&mut parser).map_err(Error::of_parser)?;
         if parser.peek().kind != Kind::End {
-            return Err(parser.expected("the end of the statement"));
+            return Err(parser.expected("the end of the statement").of_parser());
         }
         Ok(parsed)
     }

@@ -19,7 +19,7 @@ impl Parser<'_> {
             parser.expect("in")?;
             let values = parser
                 .parenthesized(|parser| parser.list(|parser| Ok((parser.expression()?, parser.optional_alias()?))))?;
-            Ok(Plan::Pivot(Box::new(Pivot { input, aggregates, column, values })))
+            Ok(Plan::Pivot(Box::new(Pivot { input, keys: None, aggregates, column, values })))
         })
     }
 

@@ -3,9 +3,9 @@
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::{Result, err};
-use crate::plan::{Cte, Direction, Expr, Grouping, Order, Plan, Select, SetOperator, SortKey};
-
-const MAX_GROUPING_SETS: usize = 4096;
+use crate::plan::{
+    Cte, Direction, Expr, Grouping, Order, Plan, Select, SetOperator, SortKey, cube, each_alone, limit_sets, rollup,
+};
 
 impl Parser<'_> {
     pub(super) fn sees_query(&self) -> bool {
@@ -175,7 +175,7 @@ impl Parser<'_> {
         let spread =
             (self.eat("cluster by") || self.eat("distribute by")).then(|| self.list(Self::expression)).transpose()?;
         let mut keys = self.after("sort by", |parser| parser.list(Self::sort_key))?.unwrap_or_default();
-        let direction = Direction { ascending: true, nulls_first: true };
+        let direction = Direction::ASCENDING;
         keys.extend(spread.into_iter().flatten().map(|expr| SortKey { expr, direction }));
         if !keys.is_empty() {
             if matches!(plan, Plan::Sort { .. }) && self.tokens[start].is("order") {
@@ -206,15 +206,14 @@ impl Parser<'_> {
         self.list(|parser| {
             plain &= !parser.sees_grouping_sets();
             let more = parser.grouping_sets(&mut keys)?;
-            parser.limit_sets(sets.len() * more.len())?;
+            limit_sets(sets.len() * more.len())?;
             sets = sets.iter().flat_map(|set| more.iter().map(|other| [&set[..], other].concat())).collect();
             Ok(())
         })?;
-        let each_alone = || (0..keys.len()).map(|key| vec![key]).collect::<Vec<_>>();
         if self.eat("with rollup") {
-            sets = rollup(&each_alone());
+            sets = rollup(&each_alone(keys.len()));
         } else if self.eat("with cube") {
-            sets = self.cube(&each_alone())?;
+            sets = cube(&each_alone(keys.len()))?;
         } else if self.sees("grouping sets") {
             sets = self.grouping_sets(&mut keys)?;
         } else if plain {
@@ -237,8 +236,8 @@ impl Parser<'_> {
         if self.sees("rollup (") || self.sees("cube (") {
             let is_cube = self.advance().is("cube");
             let groups = self.parenthesized(|parser| parser.list(|parser| parser.key_group(keys)))?;
-            self.limit_sets(groups.len())?;
-            return if is_cube { self.cube(&groups) } else { Ok(rollup(&groups)) };
+            limit_sets(groups.len())?;
+            return if is_cube { cube(&groups) } else { Ok(rollup(&groups)) };
         }
         Ok(vec![self.key_group(keys)?])
     }
@@ -253,24 +252,6 @@ impl Parser<'_> {
         }
         Ok((first..keys.len()).collect())
     }
-
-    fn cube(&self, groups: &[Vec<usize>]) -> Result<Vec<Vec<usize>>> {
-        let count = 1 << groups.len().min(20);
-        self.limit_sets(count)?;
-        let subset = |mask: usize| groups.iter().enumerate().filter(move |(bit, _)| mask >> bit & 1 == 0);
-        Ok((0..count).map(|mask| subset(mask).flat_map(|(_, group)| group.clone()).collect()).collect())
-    }
-
-    fn limit_sets(&self, count: usize) -> Result<()> {
-        if count > MAX_GROUPING_SETS {
-            return Err(self.unsupported(format_args!("more than {MAX_GROUPING_SETS} grouping sets")));
-        }
-        Ok(())
-    }
-}
-
-fn rollup(groups: &[Vec<usize>]) -> Vec<Vec<usize>> {
-    (0..=groups.len()).rev().map(|count| groups[..count].concat()).collect()
 }
 
 pub(super) fn with(ctes: Vec<Cte>, body: Plan) -> Plan {

@@ -148,13 +148,13 @@ impl<'a> Parser<'a> {
 
     fn refresh(&mut self) -> Result<Cache> {
         if self.eat("table") {
-            Ok(Cache::Forget { name: self.name()?, if_exists: false })
+            Ok(Cache::Refresh(Some(self.name()?)))
         } else if self.eat("function") {
             self.name().map(Cache::RefreshFunction)
         } else if self.rest().is_empty() {
             Err(self.expected("TABLE, FUNCTION or a path"))
         } else {
-            Ok(Cache::Clear)
+            Ok(Cache::Refresh(None))
         }
     }
 

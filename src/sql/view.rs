@@ -67,6 +67,6 @@ impl Parser<'_> {
         let path = options
             .remove("path")
             .ok_or_else(|| self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")))?;
-        Ok(Plan::Files(Arc::new(FileRead { format, path, schema, options })))
+        Ok(Plan::Files(Arc::new(FileRead { format, paths: vec![path], schema, options })))
     }
 }

@@ -1,5 +1,6 @@
 //! A table's or path's columns, and the files that its rows are in.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::Arc;
 
 use arrow::array::ArrayRef;
@@ -10,7 +11,7 @@ use super::lookup::has_wildcards;
 use super::{Format, Location, Options, Warehouse, partition};
 use crate::catalog::{Partition, TableDefinition};
 use crate::conf::Conf;
-use crate::error::Result;
+use crate::error::{Result, err};
 use crate::types::{DataType, StructField, names_of, position_of, require_distinct};
 
 /// The hidden column that tells which file a row is from.
@@ -78,8 +79,18 @@ impl FileTable {
         schema: Option<&[StructField]>,
         conf: &Conf,
     ) -> Result<Self> {
+        Self::of_paths(warehouse, format, std::slice::from_ref(path), schema, conf).await
+    }
+
+    pub(crate) async fn of_paths(
+        warehouse: &Arc<Warehouse>,
+        format: Format,
+        paths: &[Location],
+        schema: Option<&[StructField]>,
+        conf: &Conf,
+    ) -> Result<Self> {
         warehouse.move_pending(&Default::default()).await?;
-        let leaves = warehouse.files.discover(path, &format.lookup).await?;
+        let leaves = warehouse.files.discover(paths, &format.lookup).await?;
         let mut partition_columns = Vec::new();
         for (at, name) in leaves.first().iter().flat_map(|leaf| &leaf.columns).enumerate() {
             let declared =
@@ -96,7 +107,10 @@ impl FileTable {
         let files: Vec<DataFile> = files.collect();
         let mut columns = match schema {
             Some(schema) => schema.iter().map(StructField::to_nullable).collect(),
-            None => format.infer_schema(warehouse, path, files.iter().map(|file| &file.meta).collect()).await?,
+            None => {
+                let path = paths.first().ok_or_else(|| err!(UNABLE_TO_INFER_SCHEMA, "There is no path to read."))?;
+                format.infer_schema(warehouse, path, files.iter().map(|file| &file.meta).collect()).await?
+            }
         };
         let overlaps =
             schema.is_none() && names_of(&columns).any(|name| position_of(&partition_columns, name).is_some());
@@ -105,6 +119,23 @@ impl FileTable {
         require_distinct(names_of(&columns).chain(names_of(&partition_columns)))?;
         let (warehouse, conf, reading) = (warehouse.clone(), conf.clone(), Reading::of_all(columns));
         Ok(Self { warehouse, format, conf, reading, partition_columns, files: FileSet::Listed(files), order })
+    }
+
+    /// Differs once the rows may, as far as the metastore or a listing that is at hand can tell.
+    pub(crate) fn version(&self) -> String {
+        match &self.files {
+            FileSet::Table(table) => format!("{} {}", table.id(), table.stored.version),
+            FileSet::Listed(files) => {
+                let facts = files.iter().map(|file| (&file.meta.location, file.meta.size, file.meta.last_modified));
+                let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(facts.collect::<Vec<_>>());
+                hash.to_string()
+            }
+        }
+    }
+
+    /// The same for two that read the same files in the same way.
+    pub(crate) fn meaning(&self) -> String {
+        format!("{} {:?} {:?}", self.version(), self.format, self.columns())
     }
 
     /// The partition columns come last.

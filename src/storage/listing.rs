@@ -123,10 +123,13 @@ impl Files {
     }
 
     /// The data under a path that a user gave.
-    pub(super) async fn discover(&self, path: &Location, lookup: &Lookup) -> Result<Vec<Leaf>> {
-        let roots = self.expand(path).await?;
-        if roots.is_empty() {
-            bail!(PATH_NOT_FOUND, "The path {path} does not exist.");
+    pub(super) async fn discover(&self, paths: &[Location], lookup: &Lookup) -> Result<Vec<Leaf>> {
+        let mut roots = Vec::new();
+        for (path, found) in paths.iter().zip(concurrently(paths.iter().map(|path| self.expand(path))).await?) {
+            if found.is_empty() {
+                bail!(PATH_NOT_FOUND, "The path {path} does not exist.");
+            }
+            roots.extend(found);
         }
         let found = concurrently(roots.iter().map(|root| async move {
             match (&lookup.base, lookup.recursive) {

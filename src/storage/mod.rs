@@ -34,6 +34,7 @@ pub(crate) use format::values::ValueFormat;
 pub(crate) use format::xml::parse as parse_xml;
 pub(crate) use location::Location;
 pub(crate) use options::Options;
+pub(crate) use upload::ipc::decode as decode_arrow;
 pub(crate) use upload::{Content, Detected, SchemaHint, Upload};
 pub(crate) use warehouse::Warehouse;
 pub(crate) use write::Rows;

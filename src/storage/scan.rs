@@ -45,6 +45,11 @@ impl FileTable {
         batch_of(to_schema(&self.partition_columns), columns, partitions.len())
     }
 
+    pub(crate) async fn locations(&self) -> Result<Vec<String>> {
+        let files = self.wanted_files(&[], None).await?;
+        Ok(files.into_iter().map(|file| super::Location::from(file.meta.location).to_string()).collect())
+    }
+
     async fn wanted_files(&self, filters: &[Expr], exact: Option<Arc<dyn PhysicalExpr>>) -> Result<Vec<DataFile>> {
         let prune = |partitions: &[&[String]]| -> Result<Vec<bool>> {
             let Some(filter) = &exact else { return Ok(vec![true; partitions.len()]) };

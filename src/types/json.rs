@@ -3,6 +3,7 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::{DataType, IntervalUnit, Length, StructField, decimal, declared, interval};
+use crate::error::{Result, err, unsupported};
 
 const VARCHAR_KEY: &str = "__CHAR_VARCHAR_TYPE_STRING";
 const DEFAULT_KEY: &str = "CURRENT_DEFAULT";
@@ -49,17 +50,51 @@ pub(crate) fn read_schema(text: &str) -> Option<Vec<StructField>> {
     read_fields(&serde_json::from_str(text).ok()?)
 }
 
+pub(crate) fn read_any_type(text: &str) -> Option<DataType> {
+    read_type(&serde_json::from_str(text).ok()?)
+}
+
+pub(crate) fn metadata_of(field: &StructField) -> Map<String, Json> {
+    let mut metadata: Map<_, _> =
+        field.metadata.iter().filter_map(|text| serde_json::from_str::<Map<_, _>>(text).ok()).flatten().collect();
+    for (key, text) in [("comment", &field.comment), (BACKFILL_KEY, &field.backfill), (DEFAULT_KEY, &field.default)] {
+        metadata.extend(text.as_ref().map(|text| (key.to_owned(), json!(text))));
+    }
+    if field.length != Length::Any {
+        metadata.insert(VARCHAR_KEY.into(), json!(field.declared_type()));
+    }
+    metadata
+}
+
+/// `None` if it speaks of a collation.
+pub(crate) fn with_metadata(field: StructField, metadata: &Json) -> Option<StructField> {
+    let mut rest = metadata.as_object().cloned().unwrap_or_default();
+    let mut text = |key: &str| rest.get(key)?.as_str().map(str::to_owned).inspect(|_| drop(rest.shift_remove(key)));
+    let declared = text(VARCHAR_KEY).and_then(|text| declared::parse_simple_string(&text));
+    let (comment, default, backfill) = (text("comment"), text(DEFAULT_KEY), text(BACKFILL_KEY));
+    let metadata = (!rest.is_empty()).then(|| json!(rest).to_string().into());
+    let length = declared.map(|(_, length)| length).unwrap_or_default();
+    (!rest.contains_key(COLLATIONS_KEY)).then_some(StructField {
+        comment,
+        length,
+        default,
+        backfill,
+        metadata,
+        ..field
+    })
+}
+
+/// The same for the text that a program gives.
+pub(crate) fn annotated(field: StructField, metadata: &str) -> Result<StructField> {
+    let metadata = serde_json::from_str(metadata).ok().filter(Json::is_object);
+    let metadata =
+        metadata.ok_or_else(|| err!(INVALID_REQUEST, "The metadata of `{}` is no JSON object.", field.name))?;
+    with_metadata(field, &metadata).ok_or_else(|| unsupported("columns with a collation"))
+}
+
 fn struct_json(fields: &[StructField]) -> Json {
     let field_json = |field: &StructField| {
-        let mut metadata = Map::new();
-        for (key, text) in [("comment", &field.comment), (BACKFILL_KEY, &field.backfill), (DEFAULT_KEY, &field.default)]
-        {
-            metadata.extend(text.as_ref().map(|text| (key.to_owned(), json!(text))));
-        }
-        if field.length != Length::Any {
-            metadata.insert(VARCHAR_KEY.into(), json!(field.declared_type()));
-        }
-        let data_type = type_json(&field.data_type);
+        let (data_type, metadata) = (type_json(&field.data_type), metadata_of(field));
         json!({"name": field.name, "type": data_type, "nullable": field.nullable, "metadata": metadata})
     };
     json!({"type": "struct", "fields": fields.iter().map(field_json).collect::<Vec<_>>()})
@@ -81,19 +116,8 @@ fn type_json(data_type: &DataType) -> Json {
 
 fn read_fields(json: &Json) -> Option<Vec<StructField>> {
     let read_field = |field: &Json| {
-        let metadata = &field["metadata"];
-        let text = |key: &str| metadata[key].as_str().map(str::to_owned);
-        let declared = metadata[VARCHAR_KEY].as_str().and_then(declared::parse_simple_string);
-        if metadata.get(COLLATIONS_KEY).is_some() {
-            return None;
-        }
-        Some(StructField {
-            comment: text("comment"),
-            length: declared.map(|(_, length)| length).unwrap_or_default(),
-            default: text(DEFAULT_KEY),
-            backfill: text(BACKFILL_KEY),
-            ..StructField::new(field["name"].as_str()?, read_type(&field["type"])?, field["nullable"].as_bool()?)
-        })
+        let bare = StructField::new(field["name"].as_str()?, read_type(&field["type"])?, field["nullable"].as_bool()?);
+        with_metadata(bare, &field["metadata"])
     };
     json["fields"].as_array()?.iter().map(read_field).collect()
 }

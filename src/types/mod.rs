@@ -14,6 +14,7 @@ pub(crate) mod interval;
 pub(crate) mod json;
 pub(crate) mod json_text;
 pub(crate) mod pattern;
+pub(crate) mod pyspark;
 pub(crate) mod size;
 pub(crate) mod text;
 pub(crate) mod tree;
@@ -93,10 +94,13 @@ pub struct StructField {
     pub(crate) default: Option<String>,
     /// The SQL of its value in files that were written before it was added.
     pub(crate) backfill: Option<String>,
+    /// What a program has noted about it besides, as a JSON object.
+    pub(crate) metadata: Option<std::sync::Arc<str>>,
 }
 
 impl StructField {
-    pub(crate) fn new(name: impl Into<String>, data_type: DataType, nullable: bool) -> Self {
+    /// A column without a comment.
+    pub fn new(name: impl Into<String>, data_type: DataType, nullable: bool) -> Self {
         Self {
             name: name.into(),
             data_type,
@@ -105,6 +109,7 @@ impl StructField {
             length: Length::Any,
             default: None,
             backfill: None,
+            metadata: None,
         }
     }
 

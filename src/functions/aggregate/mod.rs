@@ -15,11 +15,15 @@ use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf}
 use datafusion::logical_expr::{AggregateUDF, Expr, lit};
 
 use super::conditional::case;
+use super::kernel::{At, Kernel, offsets};
 use super::ordering::{original, sortable};
 use super::{Build, Function, Invocation, Kind, MANY, Over, Reduction, Typed, function};
 use crate::error::Result;
 use crate::plan::Direction;
+use crate::types::span;
 use crate::types::{DataType, Value};
+use arrow::array::AsArray;
+use arrow::datatypes::Float64Type;
 
 const fn aggregate(names: &'static str, arity: std::ops::RangeInclusive<usize>, build: Build) -> Function {
     function(Kind::Aggregate, names, arity, build)
@@ -32,6 +36,23 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     aggregate("sum,try_sum", 1..=1, sum::sum),
     aggregate("avg,mean,try_avg", 1..=1, sum::average),
+    // Only `DataFrame`s have it.
+    aggregate("product ", 1..=1, |call| {
+        const PRODUCT: Kernel = Kernel::total("product", |args| {
+            let factors = args.elements(0).as_primitive::<Float64Type>().values();
+            args.map(|At(row)| factors[span(offsets(&args.arrays[0]), row)].iter().copied().reduce(|a, b| a * b))
+        });
+        call.name = "product";
+        let inner = Invocation {
+            args: vec![call.arg(0, &DataType::Double)?],
+            shown_as: None,
+            shown_frame: None,
+            order: Vec::new(),
+            ..*call
+        };
+        let factors = super::lookup("collect_list")?.1.apply(&mut Invocation { name: "collect_list", ..inner })?;
+        Ok(call.run_on(PRODUCT, vec![factors], DataType::Double))
+    }),
     aggregate("min", 1..=1, |call| extreme(call, engine::min_max::min_udaf())),
     aggregate("max", 1..=1, |call| extreme(call, engine::min_max::max_udaf())),
     aggregate("first,first_value,any_value", 1..=2, |call| edge(call, true)),

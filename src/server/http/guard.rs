@@ -13,6 +13,7 @@ use super::Server;
 use super::body::refuse;
 use crate::access::Actor;
 use crate::error::{Result, bail, excerpt};
+use crate::server::logins::bearer;
 
 /// The names that the server goes by.
 pub(crate) struct Hosts {
@@ -68,11 +69,6 @@ impl Hosts {
         }
         Ok(())
     }
-}
-
-fn bearer(headers: &HeaderMap) -> Option<&str> {
-    let (scheme, secret) = header_text(headers, header::AUTHORIZATION)?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then(|| secret.trim())
 }
 
 pub(super) async fn admit(

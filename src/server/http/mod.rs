@@ -53,7 +53,7 @@ pub(crate) struct Server {
     /// Never changed: catalog calls use it, and new sessions come from it.
     root: SparkSession,
     conf: Conf,
-    logins: Logins,
+    logins: Arc<Logins>,
     hosts: Hosts,
     sessions: sessions::Sessions,
     statements: Arc<Statements>,
@@ -61,11 +61,15 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn new(root: SparkSession, logins: Logins, hosts: Hosts) -> Result<Arc<Self>> {
+    pub(crate) fn new(
+        root: SparkSession,
+        logins: Arc<Logins>,
+        statements: Arc<Statements>,
+        hosts: Hosts,
+    ) -> Result<Arc<Self>> {
         let shared = root.executor()?.shared;
         let (conf, memory_limit) = (shared.initial_conf.clone(), shared.memory_limit());
-        let (sessions, statements) = (Default::default(), Statements::new(&conf));
-        Ok(Arc::new(Self { root, conf, logins, hosts, sessions, statements, memory_limit }))
+        Ok(Arc::new(Self { root, conf, logins, hosts, sessions: Default::default(), statements, memory_limit }))
     }
 
     /// Serves until `shutdown` completes, and then until the requests under way have their answers.

@@ -1,7 +1,7 @@
 //! Streams a result in the format that the client asks for.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use axum::extract::FromRequestParts;
@@ -9,11 +9,12 @@ use axum::http::header;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use futures::{StreamExt, stream};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::App;
 use super::encode::{Encoder, Format};
 use crate::error::{Error, Result, err};
+use crate::execution::Phase;
 use crate::server::statements::Statement;
 use crate::session::Results;
 
@@ -66,9 +67,12 @@ impl Stream {
         };
         let Some(batch) = next? else {
             self.ended = true;
-            let elapsed = self.received.elapsed().as_micros() as f64 / 1000.0;
+            let millis = |time: Duration| time.as_micros() as f64 / 1000.0;
+            let phases = Phase::ALL.into_iter().zip(self.results.planning);
+            let phases: Value = phases.map(|(phase, time)| (phase.name(), millis(time))).collect();
+            let elapsed = millis(self.received.elapsed());
             return self.encoder.finish(
-                &json!({"rows": self.rows, "bytesScanned": self.results.bytes_scanned(), "elapsedMs": elapsed}),
+                &json!({"rows": self.rows, "bytesScanned": self.results.bytes_scanned(), "elapsedMs": elapsed, "phasesMs": phases}),
             );
         };
         self.rows += batch.num_rows();

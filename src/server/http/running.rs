@@ -16,26 +16,9 @@ use super::body::refuse;
 use crate::conf::STALL_TIME;
 use crate::error::{Error, err};
 use crate::server::statement_threads::on_own_thread;
-use crate::server::statements::{Running, Statement};
+use crate::server::statements::{Interest, Running, Statement, given_up};
 
 const ID_HEADER: HeaderName = HeaderName::from_static("skep-query-id");
-/// How long a stopped statement has to say so itself, and to give up its place, before its client is told without it.
-const LAST_WORDS: Duration = Duration::from_secs(1);
-
-/// The client's end of a statement.
-struct Interest(Arc<Statement>);
-
-impl Drop for Interest {
-    fn drop(&mut self) {
-        self.0.cancel("its client has left");
-    }
-}
-
-async fn given_up(statement: &Statement) -> Error {
-    let reason = statement.actor.gate.stopped().await;
-    tokio::time::sleep(LAST_WORDS).await;
-    reason
-}
 
 pub(super) async fn as_statement(app: App, mut request: Request, next: Next) -> Response {
     let (statement, running) = match app.server.statements.begin(app.actor.clone()) {
@@ -54,7 +37,7 @@ pub(super) async fn as_statement(app: App, mut request: Request, next: Next) -> 
             Ok((response, Some(chunks))) => response.map(|_| body_of(chunks, interest)),
             Err(_) => err!(INTERNAL_ERROR, "The request panicked.").into_response(),
         },
-        reason = given_up(&statement) => reason.into_response(),
+        reason = given_up(&statement.actor) => reason.into_response(),
     };
     response.headers_mut().extend(HeaderValue::from_str(&statement.id).ok().map(|id| (ID_HEADER, id)));
     response
@@ -90,7 +73,7 @@ impl Work {
         let _ = reply.send((Response::from_parts(parts, Body::empty()), Some(chunks)));
         let is_whole = tokio::select! {
             is_whole = self.pump(body, &sender) => is_whole,
-            _ = given_up(&self.statement) => false,
+            _ = given_up(&self.statement.actor) => false,
         };
         if let (false, Err(reason)) = (is_whole, self.statement.actor.gate.check()) {
             self.statement.fail(&reason);

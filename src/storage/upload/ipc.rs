@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::{BufReader, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::root_as_message;
 
@@ -15,9 +17,26 @@ const MESSAGE_MARK: [u8; 4] = [0xff; 4];
 const MAX_HEADER_BYTES: u64 = 64 << 20;
 const MAX_BATCH_BYTES: u64 = 2 << 30;
 
-fn bytes_at<const N: usize>(file: &File, at: u64) -> Result<[u8; N]> {
+/// A file, or bytes in memory.
+trait Bytes {
+    fn fill(&self, buffer: &mut [u8], at: u64) -> Option<()>;
+}
+
+impl Bytes for File {
+    fn fill(&self, buffer: &mut [u8], at: u64) -> Option<()> {
+        self.read_exact_at(buffer, at).ok()
+    }
+}
+
+impl Bytes for bytes::Bytes {
+    fn fill(&self, buffer: &mut [u8], at: u64) -> Option<()> {
+        self.get(usize::try_from(at).ok()?..)?.get(..buffer.len()).map(|found| buffer.copy_from_slice(found))
+    }
+}
+
+fn bytes_at<const N: usize>(file: &impl Bytes, at: u64) -> Result<[u8; N]> {
     let mut bytes = [0; N];
-    file.read_exact_at(&mut bytes, at).map(|()| bytes).map_err(|_| broken("it ends early"))
+    file.fill(&mut bytes, at).map(|()| bytes).ok_or_else(|| broken("it ends early"))
 }
 
 /// The file format is the stream format between a padded mark and a footer.
@@ -32,7 +51,7 @@ fn start_of_stream(file: &File, length: u64) -> Result<u64> {
 }
 
 /// Where the next message starts, unless this one ends the stream.
-fn check_message(file: &File, at: u64, length: u64) -> Result<Option<u64>> {
+fn check_message(file: &impl Bytes, at: u64, length: u64) -> Result<Option<u64>> {
     let within = |start: u64, size: i64| {
         let end = u64::try_from(size).ok().and_then(|size| start.checked_add(size));
         end.filter(|end| *end <= length).ok_or_else(|| broken("it ends early"))
@@ -46,7 +65,7 @@ fn check_message(file: &File, at: u64, length: u64) -> Result<Option<u64>> {
     if header.is_empty() {
         return Ok(None);
     }
-    file.read_exact_at(&mut header, at + 8).map_err(broken)?;
+    file.fill(&mut header, at + 8).ok_or_else(|| broken("it ends early"))?;
     let message = root_as_message(&header).map_err(|_| broken("it is damaged"))?;
     let end = within(body, message.bodyLength())?;
     let batch = message.header_as_record_batch().or_else(|| message.header_as_dictionary_batch()?.data());
@@ -63,13 +82,27 @@ fn check_message(file: &File, at: u64, length: u64) -> Result<Option<u64>> {
     Ok(Some(end).filter(|end| *end < length))
 }
 
-pub(super) fn reader(file: &File) -> Result<StreamReader<BufReader<File>>> {
-    let length = file.metadata().map_err(broken)?.len();
-    let start = start_of_stream(file, length)?;
+fn check_messages(file: &impl Bytes, start: u64, length: u64) -> Result<()> {
     let mut next = Some(start);
     while let Some(at) = next {
         next = check_message(file, at, length)?;
     }
+    Ok(())
+}
+
+/// A whole stream that a client or a Python worker has sent.
+pub(crate) fn decode(stream: bytes::Bytes) -> Result<(SchemaRef, Vec<RecordBatch>)> {
+    check_messages(&stream, 0, stream.len() as u64)?;
+    super::blaming_the_upload(|| {
+        let reader = StreamReader::try_new(&*stream, None).map_err(broken)?;
+        Ok((reader.schema(), reader.collect::<Result<_, _>>().map_err(broken)?))
+    })
+}
+
+pub(super) fn reader(file: &File) -> Result<StreamReader<BufReader<File>>> {
+    let length = file.metadata().map_err(broken)?.len();
+    let start = start_of_stream(file, length)?;
+    check_messages(file, start, length)?;
     let mut file = rewound(file)?;
     file.seek(SeekFrom::Start(start)).map_err(broken)?;
     StreamReader::try_new_buffered(file, None).map_err(broken)

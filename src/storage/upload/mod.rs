@@ -5,7 +5,7 @@
 
 mod delimited;
 mod encoding;
-mod ipc;
+pub(super) mod ipc;
 mod layout;
 mod survey;
 

@@ -1,0 +1,179 @@
+//! Runs PySpark's pickled functions in Python processes, which get and give Arrow batches.
+//!
+//! `skep_worker.py` is the other end, and has the protocol.
+
+mod worker;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
+use serde_json::json;
+
+use crate::access::Actor;
+use crate::conf::{Conf, PYTHON, PYTHON_TIMEOUT, TIME_ZONE};
+use crate::error::{Result, bail, unsupported};
+use crate::types::arrow::{batch_of, conform_batch, to_schema};
+use crate::types::{DataType, StructField, pyspark};
+use worker::{Launch, Worker};
+
+pub(crate) const NEEDS_ADMIN: &str = "A Python function runs the client's code on the server";
+
+/// PySpark's numbers for the kinds of function.
+const FOR_ROWS: [i32; 6] = [100, 101, 200, 204, 250, 251];
+const FOR_GROUPS: [i32; 6] = [202, 203, 217, 252, 253, 254];
+const FOR_BATCHES: [i32; 8] = [201, 205, 206, 207, 209, 210, 215, 216];
+
+#[derive(Debug)]
+pub(crate) struct PythonCode {
+    /// The same for the same code.
+    pub id: u64,
+    kind: i32,
+    pickle: Bytes,
+    /// The client's, such as `3.11`.
+    version: String,
+    /// The folder of the modules that its session has sent.
+    modules: Option<PathBuf>,
+}
+
+impl PythonCode {
+    pub(crate) fn new(kind: i32, pickle: Bytes, version: String, modules: Option<PathBuf>) -> Result<Self> {
+        if !FOR_ROWS.iter().chain(&FOR_GROUPS).chain(&FOR_BATCHES).any(|known| *known == kind) {
+            return Err(unsupported(format_args!("Python functions of the eval type {kind}")));
+        }
+        let id = twox_hash::XxHash3_64::oneshot_with_seed(kind.unsigned_abs().into(), &pickle);
+        Ok(Self { id, kind, pickle, version, modules })
+    }
+
+    pub(crate) fn aggregates(&self) -> bool {
+        FOR_GROUPS.contains(&self.kind)
+    }
+
+    pub(crate) fn maps_batches(&self) -> bool {
+        FOR_BATCHES.contains(&self.kind)
+    }
+}
+
+/// One use of a function in one statement.
+#[derive(Debug)]
+pub(crate) struct PythonCall {
+    /// A worker keeps the function that it has unpickled, and so its state, for as long as this is the same.
+    id: uuid::Uuid,
+    code: Arc<PythonCode>,
+    inputs: Vec<StructField>,
+    outputs: Vec<StructField>,
+    settings: String,
+    launch: Launch,
+    actor: Arc<Actor>,
+    timeout: Duration,
+}
+
+impl PythonCall {
+    pub(crate) fn new(
+        code: &Arc<PythonCode>,
+        inputs: Vec<StructField>,
+        outputs: Vec<StructField>,
+        keywords: Vec<String>,
+        actor: &Arc<Actor>,
+        conf: &Conf,
+    ) -> Result<Self> {
+        actor.require_admin(NEEDS_ADMIN)?;
+        let is_foreign = |part: &DataType| matches!(part, DataType::YearMonthInterval(..) | DataType::CalendarInterval);
+        if let Some(column) = inputs.iter().chain(&outputs).find(|column| column.data_type.holds(&is_foreign)) {
+            return Err(unsupported(format_args!("{} in a Python function", column.data_type.sql())));
+        }
+        let settings =
+            json!({"kind": code.kind, "version": code.version, "keywords": keywords, "zone": conf.text(&TIME_ZONE)});
+        let given = Some(conf.text(&PYTHON).to_owned()).filter(|path| !path.is_empty());
+        let program = given.or_else(|| std::env::var("PYSPARK_PYTHON").ok()).unwrap_or_else(|| "python3".into());
+        Ok(Self {
+            id: uuid::Uuid::new_v4(),
+            code: code.clone(),
+            inputs,
+            outputs,
+            settings: settings.to_string(),
+            launch: Launch { program, modules: code.modules.clone() },
+            actor: actor.clone(),
+            timeout: conf.duration(&PYTHON_TIMEOUT),
+        })
+    }
+
+    /// Blocks.
+    pub(crate) fn for_each_row(&self, arrays: Vec<ArrayRef>, rows: usize) -> Result<ArrayRef> {
+        let schema = to_schema(&self.inputs);
+        let arrays = arrays
+            .iter()
+            .zip(schema.fields())
+            .map(|(array, field)| crate::types::arrow::conform(array, field.data_type()));
+        let (mut input, mut parts) =
+            (Some(batch_of(schema.clone(), arrays.collect::<Result<_>>()?, rows)?), Vec::new());
+        self.run(&mut || Ok(input.take()), &mut |batch| parts.push(batch), &|| false)?;
+        let result = arrow::compute::concat_batches(&to_schema(&self.outputs), &parts)?;
+        if result.num_rows() != rows {
+            bail!(PYTHON_EXCEPTION, "The function was given {rows} rows, but returned {}.", result.num_rows());
+        }
+        Ok(result.column(0).clone())
+    }
+
+    /// Blocks. The function asks for its input, so it holds only as much as it wants to.
+    pub(crate) fn run(
+        &self,
+        input: &mut dyn FnMut() -> Result<Option<RecordBatch>>,
+        output: &mut dyn FnMut(RecordBatch),
+        is_abandoned: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let check = |waited: Duration| {
+            self.actor.gate.check()?;
+            if is_abandoned() {
+                bail!(QUERY_CANCELLED, "The query has ended.");
+            }
+            if waited > self.timeout {
+                bail!(
+                    PYTHON_WORKER_FAILED,
+                    "A Python function gave no answer within {} ({:?}).",
+                    PYTHON_TIMEOUT.key,
+                    self.timeout
+                );
+            }
+            Ok(())
+        };
+        let (sent, result): (SchemaRef, _) = (pyspark::schema(&self.inputs), to_schema(&self.outputs));
+        let mut worker = Worker::take(&self.launch, self.id, &check)?;
+        if worker.call.replace(self.id) != Some(self.id) {
+            let wanted = pyspark::encode(&RecordBatch::new_empty(pyspark::schema(&self.outputs)))?;
+            [(b'S', self.settings.as_bytes()), (b'F', &self.code.pickle), (b'T', &wanted)]
+                .into_iter()
+                .try_for_each(|(tag, content)| worker.send(tag, content, &check))?;
+        }
+        worker.send(b'R', &[], &check)?;
+        loop {
+            match worker.receive(&check)? {
+                (b'N', _) => match input()? {
+                    Some(batch) => worker.send(
+                        b'B',
+                        &pyspark::encode(&pyspark::laid_out(&batch, &self.inputs, &sent)?)?,
+                        &check,
+                    )?,
+                    None => worker.send(b'E', &[], &check)?,
+                },
+                (b'B', content) => {
+                    for batch in crate::storage::decode_arrow(content.into())?.1 {
+                        output(conform_batch(&pyspark::received(&batch, &self.outputs)?, &result)?);
+                    }
+                }
+                (b'D', _) => break,
+                (b'V', text) => bail!(PYTHON_VERSION_MISMATCH, "{}", String::from_utf8_lossy(&text)),
+                (_, traceback) => {
+                    worker.call = None;
+                    worker.give_back();
+                    bail!(PYTHON_EXCEPTION, "{}", String::from_utf8_lossy(&traceback));
+                }
+            }
+        }
+        worker.give_back();
+        Ok(())
+    }
+}

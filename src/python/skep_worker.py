@@ -1,0 +1,164 @@
+"""Runs PySpark's pickled functions for skep. Standard input is a socket, for both directions.
+
+A message is a letter, a length of eight bytes and its content. skep sends a call's Settings, its Function and the
+Types of its result, and then any number of Runs. In a run the worker asks for the Next batch and gets a Batch or the
+End, sends Batches of its own, and closes with Done, an eXception, or a Version that does not match.
+"""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import json
+import os
+import pickle
+import socket
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import skep_values as values
+
+Batches = Iterator[Any]
+
+# PySpark's numbers for the kinds of function.
+PLAIN, ARROW_PLAIN = 100, 101
+SCALARS, SCALAR_ITERATORS = (200, 250), (204, 251)
+AGGREGATES, AGGREGATE_ITERATORS = (202, 203, 252, 253), (217, 254)
+MAPS, GROUP_ITERATORS = (205, 207), (215, 216)
+TAKE_ARROW = (207, 209, 210, 215, 250, 251, 252, 253, 254)
+
+
+class Channel:
+    def __init__(self) -> None:
+        self.file = socket.socket(fileno=os.dup(0)).makefile("rwb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def send(self, tag: bytes, content: Any = b"") -> None:
+        self.file.writelines([tag, len(content).to_bytes(8, "little"), content])
+        self.file.flush()
+
+    def receive(self) -> tuple[bytes, bytes]:
+        head = self.file.read(9)
+        if len(head) < 9:
+            os._exit(0)
+        return head[:1], self.file.read(int.from_bytes(head[1:], "little"))
+
+    def batches(self) -> Batches:
+        while True:
+            self.send(b"N")
+            tag, content = self.receive()
+            if tag == b"E":
+                return
+            yield from values.decode(content)
+
+
+class Call:
+    def __init__(self, settings: dict[str, Any], pickled: bytes, types: bytes) -> None:
+        self.kind, self.keywords, self.zone = settings["kind"], settings["keywords"], settings["zone"]
+        self.schema = values.decode(types).schema
+        self.function: Callable[..., Any] = pickle.loads(pickled)[0]
+        self.takes_arrow = self.kind in TAKE_ARROW
+
+    def run(self, batches: Batches) -> Batches:
+        if self.kind in MAPS:
+            return map(self.rows_from, self.function(map(self.rows_to, batches)))
+        if self.kind in (PLAIN, ARROW_PLAIN, *SCALARS, *SCALAR_ITERATORS, *AGGREGATES, *AGGREGATE_ITERATORS):
+            return (values.batch_of([column], self.schema) for batch in batches for column in self.columns(batch))
+        return (self.rows_from(rows) for key, sides in groups(batches) for rows in self.for_group(key, sides))
+
+    def apply(self, args: Iterable[Any]) -> Any:
+        given = list(args)
+        unnamed = len(given) - len(self.keywords)
+        return self.function(*given[:unnamed], **dict(zip(self.keywords, given[unnamed:])))  # noqa: B905
+
+    def apply_to_vectors(self, columns: list[Any]) -> Any:
+        vectors = [column if self.takes_arrow else values.to_pandas(column, self.zone) for column in columns]
+        if self.kind in (*SCALAR_ITERATORS, *AGGREGATE_ITERATORS):
+            return self.function(iter([vectors[0] if len(vectors) == 1 else tuple(vectors)]))
+        return self.apply(vectors)
+
+    def columns(self, batch: Any) -> list[Any]:
+        field = self.schema.field(0)
+        if self.kind in (PLAIN, ARROW_PLAIN):
+            cells = [values.to_python(column) for column in batch.columns]
+            results = [self.apply(column[row] for column in cells) for row in range(batch.num_rows)]
+            return [values.from_python(results, field.type, self.kind == PLAIN)]
+        if self.kind in (*AGGREGATES, *AGGREGATE_ITERATORS):
+            results = [self.apply_to_vectors(group.values.flatten()) for group in batch.column(0)]
+            return [values.from_scalars(results, field.type, self.zone)]
+        result = self.apply_to_vectors(batch.columns)
+        return [values.from_vector(part, field.type, self.zone) for part in (result if self.kind in SCALAR_ITERATORS else [result])]
+
+    def rows_to(self, rows: Any) -> Any:
+        return rows if self.takes_arrow else values.to_frame(rows.schema.names, rows.columns, self.zone)
+
+    def rows_from(self, rows: Any) -> Any:
+        return values.batch_of(values.columns_from(rows, list(self.schema), self.zone), self.schema)
+
+    def for_group(self, key: list[Any], sides: list[Any]) -> Iterable[Any]:
+        if self.kind in GROUP_ITERATORS:
+            args: list[Any] = [map(self.rows_to, sides[0].to_batches())]
+        else:
+            args = [self.rows_to(side) for side in sides]
+        if len(inspect.getfullargspec(self.function).args) - inspect.ismethod(self.function) > len(args):
+            args.insert(0, tuple(part[0] if self.takes_arrow else values.first_of(part, self.zone) for part in key))
+        result = self.function(*args)
+        return result if self.kind in GROUP_ITERATORS else [result]
+
+
+def groups(batches: Batches) -> Iterator[tuple[list[Any], list[Any]]]:
+    """The rows come sorted by their `group`. Each is a struct, in `left` or in `right`, beside its keys."""
+    runs = (run for batch in batches for run in values.runs(batch, "group"))
+    for _, numbered in itertools.groupby(runs, lambda run: run[0]):
+        parts = [part for _, part in numbered]
+        names = parts[0].schema.names
+        key = [parts[0].column(name).slice(0, 1) for name in names if name.startswith("key")]
+        yield key, [values.table_of([part.column(side) for part in parts]) for side in ("left", "right") if side in names]
+
+
+def find_modules() -> None:
+    """Those that the session has sent, which may be more at each call."""
+    if folder := os.environ.get("SKEP_MODULES"):
+        archives = [str(file) for file in Path(folder).glob("*") if file.suffix in (".zip", ".egg", ".jar")]
+        sys.path[:0] = [place for place in [folder, *archives] if place not in sys.path]
+        sys.path_importer_cache.pop(folder, None)
+
+
+def end_with(server: int) -> None:
+    while os.getppid() == server:
+        time.sleep(1)
+    os._exit(1)
+
+
+def main() -> None:
+    channel, call, parts = Channel(), None, {}
+    threading.Thread(target=end_with, args=[os.getppid()], daemon=True).start()
+    own = "{}.{}".format(*sys.version_info)
+    while True:
+        tag, parts[tag] = channel.receive()
+        if tag != b"R":
+            call = None
+            continue
+        settings = json.loads(parts[b"S"])
+        if settings["version"] != own:
+            advice = "Their minor versions must be the same: name another with spark.pyspark.python."
+            channel.send(b"V", f"The client has Python {settings['version']}, but the server {own}. {advice}".encode())
+            continue
+        try:
+            if call is None:
+                find_modules()
+                call = Call(settings, parts[b"F"], parts[b"T"])
+            for batch in call.run(channel.batches()):
+                channel.send(b"B", values.encode(batch))
+            outcome = b"D", b""
+        except BaseException as error:  # noqa: BLE001
+            report = traceback.TracebackException.from_exception(error)
+            report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith("<skep_")]
+            outcome = b"X", "".join(report.format()).encode(errors="replace")
+        sys.stdout.flush()
+        channel.send(*outcome)

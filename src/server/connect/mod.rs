@@ -1,0 +1,176 @@
+//! Spark Connect: PySpark's `DataFrame`s and SQL, over gRPC.
+//!
+//! [`translate`] makes the unresolved plan of a message, and a session does the rest.
+
+mod analyze;
+mod artifacts;
+mod catalog;
+mod commands;
+mod config;
+mod error;
+mod execute;
+mod grpc;
+mod operations;
+mod protocol;
+mod sessions;
+mod translate;
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::serve::Listener as _;
+use hyper::body::Incoming;
+use hyper::server::conn::http2;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::listener::Listener;
+use super::logins::{Logins, bearer};
+use super::statement_threads::on_own_thread;
+use super::statements::{Interest, Statement, Statements, given_up};
+use crate::access::Actor;
+use crate::conf::{Conf, SESSION_IDLE_TIME, STALL_TIME, TIMEOUT};
+use crate::error::{Result, err, excerpt, unsupported};
+use crate::session::SparkSession;
+use grpc::{Response, streaming, unary};
+use sessions::{Client, Sessions};
+
+const SERVICE: &str = "/spark.connect.SparkConnectService/";
+const CHORE_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) struct Server {
+    /// Never changed: new sessions come from it.
+    root: SparkSession,
+    conf: Conf,
+    logins: Arc<Logins>,
+    statements: Arc<Statements>,
+    sessions: Sessions,
+}
+
+/// The server as one call has it.
+struct Call {
+    server: Arc<Server>,
+    actor: Arc<Actor>,
+}
+
+impl Server {
+    pub(crate) fn new(root: SparkSession, logins: Arc<Logins>, statements: Arc<Statements>) -> Result<Arc<Self>> {
+        let conf = root.executor()?.shared.initial_conf.clone();
+        Ok(Arc::new(Self { root, conf, logins, statements, sessions: Sessions::default() }))
+    }
+
+    /// Serves until `stopping`, and then until the calls under way have their answers.
+    pub(crate) async fn serve(self: Arc<Self>, mut listener: Listener, stopping: CancellationToken) {
+        let connections = TaskTracker::new();
+        let accepting = async {
+            loop {
+                let ((socket, address), server, stopping) = (listener.accept().await, self.clone(), stopping.clone());
+                let service = hyper::service::service_fn(move |request| {
+                    let server = server.clone();
+                    async move { Ok::<_, Infallible>(server.answer(request, address).await) }
+                });
+                let mut connection =
+                    Box::pin(http2::Builder::new(TokioExecutor::new()).serve_connection(TokioIo::new(socket), service));
+                connections.spawn(async move {
+                    if stopping.run_until_cancelled(connection.as_mut()).await.is_none() {
+                        connection.as_mut().graceful_shutdown();
+                        let _ = connection.await;
+                    }
+                });
+            }
+        };
+        let chores = async {
+            loop {
+                tokio::time::sleep(CHORE_INTERVAL).await;
+                self.sessions.expire(self.conf.duration(&SESSION_IDLE_TIME), self.conf.duration(&STALL_TIME));
+            }
+        };
+        stopping.run_until_cancelled(futures::future::join(accepting, chores)).await;
+        drop(listener);
+        connections.close();
+        // A client without a call under way may not read its socket for a long time.
+        while tokio::time::timeout(CHORE_INTERVAL, connections.wait()).await.is_err() && self.sessions.are_attached() {}
+        self.sessions.close_all();
+    }
+
+    async fn answer(self: Arc<Self>, request: hyper::Request<Incoming>, address: SocketAddr) -> Response {
+        let path = request.uri().path().to_owned();
+        let method = path.strip_prefix(SERVICE).unwrap_or(&path);
+        let call = match self.logins.token_of(bearer(request.headers())).await {
+            Ok(token) => Call { server: self, actor: Arc::new(Actor::new(token, address, excerpt(method))) },
+            Err(error) => return error::status(&error, None).into_http(),
+        };
+        match method {
+            "ExecutePlan" => streaming(request, |message| call.execute(message)).await,
+            "ReattachExecute" => streaming(request, |message| call.reattach(message)).await,
+            "AnalyzePlan" => unary(request, |message| call.analyze(message)).await,
+            "Config" => unary(request, async |message| call.config(message)).await,
+            "ReleaseExecute" => unary(request, async |message| call.release_execute(message)).await,
+            "Interrupt" => unary(request, async |message| call.interrupt(message)).await,
+            "GetStatus" => unary(request, async |message| call.get_status(message)).await,
+            "ReleaseSession" => unary(request, async |message| call.release_session(message)).await,
+            "CloneSession" => unary(request, async |message| call.clone_session(message)).await,
+            "FetchErrorDetails" => unary(request, async |message| call.error_details(message)).await,
+            "ArtifactStatus" => unary(request, async |message| call.artifact_status(message)).await,
+            "AddArtifacts" => grpc::receiving(request, |messages| call.add_artifacts(messages)).await,
+            _ => tonic::Status::unimplemented(unsupported(format_args!("the call {}", excerpt(method))).to_string())
+                .into_http(),
+        }
+    }
+}
+
+/// What a statement's thread works with.
+struct Work {
+    client: Arc<Client>,
+    /// The client's session, acting for the call.
+    spark: SparkSession,
+    statement: Arc<Statement>,
+}
+
+impl Call {
+    /// Starts a listed statement on a thread of its own. `end` gets its outcome once its place is free again.
+    fn start<T, F: Future<Output = Result<T>> + Send>(
+        &self,
+        client: Arc<Client>,
+        work: impl FnOnce(Work) -> F + Send + 'static,
+        end: impl FnOnce(Result<T>) + Send + 'static,
+    ) -> Result<Arc<Statement>> {
+        let (statement, running) = self.server.statements.begin(self.actor.clone())?;
+        statement.describe(&self.actor.request, Some(client.id.clone()));
+        statement.time_out_after(client.spark.executor()?.state.conf.duration(&TIMEOUT));
+        let spark = client.spark.acting_as(self.actor.clone(), Some(statement.turn.clone()));
+        let own = statement.clone();
+        on_own_thread(async move {
+            let running_work =
+                own.actor.gate.unless_stopped(async { work(Work { client, spark, statement: own.clone() }).await });
+            let outcome = futures::FutureExt::catch_unwind(std::panic::AssertUnwindSafe(running_work)).await;
+            let outcome = outcome.unwrap_or_else(|_| Err(err!(INTERNAL_ERROR, "The request panicked.")));
+            outcome.as_ref().err().into_iter().for_each(|error| own.fail(error));
+            drop(running);
+            end(outcome);
+            // A Python function may still be at work, for rows that nobody wants.
+            own.cancel("it has ended");
+        })?;
+        Ok(statement)
+    }
+
+    /// The same, for a call that waits for its one answer.
+    async fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send>(
+        &self,
+        client: Arc<Client>,
+        work: impl FnOnce(Work) -> F + Send + 'static,
+    ) -> Result<T> {
+        let (sender, outcome) = oneshot::channel();
+        let statement = self.start(client, work, |outcome| drop(sender.send(outcome)))?;
+        let _interest = Interest(statement.clone());
+        tokio::select! {
+            biased;
+            Ok(outcome) = outcome => outcome,
+            reason = given_up(&statement.actor) => Err(reason),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Messages to the unresolved plan.
+
+mod expression;
+mod operators;
+mod python;
+mod sources;
+pub(super) mod types;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use futures::future::BoxFuture;
+
+use super::Work;
+use super::protocol::{self, case_of, decode, required};
+use crate::analyzer::SessionState;
+use crate::error::Result;
+use crate::plan::{MAX_NESTING, Operation, Plan, too_deep};
+use crate::session::DataFrame;
+
+pub(super) struct Translator<'a> {
+    pub work: &'a Work,
+    state: Arc<SessionState>,
+    /// The plans that subqueries name, by their ids.
+    references: HashMap<i64, Plan>,
+    pub observed: Vec<Observed>,
+    depth: usize,
+}
+
+/// What `observe` asks for.
+pub(super) struct Observed {
+    pub plan_id: i64,
+    pub name: String,
+    /// Has one row.
+    pub metrics: Plan,
+}
+
+#[recursive::recursive]
+fn poll_with_stack<T>(future: &mut BoxFuture<T>, context: &mut Context) -> Poll<T> {
+    future.as_mut().poll(context)
+}
+
+impl<'a> Translator<'a> {
+    pub(super) fn new(work: &'a Work) -> Result<Self> {
+        Ok(Self {
+            work,
+            state: work.spark.executor()?.state,
+            references: HashMap::new(),
+            observed: Vec::new(),
+            depth: 0,
+        })
+    }
+
+    /// Also names the statement after it.
+    pub(super) async fn root(&mut self, relation: &Bytes) -> Result<Plan> {
+        let kind = required(decode::<protocol::Relation>(relation)?.rel_type, "relation")?;
+        self.describe(&format!("DataFrame: {}", case_of(&kind)));
+        self.relation(relation).await
+    }
+
+    fn describe(&self, text: &str) {
+        self.work.statement.describe(text, Some(self.work.client.id.clone()));
+    }
+
+    pub(super) async fn frame(&mut self, relation: &Bytes) -> Result<DataFrame> {
+        Ok(DataFrame::new(&self.work.spark, self.relation(relation).await?))
+    }
+
+    fn relation<'t>(&'t mut self, bytes: &'t Bytes) -> BoxFuture<'t, Result<Plan>> {
+        let mut translating: BoxFuture<'t, _> = Box::pin(async move {
+            let relation: protocol::Relation = decode(bytes)?;
+            let id = relation.common.and_then(|common| common.plan_id);
+            if self.depth == MAX_NESTING {
+                return Err(too_deep());
+            }
+            self.depth += 1;
+            let mut plan =
+                self.operator(required(relation.rel_type, "relation")?, id.unwrap_or_default(), bytes).await?;
+            self.depth -= 1;
+            if let Some((cache, _)) = self.work.client.cache_of(bytes) {
+                plan = plan.then(Operation::Cache(cache));
+            }
+            Ok(id.into_iter().fold(plan, |plan, id| Plan::Tagged(id, Arc::new(plan))))
+        });
+        Box::pin(std::future::poll_fn(move |context| poll_with_stack(&mut translating, context)))
+    }
+}
