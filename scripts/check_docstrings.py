@@ -52,7 +52,7 @@ def failures(test: doctest.DocTest, url: str) -> str:
     """Each gets a session of its own, and leaves no table behind."""
     spark, report = SparkSession.builder.remote(url).getOrCreate(), io.StringIO()
     test.globs["spark"] = spark
-    doctest.DocTestRunner(optionflags=FLAGS).run(test, out=report.write)
+    doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(test, out=report.write)
     spark = SparkSession.builder.remote(url).getOrCreate()
     for table in spark.catalog.listTables("default"):
         spark.catalog.dropTable(table.name)

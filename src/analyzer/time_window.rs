@@ -70,8 +70,10 @@ impl Analyzer<'_> {
                 env,
             )?
         };
-        let named =
-            bounds.into_iter().zip(["start", "end"]).map(|(bound, name)| Typed { name: Some(name.into()), ..bound });
+        let named = bounds
+            .into_iter()
+            .zip(["start", "end"])
+            .map(|(bound, name)| Typed { name: Some(name.into()), ..bound.or_null() });
         let window = Attribute::new(&call.name, row(named.collect(), env.context)?);
         let mut windowed =
             self.project(plan, vec![Attribute { hidden: true, made_by: Some(format!("{call:?}")), ..window }], kept)?;

@@ -169,7 +169,7 @@ impl SharedState {
             plan = without_distinct_sets(plan)?;
         }
         if survey.is_sequential() {
-            plan = survey.with_unions_in_order(plan)?;
+            plan = survey.in_order(plan)?;
         }
         Ok(engine.query_planner().create_physical_plan(&plan, engine.as_ref()).await?)
     }

@@ -102,7 +102,10 @@ pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<
         _ if *to == DataType::String => TO_TEXT.call(vec![input.clone()], to.clone(), context),
         _ => CAST.call(vec![input.clone()], to.clone(), context),
     };
-    let may_become_null = (*from == DataType::String && *to != DataType::Binary) || *from == DataType::Variant;
+    let has_fraction = from.is_numeric() && !from.is_integral();
+    let may_become_null = (*from == DataType::String && *to != DataType::Binary)
+        || *from == DataType::Variant
+        || (has_fraction && to.is_integral());
     Ok(Typed { sql: input.sql, name: input.name, nullable: converted.nullable || may_become_null, ..converted })
 }
 

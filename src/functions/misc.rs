@@ -37,6 +37,11 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("monotonically_increasing_id", 0..=0, |call| {
         Ok(ROW_NUMBER.call(vec![call.partition.cloned().map_or_else(|| call.literal(0), Ok)?], Long, call.context))
     }),
+    // Only `DataFrame`s have it.
+    scalar("distributed_sequence_id ", 0..=0, |call| {
+        call.name = "distributed_sequence_id";
+        Ok(ROW_NUMBER.call(vec![call.literal(0)?], Long, call.context))
+    }),
     scalar("raise_error", 1..=1, |call| {
         call.shown_as = Some(format!("raise_error(USER_RAISED_EXCEPTION, map(errorMessage, {}))", call.args[0].sql));
         raise(call, 0)

@@ -1,6 +1,6 @@
 //! The table of built-in functions: their names, arguments and descriptions.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
@@ -10,6 +10,7 @@ use super::kernel::{Kernel, Run};
 use super::{Invocation, Typed, aggregate, collection, conditional, conversion, datetime, digest, document};
 use super::{math, misc, predicate, random, string, variant};
 use crate::error::{Error, Result, bail, err, suggest, unsupported};
+use crate::types::cast::Mode;
 use crate::types::{DataType, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -162,6 +163,20 @@ const LACKING: &str = "approx_top_k_ count_min_sketch hll_ kll_ theta_ tuple_ st
     timestamp_nanos unix_nanos python_worker_logs";
 const NEED_TIME: &str = "make_time time time_diff time_trunc to_time try_to_time time_from_ time_to_";
 
+/// Functions that are NULL only where an argument is. Tests compare schemas, so their columns must say so, as Spark's do.
+static NULL_ONLY_FOR_NULL: LazyLock<HashSet<&str>> = LazyLock::new(|| {
+    "array_append array_compact array_distinct array_except array_intersect array_join array_position array_prepend \
+     array_remove array_repeat array_size array_sort array_union arrays_zip filter reverse sequence shuffle size slice \
+     sort_array transform zip_with map_concat map_entries map_filter map_from_arrays map_zip_with str_to_map \
+     transform_keys transform_values ATAN2 HYPOT POWER bin bit_count pow crc32 md5 sha sha1 date_from_unix_date \
+     make_dt_interval make_ym_interval timestamp_micros timestamp_millis unix_micros unix_millis unix_seconds REGEXP \
+     REGEXP_LIKE RLIKE ascii base64 bit_length char chr find_in_set format_string initcap instr levenshtein locate \
+     lpad octet_length overlay position printf regexp_count regexp_extract regexp_extract_all regexp_instr \
+     regexp_replace repeat rpad soundex space split substring_index translate unbase64"
+        .split(' ')
+        .collect()
+});
+
 /// The function of a lower-case name, and that name as column names spell it.
 pub(crate) fn lookup(name: &str) -> Result<(&'static str, &'static Function)> {
     REGISTRY.get(name).copied().ok_or_else(|| unknown(name))
@@ -254,7 +269,10 @@ impl Function {
             );
         }
         let sql = invocation.shown_as.take().unwrap_or_else(|| invocation.sql());
-        Ok(Typed { sql, is_literal: false, ..result })
+        let is_present = invocation.context.mode != Mode::Try
+            && !invocation.args.iter().take(self.first_lambda).any(|arg| arg.nullable)
+            && NULL_ONLY_FOR_NULL.contains(invocation.name);
+        Ok(Typed { sql, is_literal: false, nullable: result.nullable && !is_present, ..result })
     }
 }
 
@@ -267,6 +285,7 @@ mod tests {
         let spelt: usize =
             FAMILIES.iter().flat_map(|family| family.iter()).map(|one| one.names.split(',').count()).sum();
         assert_eq!(spelt, REGISTRY.len());
+        assert!(NULL_ONLY_FOR_NULL.iter().all(|name| lookup(&name.to_lowercase()).unwrap().0 == *name));
         assert_eq!(built_in_names().filter(|name| usage(name).is_none()).collect::<Vec<_>>(), [""; 0]);
         let described = include_str!("usage.txt").lines().filter_map(|line| line.split_once('('));
         let unknown: Vec<&str> =

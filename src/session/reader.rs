@@ -52,7 +52,7 @@ impl DataFrameReader {
         Self { session: session.clone(), format: None, schema: None, options: Options::default() }
     }
 
-    /// The format for [`load`](Self::load): `parquet` (the default), `orc`, `avro`, `csv`, `json`, `xml` or `text`.
+    /// The format for [`load`](Self::load): `parquet` (the default), `orc`, `avro`, `csv`, `json` or `text`.
     pub fn format(self, format: impl Into<String>) -> Self {
         Self { format: Some(format.into()), ..self }
     }

@@ -1,4 +1,4 @@
-"""Servers for the tests that use real clients: Hive's generated Thrift client, PyIceberg and Apache Spark."""
+"""Servers for the tests that use real clients: Hive's generated Thrift client, PyIceberg, Apache Spark and PySpark."""
 
 import os
 import sys

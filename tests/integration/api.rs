@@ -17,7 +17,34 @@ async fn the_default_session_is_reused_until_it_stops() {
     assert_eq!(again.version(), "4.3.0");
     assert!(entries(folder.path()).is_empty(), "a session that writes nothing makes no warehouse");
 
+    // A thread's own session comes before the process's.
+    let (other, elsewhere) = (first.new_session(), || std::thread::spawn(SparkSession::active).join().unwrap());
+    assert!(other != first && other.shared_state() == first.shared_state());
+    SparkSession::set_active_session(&other);
+    assert_eq!(
+        (SparkSession::builder().get_or_create().await.unwrap(), elsewhere().unwrap()),
+        (other.clone(), first.clone())
+    );
+    SparkSession::clear_default_session();
+    assert_eq!(elsewhere().unwrap_err().class(), "NO_ACTIVE_OR_DEFAULT_SESSION");
+    SparkSession::set_default_session(&first);
+    SparkSession::clear_active_session();
+    assert_eq!((SparkSession::get_active_session(), SparkSession::get_default_session()), (None, Some(first.clone())));
+    SparkSession::set_active_session(&other);
+
+    let frame = other.range(0..1);
     first.stop().await;
+    assert_eq!((SparkSession::get_active_session(), SparkSession::get_default_session()), (None, None));
+    let calls = [
+        frame.count().await.err(),
+        frame.write().save_as_table("late").await.err(),
+        other.create_dataset([1]).err(),
+        other.conf().set("colour", "red").err(),
+        other.udf().register("one", || 1).err(),
+        other.catalog().list_databases().await.err(),
+        other.read().json("any").await.err(),
+    ];
+    calls.into_iter().for_each(|error| assert_eq!(error.unwrap().class(), "SESSION_STOPPED"));
     assert_eq!(again.sql("SELECT 1").await.unwrap_err().class(), "SESSION_STOPPED");
     let fresh = builder_in(folder.path()).get_or_create().await.unwrap();
     assert!(!fresh.catalog().table_exists("two").await.unwrap());

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use regex::Regex;
 
-use crate::support::fresh_server;
+use crate::support::{fresh_server, run_example};
 
 const README: &str = include_str!("../../README.md");
 
@@ -15,7 +15,7 @@ fn blocks(language: &str) -> Vec<&'static str> {
 #[test]
 fn the_console_examples_print_what_they_show() {
     let (folder, server) = fresh_server();
-    let timing = Regex::new(r#","stats":\{[^}]*\}"#).unwrap();
+    let timing = Regex::new(r#","stats":\{[^}]*\}+"#).unwrap();
     let examples: Vec<&str> = blocks("console").into_iter().flat_map(|block| block.split("$ ").skip(1)).collect();
     assert!(examples.len() >= 3);
     for example in examples {
@@ -37,15 +37,7 @@ fn the_console_examples_print_what_they_show() {
 fn the_rust_example_runs() {
     assert!(include_str!("../../examples/quickstart.rs").ends_with(blocks("rust")[0]));
     let folder = tempfile::tempdir().unwrap();
-    let example = std::path::Path::new(env!("CARGO_BIN_EXE_skep")).with_file_name("examples/quickstart");
-    let output =
-        Command::new(example).current_dir(folder.path()).output().expect("a plain `cargo test` builds the examples");
-    let printed = String::from_utf8_lossy(&output.stdout);
-    assert!(
-        output.status.success()
-            && printed.contains("root\n |-- total: long (nullable = true)\n")
-            && printed.contains("|   24|"),
-        "{output:?}"
-    );
+    let printed = run_example("quickstart", folder.path());
+    assert!(printed.contains("root\n |-- total: long (nullable = true)\n") && printed.contains("|   24|"), "{printed}");
     assert!(folder.path().join("warehouse/numbers").is_dir());
 }

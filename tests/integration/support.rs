@@ -75,6 +75,14 @@ pub fn skep(folder: &Path) -> Command {
     command
 }
 
+/// Gives what it prints.
+pub fn run_example(name: &str, folder: &Path) -> String {
+    let example = Path::new(env!("CARGO_BIN_EXE_skep")).with_file_name("examples").join(name);
+    let output = Command::new(example).current_dir(folder).output().expect("a plain `cargo test` builds the examples");
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
 /// Gives its secret.
 pub fn create_token(folder: &Path, name: &str, role: &str) -> String {
     let output = skep(folder).args(["token", "create", name, "--role", role]).output().unwrap();

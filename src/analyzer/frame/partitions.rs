@@ -9,7 +9,7 @@ use crate::analyzer::relation::{Attribute, Relation};
 use crate::analyzer::scope::{Clause, Env, Scope};
 use crate::error::{Result, bail};
 use crate::functions::{self, Context, Typed};
-use crate::plan::{Call, Expr, Plan, Select, SortKey, Spread, Window, WindowSpec};
+use crate::plan::{Expr, Plan, Select, SortKey, Spread, WindowSpec};
 use crate::types::{DataType, Value};
 
 pub(in crate::analyzer) fn partition_of(attributes: &[Attribute]) -> Option<&Attribute> {
@@ -70,10 +70,12 @@ impl Analyzer<'_> {
             }
             Spread::ByRange(keys) => {
                 // Equal keys have one rank, and so stay together.
-                let window = WindowSpec { partition_by: Vec::new(), order_by: keys.clone(), frame: None };
-                let rank = Call { over: Some(Window::Spec(window)), ..Call::new("percent_rank", Vec::new()) };
-                let scaled = Expr::call("*", vec![Expr::Call(Box::new(rank)), Expr::literal(count)]);
-                let item = Expr::call("least", vec![scaled.cast(DataType::Integer), Expr::literal(count - 1)]);
+                let rank =
+                    Expr::call("rank", Vec::new()).over(WindowSpec { order_by: keys.clone(), ..Default::default() })?;
+                let rows = Expr::call("count", vec![Expr::literal(1)]).over(WindowSpec::default())?;
+                let before =
+                    Expr::call("*", vec![Expr::call("-", vec![rank, Expr::literal(1i64)]), Expr::literal(count)]);
+                let item = Expr::call("div", vec![before, rows]).cast(DataType::Integer);
                 let mut selected = self.selected(input.relation, &Select::new(Plan::OneRow, vec![item]), None, env)?;
                 input.relation = Relation { plan: selected.plan, attributes: selected.input };
                 selected.outputs.swap_remove(0).value

@@ -34,6 +34,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     window("nth_value", 2..=2, |call| {
         let reduction = Reduction::of(nth_value::nth_value_udwf(), vec![call.args[0].expr.clone(), positive(call, 1)?]);
         let ignore_nulls = call.ignore_nulls.take() == Some(true);
+        call.shown_as = ignore_nulls.then(|| format!("{} ignore nulls", call.sql()));
         Ok(Typed::new(call.reduce(Reduction { ignore_nulls, ..reduction })?, call.type_of(0).clone(), true))
     }),
 ];

@@ -9,7 +9,21 @@ use crate::error::{Result, classes, err, excerpt};
 
 impl Call {
     pub(super) fn config(&self, request: ConfigRequest) -> Result<ConfigResponse, Failure> {
-        let client = self.client(&request.session_id, request.client_observed_server_side_session_id)?;
+        let operation = required(request.operation.and_then(|operation| operation.op_type), "operation")?;
+        let client =
+            match (self.client(&request.session_id, request.client_observed_server_side_session_id), &operation) {
+                // After a restart, PySpark reads its debugging switch through the old session, even to build on a new one.
+                (Err(_), OpType::GetWithDefault(get))
+                    if get.pairs.iter().all(|pair| pair.key.starts_with("spark.python.")) =>
+                {
+                    return Ok(ConfigResponse {
+                        session_id: request.session_id,
+                        pairs: get.pairs.clone(),
+                        ..Default::default()
+                    });
+                }
+                (client, _) => client?,
+            };
         let (conf, mut warnings) = (client.spark.conf(), Vec::new());
         // A client gets back what it has set, but none of the server's secrets.
         let shown = |key: &str, value: String| match self.server.conf.entries().any(|given| given == (key, &value)) {
@@ -18,7 +32,7 @@ impl Call {
         };
         let pair = |key: String, value: Option<String>| KeyValue { value: value.map(|value| shown(&key, value)), key };
         let current = |key: String| pair(key.clone(), conf.get(&key));
-        let pairs = match required(request.operation.and_then(|operation| operation.op_type), "operation")? {
+        let pairs = match operation {
             OpType::Set(set) => {
                 for KeyValue { key, value } in set.pairs {
                     match conf.patch([(key.as_str(), value)]) {

@@ -45,9 +45,13 @@ const EXCEPTIONS: [(&str, &str); 10] = [
     (
         RUNTIME,
         "DUPLICATED_MAP_KEY EXCEED_LIMIT_LENGTH INVALID_DATETIME_PATTERN LOCATION_ALREADY_EXISTS NULL_MAP_KEY \
-         SCALAR_SUBQUERY_TOO_MANY_ROWS USER_RAISED_EXCEPTION",
+         USER_RAISED_EXCEPTION",
     ),
-    (SPARK, "CATALOG_NOT_FOUND FAILED_EXECUTE_UDF FAILED_READ_FILE MALFORMED_RECORD_IN_PARSING OPERATION_CANCELED"),
+    (
+        SPARK,
+        "CATALOG_NOT_FOUND FAILED_EXECUTE_UDF FAILED_READ_FILE MALFORMED_RECORD_IN_PARSING OPERATION_CANCELED \
+         RECURSION_LEVEL_LIMIT_EXCEEDED RECURSION_ROW_LIMIT_EXCEEDED SCALAR_SUBQUERY_TOO_MANY_ROWS",
+    ),
     ("org.apache.spark.sql.connect.common.InvalidPlanInput", "CONNECT_INVALID_PLAN"),
 ];
 
@@ -64,8 +68,10 @@ fn exception_of(error: &Error) -> &'static str {
     let class = error.class().split('.').next().unwrap_or_default();
     let listed = EXCEPTIONS.iter().find(|(_, classes)| classes.split(' ').any(|listed| listed == class));
     match listed {
-        _ if error.is_of_parser() => "org.apache.spark.sql.catalyst.parser.ParseException",
         Some((exception, _)) => exception,
+        None if error.is_of_parser() || error.is(classes::INVALID_TYPED_LITERAL) => {
+            "org.apache.spark.sql.catalyst.parser.ParseException"
+        }
         None if error.is(classes::CAST_INVALID_INPUT) => {
             let target = error.message().rsplit('\'').next().unwrap_or_default();
             match () {

@@ -22,6 +22,7 @@ pub use transform::JoinType;
 pub(crate) use transform::{sample_between, sample_with_replacement};
 
 use super::{Column, DataFrameWriter, SparkSession};
+use crate::commands::Binding;
 use crate::error::Result;
 use crate::execution::Cache;
 use crate::plan::{Command, CreateView, Expr, IfExists, Lifetime, MAX_NESTING, Operation, Plan, too_deep};
@@ -133,7 +134,9 @@ impl DataFrame {
     }
 
     pub(crate) async fn create_view(&self, name: &str, lifetime: Lifetime, if_exists: IfExists) -> Result<()> {
-        let create = CreateView { lifetime, ..CreateView::temporary(parse_name(name)?, self.plan(), if_exists) };
+        // It may be made from the view that it replaces.
+        let (plan, _) = self.session.executor()?.captured(&self.plan(), Binding::Early).await?;
+        let create = CreateView { lifetime, ..CreateView::temporary(parse_name(name)?, plan, if_exists) };
         self.session.command(Command::CreateView(create)).await
     }
 

@@ -76,12 +76,13 @@ impl DataFrameStatFunctions<'_> {
     pub async fn crosstab(self, first: &str, second: &str) -> Result<DataFrame> {
         let [row, column] = [first, second].map(|name| text_or_null(col(name).expr));
         let values = self.0.values_of(column.clone(), &PIVOT_VALUES).await?;
-        let (keys, counts) = (vec![row.alias(&format!("{first}_{second}"))], vec![count(lit(1)).expr]);
+        // Spark's column may be NULL by its type.
+        let (keys, counts) = (
+            vec![Expr::call("when", vec![Expr::literal(true), row]).alias(&format!("{first}_{second}"))],
+            vec![count(lit(1)).expr],
+        );
         let counted = self.0.derive(self.0, Pivot::of_frame(self.0.plan(), keys, column, values, counts));
-        let filled = counted.na().fill(0i64, &[]);
-        let mut columns = filled.schema().await?;
-        columns.iter_mut().take(1).for_each(|key| key.nullable = true);
-        Ok(filled.to(columns))
+        Ok(counted.na().fill(0i64, &[]))
     }
 
     /// One row, with an array for each column of the values that make up at least `support` of it.

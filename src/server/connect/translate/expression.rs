@@ -17,7 +17,7 @@ fn as_in_sql(mut call: Call) -> Expr {
     match (call.name.as_str(), call.args.as_slice()) {
         ("==", _) => call.name = "=".into(),
         ("!=", _) => return Expr::call("not", vec![Expr::call("=", call.args)]),
-        ("product" | "timestampadd" | "timestampdiff", _) => call.name.push(' '),
+        ("distributed_sequence_id" | "product" | "timestampadd" | "timestampdiff", _) => call.name.push(' '),
         ("nth_value", &[_, _, Expr::Literal(Value::Boolean(ignores))])
         | ("lag" | "lead", &[_, _, _, Expr::Literal(Value::Boolean(ignores))]) => {
             call.args.pop();
