@@ -48,3 +48,12 @@ pub(crate) fn blocking<T>(work: impl FnOnce() -> T) -> T {
         _ => work(),
     }
 }
+
+/// For recursion that nothing guards, on a thread that may be a program's own, with a small stack.
+/// The work is boxed, so that the futures around it stay small.
+pub(crate) fn polled_with_stack<T>(work: impl Future<Output = T>) -> impl Future<Output = T> {
+    let mut work = Box::pin(work);
+    std::future::poll_fn(move |context| {
+        stacker::maybe_grow(STACK_BYTES / 2, STACK_BYTES, || work.as_mut().poll(context))
+    })
+}

@@ -4,9 +4,10 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use datafusion::logical_expr::LogicalPlan;
+use futures::FutureExt;
 
 use super::rules::Plan;
-use crate::threads::lock;
+use crate::threads::{lock, polled_with_stack};
 
 /// A step on the way from a query to its plan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -44,11 +45,10 @@ pub(crate) struct Record {
 pub(crate) struct Trace(Mutex<Record>);
 
 impl Trace {
-    pub(crate) async fn timed<T>(&self, phase: Phase, work: impl Future<Output = T>) -> T {
+    /// Each phase recurses over the plan.
+    pub(crate) fn timed<T>(&self, phase: Phase, work: impl Future<Output = T>) -> impl Future<Output = T> {
         let start = Instant::now();
-        let outcome = work.await;
-        self.note(|record| record.times[phase as usize] += start.elapsed());
-        outcome
+        polled_with_stack(work).inspect(move |_| self.note(|record| record.times[phase as usize] += start.elapsed()))
     }
 
     pub(crate) fn note(&self, change: impl FnOnce(&mut Record)) {

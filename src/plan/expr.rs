@@ -53,7 +53,7 @@ pub(crate) enum Expr {
     Invalid(Error),
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Call {
     pub name: String,
     /// One that is not looked up by its name.
@@ -109,6 +109,17 @@ pub(crate) struct SortKey {
 pub(crate) struct Direction {
     pub ascending: bool,
     pub nulls_first: bool,
+}
+
+/// A program may copy a deep expression on a small stack.
+impl Clone for Call {
+    #[recursive::recursive]
+    fn clone(&self) -> Self {
+        let Self { name, function, args, named, distinct, ignore_nulls, order, filter, over } = self;
+        let (name, function, args, named) = (name.clone(), function.clone(), args.clone(), named.clone());
+        let (order, filter, over) = (order.clone(), filter.clone(), over.clone());
+        Self { name, function, args, named, distinct: *distinct, ignore_nulls: *ignore_nulls, order, filter, over }
+    }
 }
 
 impl Call {

@@ -157,8 +157,10 @@ async fn endless_chains_are_refused() {
     assert_eq!(class(long).await, "FAILED_TO_PARSE_TOO_COMPLEX");
     let deep = (0..100_000).fold(col("year"), |column, _| column + 1);
     assert_eq!(class(frame.select([deep])).await, "FAILED_TO_PARSE_TOO_COMPLEX");
-    let steps = (0..100).fold(frame.limit(1), |frame, _| frame.with_column("year", col("year") + 1));
-    assert_eq!(text(steps.select(["year"])).await, "year; 101");
+    let sum = (0..900).fold(col("year"), |column, _| column + 1);
+    assert!(text(frame.limit(1).select([sum.clone().alias("sum")])).await.ends_with("901"));
+    let steps = (0..120).fold(frame.limit(1), |frame, _| frame.with_column("year", col("year") + 1));
+    assert_eq!(text(steps.select(["year"])).await, "year; 121");
 }
 
 #[tokio::test]

@@ -15,6 +15,7 @@ use crate::plan::{Expr, Operation, Plan};
 use crate::session::show::{self, Layout};
 use crate::session::{QueryExecution, Results, Row, SparkSession};
 use crate::storage::FileTable;
+use crate::threads::polled_with_stack;
 use crate::types::tree::schema_tree;
 use crate::types::{StructField, Value, pyspark};
 
@@ -145,15 +146,18 @@ impl DataFrame {
 
     /// What [`explain`](Self::explain) prints.
     pub async fn explain_string(&self, extended: bool) -> Result<String> {
-        self.session.executor()?.plans("", &self.inner, extended).await
+        polled_with_stack(self.session.executor()?.plans("", &self.inner, extended)).await
     }
 
     /// Plans the query without running it.
     pub async fn query_execution(&self) -> Result<QueryExecution> {
         let session = self.session.traced(self.parsing);
         let executor = session.executor()?;
-        executor.prepare(&executor.analyze(&self.inner).await?.plan).await?;
-        Ok(QueryExecution(executor.trace.record()))
+        polled_with_stack(async {
+            executor.prepare(&executor.analyze(&self.inner).await?.plan).await?;
+            Ok(QueryExecution(executor.trace.record()))
+        })
+        .await
     }
 
     /// Computes the rows now, and gives a `DataFrame` of them that depends on nothing else.

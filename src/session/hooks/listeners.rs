@@ -10,7 +10,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use crate::error::{Error, Result};
 use crate::execution::{Phase, Record, Trace};
 use crate::session::SparkSession;
-use crate::threads::lock;
+use crate::threads::{lock, polled_with_stack};
 
 pub(in crate::session) type Listeners = Arc<Mutex<Vec<Arc<dyn QueryExecutionListener>>>>;
 
@@ -117,7 +117,7 @@ impl SparkSession {
         work: impl FnOnce(Self) -> F,
     ) -> Result<T> {
         let start = Instant::now();
-        let outcome = work(self.clone()).await;
+        let outcome = polled_with_stack(work(self.clone())).await;
         let (duration, listeners) = (start.elapsed(), lock(&self.listeners).clone());
         for listener in listeners {
             let execution = QueryExecution(self.trace.as_ref().map(|trace| trace.record()).unwrap_or_default());

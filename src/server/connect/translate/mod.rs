@@ -8,7 +8,6 @@ pub(super) mod types;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures::future::BoxFuture;
@@ -19,6 +18,7 @@ use crate::analyzer::SessionState;
 use crate::error::Result;
 use crate::plan::{MAX_NESTING, Operation, Plan, too_deep};
 use crate::session::DataFrame;
+use crate::threads::polled_with_stack;
 
 pub(super) struct Translator<'a> {
     pub work: &'a Work,
@@ -35,11 +35,6 @@ pub(super) struct Observed {
     pub name: String,
     /// Has one row.
     pub metrics: Plan,
-}
-
-#[recursive::recursive]
-fn poll_with_stack<T>(future: &mut BoxFuture<T>, context: &mut Context) -> Poll<T> {
-    future.as_mut().poll(context)
 }
 
 impl<'a> Translator<'a> {
@@ -69,7 +64,7 @@ impl<'a> Translator<'a> {
     }
 
     fn relation<'t>(&'t mut self, bytes: &'t Bytes) -> BoxFuture<'t, Result<Plan>> {
-        let mut translating: BoxFuture<'t, _> = Box::pin(async move {
+        Box::pin(polled_with_stack(async move {
             let relation: protocol::Relation = decode(bytes)?;
             let id = relation.common.and_then(|common| common.plan_id);
             if self.depth == MAX_NESTING {
@@ -83,7 +78,6 @@ impl<'a> Translator<'a> {
                 plan = plan.then(Operation::Cache(cache));
             }
             Ok(id.into_iter().fold(plan, |plan, id| Plan::Tagged(id, Arc::new(plan))))
-        });
-        Box::pin(std::future::poll_fn(move |context| poll_with_stack(&mut translating, context)))
+        }))
     }
 }
