@@ -23,11 +23,13 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import pyspark
 from pyspark.sql import SparkSession
 
 from skep_server import CONNECT, Server
 
-MODULES = "session catalog conf readwriter dataframe column group window udf functions.builtin".split()
+MODULES = "session catalog conf readwriter dataframe column group window udf".split()
+MODULES.append("functions" if pyspark.__version__ < "4" else "functions.builtin")
 NEEDS_JVM_OR_STREAM = re.compile(
     r"\bsc\.|[sS]parkContext|\.rdd\b|\._j\w+|registerJava|java_method|reflect\(|\.master\(|SparkConf\b"
     r"|readStream|writeStream|\.streams\b"
@@ -55,7 +57,7 @@ def failures(test: doctest.DocTest, url: str) -> str:
     doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(test, out=report.write)
     spark = SparkSession.builder.remote(url).getOrCreate()
     for table in spark.catalog.listTables("default"):
-        spark.catalog.dropTable(table.name)
+        spark.sql(f"DROP TABLE `{table.name}`")
     spark.stop()
     return report.getvalue()
 

@@ -36,9 +36,7 @@ impl Analyzer<'_> {
         env: &Env,
     ) -> Result<Relation> {
         let input = |plan: &Plan| match plan {
-            Plan::Tagged(..) if operator == SetOperator::Union => {
-                super::frame::keeping_order(self.relation(plan, env)?)
-            }
+            Plan::Tagged(..) if operator == SetOperator::Union => self.relation(plan, env).map(Relation::in_order),
             _ => self.relation(plan, env),
         };
         self.combined(operator, all, inputs.iter().map(input).collect::<Result<_>>()?, env)

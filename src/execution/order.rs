@@ -44,7 +44,7 @@ impl Survey {
                 LogicalPlan::Values(values) => rows = values.values.len() as u64,
                 LogicalPlan::RecursiveQuery(_) => survey.recurses = true,
                 _ => match Staged::stage_of(node) {
-                    Some(Stage::InOrder) => survey.needs_order = true,
+                    Some(Stage::InOrder | Stage::Tail(_)) => survey.needs_order = true,
                     Some(Stage::Replay(held)) => rows = held.rows,
                     Some(Stage::Python(_)) => survey.combinations = None,
                     _ => {}

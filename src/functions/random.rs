@@ -88,7 +88,7 @@ fn seeded(call: &Invocation, at: usize, kernel: Kernel, more: Vec<Typed>, result
         Some(_) => return Err(call.wrong_type(at, "INT or BIGINT")),
     };
     let mut seed = call.literal(seed)?;
-    if let Some(partition) = call.partition {
+    if let Some(partition) = call.partition.filter(|_| call.args.len() > at) {
         let wrapping = call.context.in_mode(crate::types::cast::Mode::Legacy);
         seed = super::call("+", vec![seed, partition.clone()], &wrapping)?.never_null();
     }

@@ -41,6 +41,8 @@ pub(crate) enum Operation {
         keys: Vec<SortKey>,
         within_partitions: bool,
     },
+    /// Within each partition, by every column that has an order.
+    SortByAll,
     Limit(i32),
     Offset(i32),
     Tail(i32),
@@ -149,6 +151,7 @@ impl Operation {
             Self::Rename(_)
             | Self::ToDf(_)
             | Self::ToSchema(_)
+            | Self::SortByAll
             | Self::Limit(_)
             | Self::Offset(_)
             | Self::Tail(_)

@@ -142,13 +142,13 @@ impl PythonCall {
         };
         let (sent, result): (SchemaRef, _) = (pyspark::schema(&self.inputs), to_schema(&self.outputs));
         let mut worker = Worker::take(&self.launch, self.id, &check)?;
-        if worker.call.replace(self.id) != Some(self.id) {
+        if worker.meet(self.id, &check)? {
             let wanted = pyspark::encode(&RecordBatch::new_empty(pyspark::schema(&self.outputs)))?;
             [(b'S', self.settings.as_bytes()), (b'F', &self.code.pickle), (b'T', &wanted)]
                 .into_iter()
                 .try_for_each(|(tag, content)| worker.send(tag, content, &check))?;
         }
-        worker.send(b'R', &[], &check)?;
+        worker.send(b'R', self.id.as_bytes(), &check)?;
         loop {
             match worker.receive(&check)? {
                 (b'N', _) => match input()? {
@@ -167,7 +167,6 @@ impl PythonCall {
                 (b'D', _) => break,
                 (b'V', text) => bail!(PYTHON_VERSION_MISMATCH, "{}", String::from_utf8_lossy(&text)),
                 (_, traceback) => {
-                    worker.call = None;
                     worker.give_back();
                     bail!(PYTHON_EXCEPTION, "{}", String::from_utf8_lossy(&traceback));
                 }

@@ -5,8 +5,7 @@ from __future__ import annotations
 import datetime
 import decimal
 import importlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Callable, Iterator
 
 Convert = Callable[[Any], Any]
 
@@ -106,7 +105,7 @@ def plain_writer(kind: Any) -> Convert:
     if types.is_binary(kind):
         return only((bytes, bytearray, str), lambda value: value.encode() if isinstance(value, str) else bytes(value))
     if types.is_timestamp(kind):
-        return only(datetime.datetime, lambda time: time.astimezone(datetime.timezone.utc) if kind.tz else time)  # noqa: UP017
+        return only(datetime.datetime, lambda time: time.astimezone(datetime.timezone.utc) if kind.tz else time)
     tests = [(types.is_floating, float), (types.is_boolean, bool), (types.is_date, datetime.date)]
     return only(next((wanted for test, wanted in [*tests, (types.is_duration, datetime.timedelta)] if test(kind)), ()))
 
@@ -144,7 +143,7 @@ def arrow_writer(kind: Any) -> Convert:
     if pa.types.is_decimal(kind):
         return lambda value: rounded(decimal.Decimal(value), kind, decimal.ROUND_HALF_EVEN)
     if is_instant(kind):
-        return lambda time: time.astimezone(datetime.timezone.utc)  # noqa: UP017
+        return lambda time: time.astimezone(datetime.timezone.utc)
     return lambda value: value
 
 

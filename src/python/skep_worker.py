@@ -1,12 +1,14 @@
 """Runs PySpark's pickled functions for skep. Standard input is a socket, for both directions.
 
 A message is a letter, a length of eight bytes and its content. skep sends a call's Settings, its Function and the
-Types of its result, and then any number of Runs. In a run the worker asks for the Next batch and gets a Batch or the
-End, sends Batches of its own, and closes with Done, an eXception, or a Version that does not match.
+Types of its result, then any number of Runs with the call's id, and at last that it is Over. In a run the worker asks
+for the Next batch and gets a Batch or the End, sends Batches of its own, and closes with Done, an eXception, or a
+Version that does not match.
 """
 
 from __future__ import annotations
 
+import functools
 import inspect
 import itertools
 import json
@@ -17,9 +19,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterable, Iterator
 
 import skep_values as values
 
@@ -60,9 +61,17 @@ class Channel:
 class Call:
     def __init__(self, settings: dict[str, Any], pickled: bytes, types: bytes) -> None:
         self.kind, self.keywords, self.zone = settings["kind"], settings["keywords"], settings["zone"]
-        self.schema = values.decode(types).schema
-        self.function: Callable[..., Any] = pickle.loads(pickled)[0]
+        self.version, self.pickled, self.types = settings["version"], pickled, types
         self.takes_arrow = self.kind in TAKE_ARROW
+
+    @functools.cached_property
+    def function(self) -> Any:
+        find_modules()
+        return pickle.loads(self.pickled)[0]
+
+    @functools.cached_property
+    def schema(self) -> Any:
+        return values.decode(self.types).schema
 
     def run(self, batches: Batches) -> Batches:
         if self.kind in MAPS:
@@ -74,7 +83,7 @@ class Call:
     def apply(self, args: Iterable[Any]) -> Any:
         given = list(args)
         unnamed = len(given) - len(self.keywords)
-        return self.function(*given[:unnamed], **dict(zip(self.keywords, given[unnamed:])))  # noqa: B905
+        return self.function(*given[:unnamed], **dict(zip(self.keywords, given[unnamed:])))
 
     def apply_to_vectors(self, columns: list[Any]) -> Any:
         vectors = [column if self.takes_arrow else values.to_pandas(column, self.zone) for column in columns]
@@ -86,13 +95,19 @@ class Call:
         field = self.schema.field(0)
         if self.kind in (PLAIN, ARROW_PLAIN):
             cells = [values.to_python(column) for column in batch.columns]
-            results = [self.apply(column[row] for column in cells) for row in range(batch.num_rows)]
+            if cells and not self.keywords:
+                results = list(map(self.function, *cells))
+            else:
+                results = [self.apply(column[row] for column in cells) for row in range(batch.num_rows)]
             return [values.from_python(results, field.type, self.kind == PLAIN)]
         if self.kind in (*AGGREGATES, *AGGREGATE_ITERATORS):
             results = [self.apply_to_vectors(group.values.flatten()) for group in batch.column(0)]
             return [values.from_scalars(results, field.type, self.zone)]
         result = self.apply_to_vectors(batch.columns)
-        return [values.from_vector(part, field.type, self.zone) for part in (result if self.kind in SCALAR_ITERATORS else [result])]
+        return [
+            values.from_vector(part, field.type, self.zone)
+            for part in (result if self.kind in SCALAR_ITERATORS else [result])
+        ]
 
     def rows_to(self, rows: Any) -> Any:
         return rows if self.takes_arrow else values.to_frame(rows.schema.names, rows.columns, self.zone)
@@ -118,7 +133,10 @@ def groups(batches: Batches) -> Iterator[tuple[list[Any], list[Any]]]:
         parts = [part for _, part in numbered]
         names = parts[0].schema.names
         key = [parts[0].column(name).slice(0, 1) for name in names if name.startswith("key")]
-        yield key, [values.table_of([part.column(side) for part in parts]) for side in ("left", "right") if side in names]
+        yield (
+            key,
+            [values.table_of([part.column(side) for part in parts]) for side in ("left", "right") if side in names],
+        )
 
 
 def find_modules() -> None:
@@ -136,23 +154,25 @@ def end_with(server: int) -> None:
 
 
 def main() -> None:
-    channel, call, parts = Channel(), None, {}
+    channel = Channel()
+    parts: dict[bytes, bytes] = {}
+    calls: dict[bytes, Call] = {}
     threading.Thread(target=end_with, args=[os.getppid()], daemon=True).start()
     own = "{}.{}".format(*sys.version_info)
     while True:
         tag, parts[tag] = channel.receive()
+        if tag == b"O":
+            del calls[parts[tag]]
         if tag != b"R":
-            call = None
             continue
-        settings = json.loads(parts[b"S"])
-        if settings["version"] != own:
+        if parts[tag] not in calls:
+            calls[parts[tag]] = Call(json.loads(parts[b"S"]), parts[b"F"], parts[b"T"])
+        call = calls[parts[tag]]
+        if call.version != own:
             advice = "Their minor versions must be the same: name another with spark.pyspark.python."
-            channel.send(b"V", f"The client has Python {settings['version']}, but the server {own}. {advice}".encode())
+            channel.send(b"V", f"The client has Python {call.version}, but the server {own}. {advice}".encode())
             continue
         try:
-            if call is None:
-                find_modules()
-                call = Call(settings, parts[b"F"], parts[b"T"])
             for batch in call.run(channel.batches()):
                 channel.send(b"B", values.encode(batch))
             outcome = b"D", b""

@@ -1,5 +1,6 @@
 //! A Python process, and the idle ones, since starting one and importing PySpark takes about a second.
 
+use std::collections::VecDeque;
 use std::io::{ErrorKind, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
@@ -16,6 +17,8 @@ use crate::error::{Error, Result, err};
 use crate::threads::lock;
 
 const MAX_IDLE: usize = 8;
+/// The functions of one query take turns, and must not be sent again for each batch.
+const MAX_CALLS: usize = 16;
 const IDLE_TIME: Duration = Duration::from_secs(300);
 /// How soon a statement that waits for Python notices that it was stopped.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -46,8 +49,8 @@ pub(super) struct Worker {
     launch: Launch,
     process: Child,
     socket: UnixStream,
-    /// The call whose function it has.
-    pub call: Option<Uuid>,
+    /// Those whose functions it has, the oldest first.
+    calls: VecDeque<Uuid>,
 }
 
 impl Drop for Worker {
@@ -61,7 +64,7 @@ impl Worker {
         check(Duration::ZERO)?;
         let mut idle = lock(&IDLE);
         idle.retain_mut(|(_, worker)| matches!(worker.process.try_wait(), Ok(None)));
-        let known = idle.iter().rposition(|(_, worker)| worker.call == Some(call));
+        let known = idle.iter().rposition(|(_, worker)| worker.calls.contains(&call));
         if let Some(at) = known.or_else(|| idle.iter().position(|(_, worker)| worker.launch == *launch)) {
             return Ok(idle.remove(at).1);
         }
@@ -88,7 +91,19 @@ impl Worker {
             command.env_remove(name);
         }
         command.envs(launch.modules.iter().map(|folder| ("SKEP_MODULES", folder)));
-        Ok(Self { launch: launch.clone(), process: command.spawn()?, socket, call: None })
+        Ok(Self { launch: launch.clone(), process: command.spawn()?, socket, calls: VecDeque::new() })
+    }
+
+    /// Tells whether it has yet to get the call's function.
+    pub(super) fn meet(&mut self, call: Uuid, check: Check) -> Result<bool> {
+        if self.calls.contains(&call) {
+            return Ok(false);
+        }
+        self.calls.push_back(call);
+        if let Some(oldest) = (self.calls.len() > MAX_CALLS).then(|| self.calls.pop_front()).flatten() {
+            self.send(b'O', oldest.as_bytes(), check)?;
+        }
+        Ok(true)
     }
 
     pub(super) fn give_back(self) {

@@ -83,7 +83,9 @@ def request(sql, session, command=False):
     query = proto.Relation(sql=proto.SQL(query=sql))
     plan = proto.Plan(command=proto.Command(sql_command={"input": query})) if command else proto.Plan(root=query)
     options = [{"reattach_options": {"reattachable": True}}]
-    return proto.ExecutePlanRequest(session_id=session, operation_id=str(uuid.uuid4()), plan=plan, request_options=options)
+    return proto.ExecutePlanRequest(
+        session_id=session, operation_id=str(uuid.uuid4()), plan=plan, request_options=options
+    )
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/frames").glob("*.txt")), ids=lambda path: path.stem)
@@ -147,7 +149,9 @@ def test_a_broken_call_is_taken_up_where_it_stopped(stub):
     while not responses or not responses[-1].HasField("result_complete"):
         responses.append(next(call))
         call.cancel()
-        stub.ReleaseExecute(proto.ReleaseExecuteRequest(**ids, release_until={"response_id": responses[-1].response_id}))
+        stub.ReleaseExecute(
+            proto.ReleaseExecuteRequest(**ids, release_until={"response_id": responses[-1].response_id})
+        )
         call = stub.ReattachExecute(proto.ReattachExecuteRequest(**ids, last_response_id=responses[-1].response_id))
     tables = [pa.ipc.open_stream(response.arrow_batch.data).read_all() for response in responses[:-1]]
     assert len(tables) > 10 and pa.concat_tables(tables)["id"].to_pylist() == list(range(300000))
@@ -177,7 +181,9 @@ def test_interrupts(skep, spark):
 
     with ThreadPoolExecutor() as pool:
         first, second = pool.submit(tagged, "first"), pool.submit(tagged, "second")
-        eventually(lambda: statements(skep, "succeeded").count(ENDLESS) == statements(skep, "running").count(ENDLESS) == 2)
+        eventually(
+            lambda: statements(skep, "succeeded").count(ENDLESS) == statements(skep, "running").count(ENDLESS) == 2
+        )
         assert len(spark.interruptTag("first")) == 1 and first.result() == "OPERATION_CANCELED"
         assert not second.done()
         assert len(spark.interruptAll()) == 1 and second.result() == "OPERATION_CANCELED"
@@ -189,7 +195,10 @@ def test_what_is_not_served_is_named(spark):
     frame = spark.range(2)
     for action, name in [
         (lambda: frame.zip(frame).collect(), "the relation Zip"),
-        (lambda: frame.repartitionById(2, F.col("id").cast("int")).collect(), "the expression DirectShufflePartitionId"),
+        (
+            lambda: frame.repartitionById(2, F.col("id").cast("int")).collect(),
+            "the expression DirectShufflePartitionId",
+        ),
         (lambda: spark.readStream.format("rate").load().schema, "readStream"),
         (lambda: frame.mergeInto("t", F.lit(True)).whenMatched().delete().merge(), "the command MergeIntoTableCommand"),
         (lambda: frame.write.clusterBy("id").saveAsTable("t"), "clusterBy"),
@@ -211,7 +220,11 @@ def test_damaged_messages_are_errors_of_the_client(spark, stub):
         # The plan is field 3, and its length takes two bytes.
         message = head + bytes([0x1A, len(whole) & 0x7F | 0x80, len(whole) >> 7]) + damaged
         try:
-            list(spark.client._channel.unary_stream("/spark.connect.SparkConnectService/ExecutePlan")(message, timeout=60))
+            list(
+                spark.client._channel.unary_stream("/spark.connect.SparkConnectService/ExecutePlan")(
+                    message, timeout=60
+                )
+            )
         except grpc.RpcError as error:
             assert error.code() == grpc.StatusCode.INTERNAL and "INTERNAL_ERROR" not in error.details(), at
             refused += 1
@@ -235,7 +248,9 @@ def test_tokens_roles_and_tls(binary, start, connect, tmp_path, monkeypatch):
 
     tokens = {role: token(role) for role in ["reader", "writer", "admin"]}
     make = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=localhost"
-    subprocess.run([*make.split(), "-addext", "subjectAltName=DNS:localhost"], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [*make.split(), "-addext", "subjectAltName=DNS:localhost"], cwd=tmp_path, check=True, capture_output=True
+    )
     server = start(*CONNECT, "--tls-cert", "cert.pem", "--tls-key", "key.pem", "--conf", "my.password=hunter2")
     trust = grpc.ssl_channel_credentials((tmp_path / "cert.pem").read_bytes())
     monkeypatch.setattr(grpc, "ssl_channel_credentials", lambda: trust)
@@ -316,6 +331,12 @@ def test_a_function_that_dies_or_hangs_fails_only_its_query(skep, spark, connect
     spark.conf.set("skep.python.timeout", "1s")
     assert "skep.python.timeout" in str(error_of(hanging[0].collect))
     assert spark.range(1).count() == 1
+
+
+def test_many_functions_share_a_worker(spark):
+    adders = [F.udf(lambda n, step=step: n + step, "long")("id") for step in range(20)]
+    totals = spark.range(20_000).select([F.sum(column) for column in adders]).first()
+    assert list(totals) == [sum(range(step, 20_000 + step)) for step in range(20)]
 
 
 def test_a_worker_ends_with_its_server(skep, spark, tmp_path):

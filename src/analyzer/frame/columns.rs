@@ -168,7 +168,7 @@ impl Analyzer<'_> {
                 None => Expr::Constant(Value::Null, field.data_type.clone()).alias(&field.name),
             };
             let items = all.fields().iter().map(item).collect();
-            super::keeping_order(self.projected(side, items, &[], env)?.relation)
+            Ok(self.projected(side, items, &[], env)?.relation.in_order())
         };
         let inputs = sides.into_iter().map(aligned).collect::<Result<_>>()?;
         Ok(self.combined(crate::plan::SetOperator::Union, true, inputs, env)?.into())

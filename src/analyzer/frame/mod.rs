@@ -21,7 +21,7 @@ use super::scope::{Clause, Env, Scope};
 use super::select::Selected;
 use crate::error::{Result, bail};
 use crate::functions::{self, Kind};
-use crate::plan::{Expr, Grouping, Node, Operation, Order, Plan, Select, Step};
+use crate::plan::{Direction, Expr, Grouping, Node, Operation, Order, Plan, Select, SortKey, Step};
 use crate::types::same_name;
 
 /// The aggregates whose result depends on the order of the rows.
@@ -131,6 +131,13 @@ impl Analyzer<'_> {
             Operation::Sort { keys, within_partitions } => {
                 return self.sorted_frame(input, keys, *within_partitions, env);
             }
+            Operation::SortByAll => {
+                let sortable = input.columns().filter(|(_, column)| column.value.data_type.is_orderable());
+                let keys: Vec<_> =
+                    sortable.map(|(expr, _)| SortKey { expr, direction: Direction::ASCENDING }).collect();
+                let sorted = self.sorted_frame(input, &keys, true, env)?;
+                return Ok(Frame { relation: sorted.relation.in_order(), ..sorted });
+            }
             Operation::Limit(rows) => return self.limited(input, None, Some(*rows), env),
             Operation::Offset(rows) => return self.limited(input, Some(*rows), None, env),
             Operation::Tail(rows) => return stages::tail(input.relation, *rows).map(Frame::from),
@@ -138,7 +145,7 @@ impl Analyzer<'_> {
             Operation::Aggregate { keys, sets, aggregates } => {
                 let is_ordered =
                     calls(&operation.exprs(), |call| ORDERED.contains(&call.name.as_str()) || call.function.is_some());
-                let input = if is_ordered { keeping_order(input.relation)? } else { input.relation };
+                let input = if is_ordered { input.relation.in_order() } else { input.relation };
                 return self.selected_frame(input.into(), &grouped(keys, sets, aggregates), &[], env);
             }
             Operation::Unpivot { ids, values, names } => self.unpivoted(&input, ids, values.as_deref(), names, env)?,

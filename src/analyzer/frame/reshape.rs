@@ -1,6 +1,6 @@
 //! `dropDuplicates`, `unpivot` and `summary`.
 
-use super::{Frame, grouped, keeping_order};
+use super::{Frame, grouped};
 use crate::analyzer::Analyzer;
 use crate::analyzer::relation::{Attribute, Relation};
 use crate::analyzer::scope::{Clause, Env};
@@ -58,7 +58,7 @@ impl Analyzer<'_> {
         let attributes = columns.iter().map(|column| Attribute { hidden: false, ..column.clone() }).collect();
         let mut relation = Relation { plan: input.relation.plan, attributes };
         if keys.contains(&false) {
-            relation = keeping_order(relation)?;
+            relation = relation.in_order();
         }
         let each = || (1..).map(Expr::Position).zip(&keys);
         let mut select =

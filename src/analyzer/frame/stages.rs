@@ -12,16 +12,20 @@ use crate::execution::{Cache, Held, Stage};
 use crate::functions::{Typed, UserFunction};
 use crate::types::StructField;
 
-/// The optimizer would drop a sort whose rows are only aggregated or joined.
-pub(in crate::analyzer) fn keeping_order(input: Relation) -> Result<Relation> {
-    let mut below = &input.plan;
-    while let (LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Unnest(_), [next]) =
-        (below, &below.inputs()[..])
-    {
+/// The optimizer would drop a sort whose rows go on to a generator, an aggregation or a union.
+pub(in crate::analyzer) fn keeping_order(plan: LogicalPlan) -> LogicalPlan {
+    let mut below = &plan;
+    while let (LogicalPlan::Projection(_) | LogicalPlan::Filter(_), [next]) = (below, &below.inputs()[..]) {
         below = next;
     }
-    let is_sorted = matches!(below, LogicalPlan::Sort(_)) && input.plan.all_out_ref_exprs().is_empty();
-    Ok(if is_sorted { Relation { plan: Stage::InOrder.over(input.plan), ..input } } else { input })
+    let is_sorted = matches!(below, LogicalPlan::Sort(_)) && plan.all_out_ref_exprs().is_empty();
+    if is_sorted { Stage::InOrder.over(plan) } else { plan }
+}
+
+impl Relation {
+    pub(in crate::analyzer) fn in_order(self) -> Self {
+        Self { plan: keeping_order(self.plan), ..self }
+    }
 }
 
 /// The optimizer would filter rows before they are numbered or drawn, which would give each other values.

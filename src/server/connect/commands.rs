@@ -46,6 +46,9 @@ impl Translator<'_> {
     pub(super) async fn command(&mut self, command: protocol::Command) -> Result<Option<ResponseType>> {
         let (command, work) = (required(command.command_type, "command")?, self.work);
         work.statement.describe(&protocol::case_of(&command), Some(work.client.id.clone()));
+        if matches!(command, CommandType::SqlCommand(_) | CommandType::CreateDataframeView(_)) {
+            self.observed = None;
+        }
         match command {
             CommandType::SqlCommand(sql) => return self.sql_command(sql).await.map(Some),
             CommandType::WriteOperation(write) => self.write(write).await?,
@@ -55,7 +58,6 @@ impl Translator<'_> {
                 let lifetime = if view.is_global { Lifetime::Process } else { Lifetime::Session };
                 let if_exists = if view.replace { IfExists::Replace } else { IfExists::Fail };
                 self.frame(&view.input).await?.create_view(&view.name, lifetime, if_exists).await?;
-                self.observed.clear();
             }
             CommandType::CheckpointCommand(checkpoint) => {
                 let rows = self.frame(&checkpoint.relation).await?.checkpoint().await?;
@@ -82,10 +84,7 @@ impl Translator<'_> {
         let executor = self.work.spark.executor()?;
         match statement {
             Statement::Command(command) => as_result(&executor.run(&command).await?),
-            Statement::Query(plan) => {
-                self.observed.clear();
-                executor.analyze(&plan).await.map(|_| sql_result(input))
-            }
+            Statement::Query(plan) => executor.analyze(&plan).await.map(|_| sql_result(input)),
         }
     }
 

@@ -12,10 +12,10 @@ use super::grpc::{MAX_MESSAGE_BYTES, Messages};
 use super::operations::Operation;
 use super::protocol::execute_plan_response::ResponseType;
 use super::protocol::{
-    self, ArrowBatch, ExecutePlanRequest, ExecutePlanResponse, ObservedMetrics, decode, plan, request_option, required,
+    self, ArrowBatch, ExecutePlanRequest, ExecutePlanResponse, decode, plan, request_option, required,
 };
 use super::sessions::require_uuid;
-use super::translate::{Observed, Translator, types};
+use super::translate::{Translator, types};
 use super::{Call, Work};
 use crate::access::{RequestKey, digest};
 use crate::conf::STALL_TIME;
@@ -107,6 +107,7 @@ impl Execution {
 
     async fn run(&self, root: Root) -> Result<()> {
         let mut translator = Translator::new(&self.work)?;
+        translator.observed = Some(Vec::new());
         match root {
             Root::Relation(relation) => self.send_rows(&translator.root(&relation).await?).await?,
             Root::Command(command) => {
@@ -115,21 +116,10 @@ impl Execution {
                 }
             }
         }
-        for Observed { plan_id, name, metrics } in translator.observed {
-            let results = self.work.spark.query(&metrics).await?;
-            let (columns, rows) = (results.columns.clone(), results.rows().await?);
-            let values = rows.iter().flat_map(|row| row.values()).zip(&columns);
-            let values =
-                values.map(|(value, column)| types::literal_of(value, &column.data_type)).collect::<Result<_>>()?;
-            let observed = ObservedMetrics {
-                name,
-                values,
-                keys: columns.into_iter().map(|column| column.name).collect(),
-                plan_id,
-            };
-            self.push(ExecutePlanResponse { observed_metrics: vec![observed], ..Default::default() }).await?;
+        match translator.observed.filter(|all| !all.is_empty()) {
+            Some(observed_metrics) => self.push(ExecutePlanResponse { observed_metrics, ..Default::default() }).await,
+            None => Ok(()),
         }
-        Ok(())
     }
 
     async fn push(&self, response: ExecutePlanResponse) -> Result<()> {

@@ -25,27 +25,14 @@ pub(super) struct Translator<'a> {
     state: Arc<SessionState>,
     /// The plans that subqueries name, by their ids.
     references: HashMap<i64, Plan>,
-    pub observed: Vec<Observed>,
+    /// The results of `observe`, or `None` if the plan is not going to run.
+    pub observed: Option<Vec<protocol::ObservedMetrics>>,
     depth: usize,
-}
-
-/// What `observe` asks for.
-pub(super) struct Observed {
-    pub plan_id: i64,
-    pub name: String,
-    /// Has one row.
-    pub metrics: Plan,
 }
 
 impl<'a> Translator<'a> {
     pub(super) fn new(work: &'a Work) -> Result<Self> {
-        Ok(Self {
-            work,
-            state: work.spark.executor()?.state,
-            references: HashMap::new(),
-            observed: Vec::new(),
-            depth: 0,
-        })
+        Ok(Self { work, state: work.spark.executor()?.state, references: HashMap::new(), observed: None, depth: 0 })
     }
 
     /// Also names the statement after it.

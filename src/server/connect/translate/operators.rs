@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Observed, Translator};
+use super::{Translator, types};
 use crate::conf::{PIVOT_VALUES, SHUFFLE_PARTITIONS};
 use crate::error::{Result, bail, unsupported};
 use crate::plan::{self, Expr, JoinCriteria, JoinKind, Operation, Pivot, Plan, SetOperator, Spread};
@@ -77,6 +77,8 @@ impl Translator<'_> {
             RelType::Aggregate(aggregate) => self.aggregate(aggregate).await,
             RelType::Sample(sample) => {
                 let (input, seed) = (self.relation(&sample.input).await?, sample.seed.unwrap_or_else(rand::random));
+                // The parts of a `randomSplit` must meet the rows in one order.
+                let input = if sample.deterministic_order { input.then(Operation::SortByAll) } else { input };
                 Ok(match sample.with_replacement() {
                     true => sample_with_replacement(input, sample.upper_bound - sample.lower_bound, seed),
                     false => sample_between(input, sample.lower_bound, sample.upper_bound, seed),
@@ -95,17 +97,7 @@ impl Translator<'_> {
                     sample.seed.unwrap_or_else(rand::random),
                 ))
             }
-            RelType::CollectMetrics(observe) => {
-                let input = self.relation(&observe.input).await?;
-                let aggregate = Operation::Aggregate {
-                    keys: Vec::new(),
-                    sets: None,
-                    aggregates: self.expressions(&observe.metrics)?,
-                };
-                self.observed.retain(|other| other.plan_id != plan_id);
-                self.observed.push(Observed { plan_id, name: observe.name, metrics: input.clone().then(aggregate) });
-                Ok(input)
-            }
+            RelType::CollectMetrics(observe) => self.observe(observe, plan_id).await,
             RelType::GroupMap(map) => {
                 self.grouped_map([(map.input, map.grouping_expressions)].into(), &required(map.func, "function")?).await
             }
@@ -219,6 +211,26 @@ impl Translator<'_> {
         };
         let usual = || i32::try_from(self.state.conf.count(&SHUFFLE_PARTITIONS)).unwrap_or(i32::MAX);
         Ok(Operation::Repartition(count.unwrap_or_else(usual), spread))
+    }
+
+    /// The metrics are a query of their own. It runs first, since the action may change the tables that it reads.
+    async fn observe(&mut self, observe: protocol::CollectMetrics, plan_id: i64) -> Result<Plan> {
+        let (input, aggregates) = (self.relation(&observe.input).await?, self.expressions(&observe.metrics)?);
+        let Some(all) = self.observed.as_mut().filter(|all| all.iter().all(|other| other.plan_id != plan_id)) else {
+            return Ok(input);
+        };
+        let results = self
+            .work
+            .spark
+            .query(&input.clone().then(Operation::Aggregate { keys: Vec::new(), sets: None, aggregates }))
+            .await?;
+        let (columns, rows) = (results.columns.clone(), results.rows().await?);
+        let values = rows.iter().flat_map(|row| row.values()).zip(&columns);
+        let values =
+            values.map(|(value, column)| types::literal_of(value, &column.data_type)).collect::<Result<_>>()?;
+        let keys = columns.into_iter().map(|column| column.name).collect();
+        all.push(protocol::ObservedMetrics { name: observe.name, values, keys, plan_id });
+        Ok(input)
     }
 
     /// Only those about partitions can show in a result.
