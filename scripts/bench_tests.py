@@ -16,10 +16,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+import local_spark
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
-
-import local_spark
 from skep_server import CONNECT, Server
 
 TESTS = 200

@@ -25,7 +25,6 @@ from pathlib import Path
 
 import pyspark
 from pyspark.sql import SparkSession
-
 from skep_server import CONNECT, Server
 
 MODULES = "session catalog conf readwriter dataframe column group window udf".split()

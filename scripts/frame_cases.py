@@ -24,12 +24,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import pandas
-import pyarrow
+import local_spark
+import pandas  # type: ignore[import-untyped]
+import pyarrow  # type: ignore[import-untyped]
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Observation, Row, SparkSession, Window, functions, types
-
-import local_spark
 
 # What the answers depend on, besides the statements.
 CONF = {"spark.master": "local[2]", "spark.sql.shuffle.partitions": "1"}

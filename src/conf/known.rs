@@ -66,6 +66,8 @@ pub(crate) const MAX_UPLOAD: Setting = at_start("skep.upload.maxSize", Some("100
 pub(crate) const EXTENSIONS: Setting = at_start("spark.sql.extensions", None, Values::Any);
 pub(crate) const PYTHON: Setting = at_start("spark.pyspark.python", None, Values::Any);
 pub(crate) const PYTHON_TIMEOUT: Setting = session("skep.python.timeout", "10m", Values::Timeout);
+pub(crate) const PYTHON_BATCH_ROWS: Setting =
+    session("spark.sql.execution.arrow.maxRecordsPerBatch", "10000", Values::Any);
 pub(crate) const LEAF_PARALLELISM: Setting =
     Setting { default: None, ..session("spark.sql.leafNodeDefaultParallelism", "", Values::Capacity) };
 pub(crate) const PIVOT_VALUES: Setting = session("spark.sql.pivotMaxValues", "10000", Values::Count);
@@ -153,6 +155,7 @@ static SETTINGS: &[Setting] = &[
     EXTENSIONS,
     PYTHON,
     PYTHON_TIMEOUT,
+    PYTHON_BATCH_ROWS,
     LEAF_PARALLELISM,
     PIVOT_VALUES,
     TRANSPOSE_VALUES,
@@ -225,7 +228,6 @@ static FOR_CLIENTS: &[Setting] = &[
     session("spark.connect.session.planCompression.defaultAlgorithm", "ZSTD", Values::OneOf(&["zstd", "none"])),
     session("spark.connect.session.planCompression.threshold", "10485760", Values::Any),
     session("spark.sql.connect.serverStacktrace.enabled", "false", Values::Boolean),
-    session("spark.sql.execution.arrow.maxRecordsPerBatch", "10000", Values::Any),
     session("spark.sql.execution.arrow.pyspark.enabled", "true", Values::Boolean),
     session("spark.sql.execution.arrow.pyspark.fallback.enabled", "true", Values::Boolean),
     session("spark.sql.execution.arrow.pyspark.selfDestruct.enabled", "false", Values::Boolean),

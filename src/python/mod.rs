@@ -14,7 +14,7 @@ use bytes::Bytes;
 use serde_json::json;
 
 use crate::access::Actor;
-use crate::conf::{Conf, PYTHON, PYTHON_TIMEOUT, TIME_ZONE};
+use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_TIMEOUT, TIME_ZONE};
 use crate::error::{Result, bail, unsupported};
 use crate::types::arrow::{batch_of, conform_batch, to_schema};
 use crate::types::{DataType, StructField, pyspark};
@@ -85,8 +85,14 @@ impl PythonCall {
         if let Some(column) = inputs.iter().chain(&outputs).find(|column| column.data_type.holds(&is_foreign)) {
             return Err(unsupported(format_args!("{} in a Python function", column.data_type.sql())));
         }
-        let settings =
-            json!({"kind": code.kind, "version": code.version, "keywords": keywords, "zone": conf.text(&TIME_ZONE)});
+        let batch_rows = Some(conf.count(&PYTHON_BATCH_ROWS)).filter(|rows| *rows > 0).unwrap_or(i64::MAX);
+        let settings = json!({
+            "kind": code.kind,
+            "version": code.version,
+            "keywords": keywords,
+            "batch_rows": batch_rows.min(i32::MAX.into()),
+            "zone": conf.text(&TIME_ZONE),
+        });
         let given = Some(conf.text(&PYTHON).to_owned()).filter(|path| !path.is_empty());
         let program = given.or_else(|| std::env::var("PYSPARK_PYTHON").ok()).unwrap_or_else(|| "python3".into());
         Ok(Self {

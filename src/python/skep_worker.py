@@ -37,11 +37,14 @@ TAKE_ARROW = (207, 209, 210, 215, 250, 251, 252, 253, 254)
 class Channel:
     def __init__(self) -> None:
         self.file = socket.socket(fileno=os.dup(0)).makefile("rwb")
+        self.sending = threading.Lock()
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def send(self, tag: bytes, content: Any = b"") -> None:
-        self.file.writelines([tag, len(content).to_bytes(8, "little"), content])
-        self.file.flush()
+        # A function may fetch its input on another thread.
+        with self.sending:
+            self.file.writelines([tag, len(content).to_bytes(8, "little"), content])
+            self.file.flush()
 
     def receive(self) -> tuple[bytes, bytes]:
         head = self.file.read(9)
@@ -49,20 +52,39 @@ class Channel:
             os._exit(0)
         return head[:1], self.file.read(int.from_bytes(head[1:], "little"))
 
-    def batches(self) -> Batches:
+    def batches(self, most_rows: int) -> Batches:
         while True:
             self.send(b"N")
             tag, content = self.receive()
             if tag == b"E":
                 return
-            yield from values.decode(content)
+            for batch in values.decode(content):
+                yield from (batch.slice(start, most_rows) for start in range(0, batch.num_rows, most_rows))
+
+
+class Feed(Iterator[Any]):
+    """The input of an iterator function: for each batch its one column, or a tuple of them."""
+
+    def __init__(self, *batches: list[Any]) -> None:
+        self.waiting, self.has_ended = list(batches), False
+
+    def add(self, vectors: list[Any]) -> None:
+        self.waiting.append(vectors)
+
+    def __next__(self) -> Any:
+        if not self.waiting:
+            self.has_ended = True
+            raise StopIteration
+        vectors = self.waiting.pop(0)
+        return vectors[0] if len(vectors) == 1 else tuple(vectors)
 
 
 class Call:
     def __init__(self, settings: dict[str, Any], pickled: bytes, types: bytes) -> None:
         self.kind, self.keywords, self.zone = settings["kind"], settings["keywords"], settings["zone"]
         self.version, self.pickled, self.types = settings["version"], pickled, types
-        self.takes_arrow = self.kind in TAKE_ARROW
+        self.takes_arrow, self.batch_rows = self.kind in TAKE_ARROW, settings["batch_rows"]
+        self.iteration: tuple[Feed, Iterator[Any]] | None = None
 
     @functools.cached_property
     def function(self) -> Any:
@@ -85,11 +107,29 @@ class Call:
         unnamed = len(given) - len(self.keywords)
         return self.function(*given[:unnamed], **dict(zip(self.keywords, given[unnamed:])))
 
-    def apply_to_vectors(self, columns: list[Any]) -> Any:
-        vectors = [column if self.takes_arrow else values.to_pandas(column, self.zone) for column in columns]
-        if self.kind in (*SCALAR_ITERATORS, *AGGREGATE_ITERATORS):
-            return self.function(iter([vectors[0] if len(vectors) == 1 else tuple(vectors)]))
-        return self.apply(vectors)
+    def vectors(self, columns: list[Any]) -> list[Any]:
+        return [column if self.takes_arrow else values.to_pandas(column, self.zone) for column in columns]
+
+    def apply_to_group(self, columns: list[Any]) -> Any:
+        vectors = self.vectors(columns)
+        return self.function(Feed(vectors)) if self.kind in AGGREGATE_ITERATORS else self.apply(vectors)
+
+    def iterate(self, batch: Any) -> Iterator[Any]:
+        """The function stays suspended between batches, so that what it sets up is set up once."""
+        vectors, missing = self.vectors(batch.columns), batch.num_rows
+        feed, results = self.iteration or (Feed(), None)
+        self.iteration = None
+        feed.add(vectors)
+        results = iter(self.function(feed)) if results is None else results
+        for result in results:
+            yield result
+            missing -= len(result)
+            # One that has read ahead was told that there is no more, and must start anew.
+            if missing <= 0 and not feed.has_ended:
+                self.iteration = feed, results
+                break
+        if feed.waiting:
+            raise ValueError("The function must read a batch before it gives that batch's results.")
 
     def columns(self, batch: Any) -> list[Any]:
         field = self.schema.field(0)
@@ -101,13 +141,10 @@ class Call:
                 results = [self.apply(column[row] for column in cells) for row in range(batch.num_rows)]
             return [values.from_python(results, field.type, self.kind == PLAIN)]
         if self.kind in (*AGGREGATES, *AGGREGATE_ITERATORS):
-            results = [self.apply_to_vectors(group.values.flatten()) for group in batch.column(0)]
+            results = [self.apply_to_group(group.values.flatten()) for group in batch.column(0)]
             return [values.from_scalars(results, field.type, self.zone)]
-        result = self.apply_to_vectors(batch.columns)
-        return [
-            values.from_vector(part, field.type, self.zone)
-            for part in (result if self.kind in SCALAR_ITERATORS else [result])
-        ]
+        parts = self.iterate(batch) if self.kind in SCALAR_ITERATORS else [self.apply(self.vectors(batch.columns))]
+        return [values.from_vector(part, field.type, self.zone) for part in parts]
 
     def rows_to(self, rows: Any) -> Any:
         return rows if self.takes_arrow else values.to_frame(rows.schema.names, rows.columns, self.zone)
@@ -173,7 +210,7 @@ def main() -> None:
             channel.send(b"V", f"The client has Python {call.version}, but the server {own}. {advice}".encode())
             continue
         try:
-            for batch in call.run(channel.batches()):
+            for batch in call.run(channel.batches(call.batch_rows)):
                 channel.send(b"B", values.encode(batch))
             outcome = b"D", b""
         except BaseException as error:  # noqa: BLE001

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from pathlib import Path
 
+import frame_cases
 import grpc
 import pyarrow as pa
 import pytest
@@ -23,8 +24,6 @@ from pyspark.sql.connect import proto
 from pyspark.sql.connect.client.retries import DefaultPolicy
 from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 from pyspark.sql.types import IntegerType
-
-import frame_cases
 from skep_server import CONNECT
 
 ROOT = Path(__file__).parents[2]

@@ -304,3 +304,23 @@ async fn a_failed_save_leaves_the_folder_as_it_was() {
     assert_eq!(outcomes.iter().filter(|outcome| outcome.is_ok()).count(), 1, "{outcomes:?}");
     assert_eq!(spark.read().parquet(&fresh).await.unwrap().count().await.unwrap(), 4);
 }
+
+#[tokio::test]
+async fn actions_can_run_as_tasks() {
+    let (folder, spark, frame) = hives().await;
+    let task = tokio::spawn(async move {
+        frame.checkpoint().await?.write().save_as_table("hives").await?;
+        frame.write().csv(folder.path().join("csv")).await?;
+        spark
+            .read()
+            .csv(folder.path().join("csv"))
+            .await?
+            .stat()
+            .crosstab("_c0", "_c1")
+            .await?
+            .show_string(1, 0)
+            .await?;
+        spark.sql("SELECT year FROM hives").await?.distinct().sort(["year"]).as_dataset::<i64>().collect().await
+    });
+    assert_eq!(task.await.unwrap().unwrap(), [1, 2]);
+}

@@ -1,9 +1,11 @@
 //! Messages to the unresolved plan.
 
+mod computed;
 mod expression;
 mod operators;
 mod python;
 mod sources;
+mod steps;
 pub(super) mod types;
 
 use std::collections::HashMap;

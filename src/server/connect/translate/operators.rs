@@ -1,27 +1,16 @@
-//! The relations that have inputs.
+//! Picks the translation of a relation, and has those of joins, unions, samples and aggregations.
 
 use bytes::Bytes;
 
 use super::{Translator, types};
-use crate::conf::{PIVOT_VALUES, SHUFFLE_PARTITIONS};
-use crate::error::{Result, bail, unsupported};
+use crate::conf::PIVOT_VALUES;
+use crate::error::{Result, unsupported};
 use crate::plan::{self, Expr, JoinCriteria, JoinKind, Operation, Pivot, Plan, SetOperator, Spread};
 use crate::server::connect::protocol::relation::RelType;
-use crate::server::connect::protocol::{
-    self, GroupType, JoinType, SetOpType, decode, expression::ExprType, not_served, required,
-};
-use crate::session::show::Layout;
+use crate::server::connect::protocol::{self, GroupType, JoinType, SetOpType, not_served, required};
 use crate::session::{DataFrame, sample_between, sample_with_replacement, stratified};
 use crate::sql::parse_column_name;
 use crate::types::Value;
-
-fn columns(names: &[String]) -> Result<Vec<Expr>> {
-    names.iter().map(|name| parse_column_name(name).map(Expr::Column)).collect()
-}
-
-fn strs(names: &[String]) -> Vec<&str> {
-    names.iter().map(String::as_str).collect()
-}
 
 fn join_kind(join_type: JoinType) -> JoinKind {
     match join_type {
@@ -42,6 +31,9 @@ impl Translator<'_> {
             Err(other) => other,
         };
         match relation {
+            RelType::Project(project) => {
+                Ok(Plan::OneRow.then(Operation::Project(self.expressions(&project.expressions)?)))
+            }
             RelType::Read(read) => self.read(read),
             RelType::LocalRelation(local) => self.local(local.schema, local.data),
             RelType::CachedLocalRelation(_)
@@ -107,110 +99,6 @@ impl Translator<'_> {
             }
             other => self.computed(other).await,
         }
-    }
-
-    /// The input and the operation of a relation that is nothing more, or else the relation.
-    fn step(&self, relation: RelType) -> Result<Result<(Bytes, Operation), RelType>> {
-        Ok(Ok(match relation {
-            RelType::Project(project) if !project.input.is_empty() => {
-                (project.input, Operation::Project(self.expressions(&project.expressions)?))
-            }
-            RelType::Filter(filter) => (filter.input, Operation::Filter(self.expression(&filter.condition)?)),
-            RelType::Sort(sort) => {
-                let within_partitions = !sort.is_global();
-                (sort.input, Operation::Sort { keys: self.sort_keys(&sort.order, 0)?, within_partitions })
-            }
-            RelType::Limit(limit) => (limit.input, Operation::Limit(limit.limit)),
-            RelType::Offset(offset) => (offset.input, Operation::Offset(offset.offset)),
-            RelType::Tail(tail) => (tail.input, Operation::Tail(tail.limit)),
-            RelType::Deduplicate(of) if of.within_watermark() => {
-                return Err(unsupported("dropDuplicatesWithinWatermark"));
-            }
-            RelType::Deduplicate(of) => {
-                (of.input.clone(), Operation::Deduplicate((!of.all_columns_as_keys()).then_some(of.column_names)))
-            }
-            RelType::Drop(drop) => (drop.input, Operation::Drop(drop.column_names, self.expressions(&drop.columns)?)),
-            RelType::ToDf(to) => (to.input, Operation::ToDf(to.column_names)),
-            RelType::ToSchema(to) => (to.input, Operation::ToSchema(self.columns(&required(to.schema, "schema")?)?)),
-            RelType::WithColumnsRenamed(with) => {
-                let pairs = with.renames.into_iter().map(|rename| (rename.col_name, rename.new_col_name));
-                (with.input, Operation::Rename(pairs.chain(with.rename_columns_map).collect()))
-            }
-            RelType::WithColumns(with) => {
-                if with.aliases.iter().any(|alias| alias.name.len() != 1) {
-                    bail!(CONNECT_INVALID_PLAN, "Each new column must have one name.");
-                }
-                (
-                    with.input,
-                    Operation::WithColumns(
-                        with.aliases.iter().map(|alias| self.alias(alias, 0)).collect::<Result<_>>()?,
-                    ),
-                )
-            }
-            RelType::Unpivot(unpivot) => {
-                let (ids, values) = (
-                    self.expressions(&unpivot.ids)?,
-                    unpivot.values.map(|all| self.expressions(&all.values)).transpose()?,
-                );
-                (
-                    unpivot.input,
-                    Operation::Unpivot {
-                        ids,
-                        values,
-                        names: [unpivot.variable_column_name, unpivot.value_column_name],
-                    },
-                )
-            }
-            RelType::Repartition(to) => {
-                let spread = if to.shuffle() { Spread::InTurn } else { Spread::Coalesce };
-                (to.input, Operation::Repartition(to.num_partitions, spread))
-            }
-            RelType::RepartitionByExpression(to) => {
-                (to.input, self.repartition(to.num_partitions, &to.partition_exprs)?)
-            }
-            RelType::FillNa(fill) => {
-                let mut values: Vec<Expr> =
-                    fill.values.iter().map(|value| self.literal(value)).collect::<Result<_>>()?;
-                let operation = match (columns(&fill.cols)?, values.len()) {
-                    (columns, 1) => Operation::Fill(columns, values.remove(0)),
-                    (columns, count) if columns.len() == count => {
-                        Operation::FillEach(columns.into_iter().zip(values).collect())
-                    }
-                    _ => bail!(CONNECT_INVALID_PLAN, "`fillna` needs one value, or one for each column."),
-                };
-                (fill.input, operation)
-            }
-            RelType::DropNa(drop) => (drop.input, Operation::DropMissing(columns(&drop.cols)?, drop.min_non_nulls)),
-            RelType::Replace(replace) => {
-                let value = |value: &Option<protocol::Literal>| self.literal(required(value.as_ref(), "value")?);
-                let pairs =
-                    replace.replacements.iter().map(|pair| Ok((value(&pair.old_value)?, value(&pair.new_value)?)));
-                (replace.input, Operation::Replace(columns(&replace.cols)?, pairs.collect::<Result<_>>()?))
-            }
-            RelType::Summary(summary) => (summary.input, Operation::Summary(Vec::new(), summary.statistics)),
-            RelType::Describe(describe) => (describe.input, Operation::describe(columns(&describe.cols)?)),
-            RelType::MapPartitions(map) => {
-                (map.input, Operation::Map(self.batch_function(&required(map.func, "function")?)?))
-            }
-            other => return Ok(Err(other)),
-        }))
-    }
-
-    fn repartition(&self, count: Option<i32>, keys: &[Bytes]) -> Result<Operation> {
-        let order = |key| {
-            Ok(if let Some(ExprType::SortOrder(order)) = decode::<protocol::Expression>(key)?.expr_type {
-                Some(order)
-            } else {
-                None
-            })
-        };
-        let spread = match keys.iter().map(order).collect::<Result<Option<Vec<_>>>>()? {
-            _ if keys.is_empty() => Spread::InTurn,
-            Some(orders) => Spread::ByRange(self.sort_keys(&orders, 0)?),
-            None => Spread::ByHash(self.expressions(keys)?),
-        };
-        let usual = || i32::try_from(self.state.conf.count(&SHUFFLE_PARTITIONS)).unwrap_or(i32::MAX);
-        Ok(Operation::Repartition(count.unwrap_or_else(usual), spread))
     }
 
     /// The metrics are a query of their own. It runs first, since the action may change the tables that it reads.
@@ -311,57 +199,5 @@ impl Translator<'_> {
             }
         };
         Ok(input.then(Operation::Aggregate { keys, sets, aggregates }))
-    }
-
-    /// Those that run their input now.
-    async fn computed(&mut self, relation: RelType) -> Result<Plan> {
-        let size = |count: i32| count.max(0) as usize;
-        let one = |name: &str, value: Value| {
-            Ok(Plan::Values { rows: vec![vec![Expr::of_value(value)]], columns: vec![name.into()] })
-        };
-        match relation {
-            RelType::Project(project) => {
-                Ok(Plan::OneRow.then(Operation::Project(self.expressions(&project.expressions)?)))
-            }
-            RelType::ShowString(show) => {
-                let layout = if show.vertical { Layout::Vertical } else { Layout::Table };
-                super::sources::text(
-                    "show_string",
-                    self.frame(&show.input).await?.shown(size(show.num_rows), size(show.truncate), layout).await?,
-                )
-            }
-            RelType::HtmlString(show) => super::sources::text(
-                "html_string",
-                self.frame(&show.input).await?.shown(size(show.num_rows), size(show.truncate), Layout::Html).await?,
-            ),
-            RelType::Cov(of) => one("cov", self.frame(&of.input).await?.stat().cov(&of.col1, &of.col2).await?.into()),
-            RelType::Corr(of) if of.method.as_ref().is_some_and(|method| method != "pearson") => {
-                Err(unsupported("a correlation other than Pearson's"))
-            }
-            RelType::Corr(of) => {
-                one("corr", self.frame(&of.input).await?.stat().corr(&of.col1, &of.col2).await?.into())
-            }
-            RelType::ApproxQuantile(of) => {
-                let all = self
-                    .frame(&of.input)
-                    .await?
-                    .stat()
-                    .approx_quantile(&strs(&of.cols), &of.probabilities, of.relative_error)
-                    .await?;
-                let list = |numbers: Vec<f64>| Value::Array(numbers.into_iter().map(Value::Double).collect());
-                one("approx_quantile", Value::Array(all.into_iter().map(list).collect()))
-            }
-            RelType::Crosstab(of) => Ok(self.frame(&of.input).await?.stat().crosstab(&of.col1, &of.col2).await?.plan()),
-            RelType::FreqItems(of) => {
-                Ok(self.frame(&of.input).await?.stat().freq_items(&strs(&of.cols), of.support.unwrap_or(0.01)).plan())
-            }
-            RelType::Transpose(of) if of.index_columns.len() > 1 => {
-                Err(unsupported("a transposition with several index columns"))
-            }
-            RelType::Transpose(of) => {
-                Ok(self.frame(&of.input).await?.transposed(self.expressions(&of.index_columns)?.pop()).await?.plan())
-            }
-            other => Err(not_served("relation", &other)),
-        }
     }
 }
