@@ -10,6 +10,8 @@ from __future__ import annotations
 import argparse
 import contextlib
 import doctest
+import faulthandler
+import gc
 import importlib
 import io
 import logging
@@ -36,6 +38,7 @@ NEEDS_JVM_OR_STREAM = re.compile(
 # As in PySpark's own runs of them, which also have four threads.
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE | doctest.IGNORE_EXCEPTION_DETAIL
 SETTINGS = ("--conf", "spark.master=local[4]")
+HANG_SECONDS = 300
 
 
 def docstrings(module: str) -> Iterator[doctest.DocTest]:
@@ -51,6 +54,7 @@ def is_left_out(test: doctest.DocTest) -> bool:
 
 def failures(test: doctest.DocTest, url: str) -> str:
     """Each gets a session of its own, and leaves no table behind."""
+    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
     spark, report = SparkSession.builder.remote(url).getOrCreate(), io.StringIO()
     test.globs["spark"] = spark
     doctest.DocTestRunner(verbose=False, optionflags=FLAGS).run(test, out=report.write)
@@ -58,6 +62,7 @@ def failures(test: doctest.DocTest, url: str) -> str:
     for table in spark.catalog.listTables("default"):
         spark.sql(f"DROP TABLE `{table.name}`")
     spark.stop()
+    gc.collect(0)
     return report.getvalue()
 
 
@@ -70,6 +75,8 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ["TZ"] = "UTC"
     time.tzset()
+    # PySpark 3.5 deadlocks if an old session is collected on one of its own threads, so only this one collects.
+    gc.disable()
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
     total: Counter[str] = Counter()

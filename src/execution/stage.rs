@@ -18,7 +18,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::union::UnionExec;
@@ -26,7 +26,8 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties, execute_stream,
 };
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
+use tokio::task::coop::consume_budget;
 
 use super::rules::Plan;
 use super::run::Batches;
@@ -215,7 +216,7 @@ impl ExtensionPlanner for StagePlanner {
             stage: staged.stage.clone(),
             input,
             is_sealed: true,
-            properties: properties.into(),
+            properties: properties.with_scheduling_type(SchedulingType::Cooperative).into(),
         })))
     }
 }
@@ -277,6 +278,8 @@ impl ExecutionPlan for StageExec {
         let input = stream::iter(parts).map(move |part| execute_stream(part, own_context.clone())).try_flatten();
         let output =
             stream::once(self.stage.clone().run(input.err_into().boxed(), schema.clone(), context)).try_flatten();
+        // DataFusion's way to yield pays before it asks its input, so 128 of them in a row would never get a batch.
+        let output = output.then(|batch| consume_budget().map(|()| batch));
         let output = output.map(move |batch| conform_batch(&batch?, &schema));
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), output.err_into())))
     }

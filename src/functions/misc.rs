@@ -37,8 +37,8 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("monotonically_increasing_id", 0..=0, |call| {
         Ok(ROW_NUMBER.call(vec![call.partition.cloned().map_or_else(|| call.literal(0), Ok)?], Long, call.context))
     }),
-    // Only `DataFrame`s have it.
-    scalar("distributed_sequence_id ", 0..=0, |call| {
+    // Only `DataFrame`s have it. Its argument says whether Spark may cache the rows.
+    scalar("distributed_sequence_id ", 0..=1, |call| {
         call.name = "distributed_sequence_id";
         Ok(ROW_NUMBER.call(vec![call.literal(0)?], Long, call.context))
     }),

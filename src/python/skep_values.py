@@ -212,8 +212,8 @@ def from_scalars(results: list[Any], kind: Any, zone: str) -> Any:
     return from_vector(pd.Series(cells, dtype=object), kind, zone)
 
 
-def columns_from(rows: Any, fields: list[Any], zone: str) -> list[Any]:
-    """By name if the function has named them, and else by position."""
+def columns_from(rows: Any, fields: list[Any], zone: str, is_map: bool = False) -> list[Any]:
+    """By name if the function has named them. As in Spark, a map loses its last extra columns, and Arrow's names."""
     if isinstance(rows, pd.DataFrame):
         names, columns = list(rows.columns), [rows.iloc[:, at] for at in range(rows.shape[1])]
     elif isinstance(rows, (pa.Table, pa.RecordBatch)):
@@ -223,6 +223,8 @@ def columns_from(rows: Any, fields: list[Any], zone: str) -> list[Any]:
     wanted = [field.name for field in fields]
     if not names and not len(rows):
         return [pa.nulls(0, field.type) for field in fields]
+    if is_map:
+        names, columns = names[: len(fields)] if isinstance(rows, pd.DataFrame) else wanted, columns[: len(fields)]
     if names != wanted and any(isinstance(name, str) for name in names):
         if set(names) != set(wanted):
             raise ValueError(f"The function returned the columns {names}, but its schema has {wanted}.")

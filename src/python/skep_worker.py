@@ -150,7 +150,7 @@ class Call:
         return rows if self.takes_arrow else values.to_frame(rows.schema.names, rows.columns, self.zone)
 
     def rows_from(self, rows: Any) -> Any:
-        return values.batch_of(values.columns_from(rows, list(self.schema), self.zone), self.schema)
+        return values.batch_of(values.columns_from(rows, list(self.schema), self.zone, self.kind in MAPS), self.schema)
 
     def for_group(self, key: list[Any], sides: list[Any]) -> Iterable[Any]:
         if self.kind in GROUP_ITERATORS:

@@ -164,6 +164,14 @@ async fn endless_chains_are_refused() {
 }
 
 #[tokio::test]
+async fn more_nested_operators_than_a_task_has_budget_for_still_finish() {
+    let (_folder, spark, _) = hives().await;
+    let one = spark.range(0..1);
+    let joined = (0..140).fold(one.clone(), |frame, _| frame.join_using(&one, ["id"], JoinType::Left));
+    assert_eq!(text(joined).await, "id; 0");
+}
+
+#[tokio::test]
 async fn rows_must_fit_their_schema() {
     let (_folder, spark, _) = hives().await;
     let made = |value: Value, schema: &str| spark.create_data_frame([vec![value]], schema);
