@@ -15,6 +15,8 @@ from pyspark.sql import SparkSession
 def start(folder: Path, memory: str = "1g", metastore: str = "", conf: Mapping[str, str] = {}) -> SparkSession:
     """The warehouse is `folder`/warehouse. Without the URI of a `metastore`, it has one of its own."""
     os.environ.update(TZ="UTC", SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+    # A Spark Connect session in this process may have left it.
+    os.environ.pop("SPARK_CONNECT_MODE_ENABLED", None)
     logging.disable(logging.CRITICAL)
     return (
         SparkSession.builder.master("local[*]")
