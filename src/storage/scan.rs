@@ -1,5 +1,6 @@
 //! A table or path as DataFusion scans it.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
@@ -34,6 +35,10 @@ use crate::error::Result;
 use crate::types::arrow::{batch_of, to_schema};
 use crate::types::build::array_of;
 use crate::types::{StructField, Value, names_of};
+
+/// Up to these, a second thread saves next to nothing.
+const FEW_FILES: usize = 8;
+const FEW_BYTES: u64 = 64 << 10;
 
 /// The files of one scan that have one format.
 type Group = (Option<Arc<StorageDescriptor>>, Vec<PartitionedFile>);
@@ -115,7 +120,7 @@ impl FileTable {
         let reading = Reading { projection: read, ..self.reading.clone() };
         let config = |source: Arc<dyn FileSource>, files: Vec<PartitionedFile>, num_rows| {
             FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), source)
-                .with_file_groups(FileGroup::new(files).split_files(state.config().target_partitions()))
+                .with_file_groups(shares(files, state.config().target_partitions()))
                 .with_statistics(Statistics { num_rows, ..Statistics::new_unknown(schema.table_schema()) })
                 .with_limit(limit)
                 .with_projection_indices(Some(projection.to_vec()))
@@ -140,6 +145,15 @@ impl FileTable {
         }
         Ok(plans)
     }
+}
+
+/// What each thread reads. A few small files go to one, largest first, which gives their rows in Spark's order.
+fn shares(mut files: Vec<PartitionedFile>, threads: usize) -> Vec<FileGroup> {
+    if files.len() > FEW_FILES || files.iter().map(|file| file.object_meta.size).sum::<u64>() > FEW_BYTES {
+        return FileGroup::new(files).split_files(threads);
+    }
+    files.sort_by_key(|file| Reverse(file.object_meta.size));
+    vec![FileGroup::new(files)]
 }
 
 fn metadata_of(files: &[DataFile], column: &StructField) -> Result<ArrayRef> {
