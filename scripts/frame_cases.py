@@ -104,8 +104,8 @@ def main() -> None:
     parser.add_argument("--remote", help="a Spark Connect server that runs already")
     parser.add_argument("files", nargs="+", type=Path)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        url = arguments.remote or local_spark.serve_connect(Path(folder), CONF)
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as servers:
+        url = arguments.remote or servers.enter_context(local_spark.connect_server(Path(folder), CONF))
         for path in arguments.files:
             record(path, url)
 

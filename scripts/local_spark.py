@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import multiprocessing
 import os
 import socket
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from pyspark.sql import SparkSession
@@ -35,8 +38,9 @@ def start(folder: Path, memory: str = "1g", metastore: str = "", conf: Mapping[s
     )
 
 
-def serve_connect(folder: Path, conf: Mapping[str, str] = {}) -> str:
-    """Starts it as a Spark Connect server on loopback, which lasts as long as this process. Gives its URL."""
+@contextlib.contextmanager
+def connect_server(folder: Path, conf: Mapping[str, str] = {}) -> Iterator[str]:
+    """Gives the URL of a Spark Connect server on loopback. It has its own process, since a client cannot share one."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     server = {
@@ -44,5 +48,11 @@ def serve_connect(folder: Path, conf: Mapping[str, str] = {}) -> str:
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": str(port),
     }
-    start(folder, conf=server | dict(conf))
-    return f"sc://127.0.0.1:{port}"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        process.submit(start_and_stay, folder, server | dict(conf)).result()
+        yield f"sc://127.0.0.1:{port}"
+
+
+def start_and_stay(folder: Path, conf: Mapping[str, str]) -> None:
+    """Returns nothing, since a session cannot be sent to another process."""
+    start(folder, conf=conf)
