@@ -85,12 +85,12 @@ impl PythonCall {
         if let Some(column) = inputs.iter().chain(&outputs).find(|column| column.data_type.holds(&is_foreign)) {
             return Err(unsupported(format_args!("{} in a Python function", column.data_type.sql())));
         }
-        let batch_rows = Some(conf.count(&PYTHON_BATCH_ROWS)).filter(|rows| *rows > 0).unwrap_or(i64::MAX);
+        let batch_rows = i32::try_from(conf.count(&PYTHON_BATCH_ROWS)).ok().filter(|rows| *rows > 0);
         let settings = json!({
             "kind": code.kind,
             "version": code.version,
             "keywords": keywords,
-            "batch_rows": batch_rows.min(i32::MAX.into()),
+            "batch_rows": batch_rows.unwrap_or(i32::MAX),
             "zone": conf.text(&TIME_ZONE),
         });
         let given = Some(conf.text(&PYTHON).to_owned()).filter(|path| !path.is_empty());

@@ -213,7 +213,7 @@ def from_scalars(results: list[Any], kind: Any, zone: str) -> Any:
 
 
 def columns_from(rows: Any, fields: list[Any], zone: str, is_map: bool = False) -> list[Any]:
-    """By name if the function has named them. As in Spark, a map loses its last extra columns, and Arrow's names."""
+    """By name if the function has named them, and else by position."""
     if isinstance(rows, pd.DataFrame):
         names, columns = list(rows.columns), [rows.iloc[:, at] for at in range(rows.shape[1])]
     elif isinstance(rows, (pa.Table, pa.RecordBatch)):
@@ -224,7 +224,9 @@ def columns_from(rows: Any, fields: list[Any], zone: str, is_map: bool = False) 
     if not names and not len(rows):
         return [pa.nulls(0, field.type) for field in fields]
     if is_map:
-        names, columns = names[: len(fields)] if isinstance(rows, pd.DataFrame) else wanted, columns[: len(fields)]
+        # As in Spark, a map drops extra columns at the end, and takes Arrow's by position.
+        columns = columns[: len(fields)]
+        names = names[: len(fields)] if isinstance(rows, pd.DataFrame) else wanted
     if names != wanted and any(isinstance(name, str) for name in names):
         if set(names) != set(wanted):
             raise ValueError(f"The function returned the columns {names}, but its schema has {wanted}.")
