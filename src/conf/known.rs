@@ -23,6 +23,7 @@ enum Values {
     /// A duration, or 0 for none.
     Timeout,
     Size,
+    SizeOrZero,
     /// A count above 0.
     Capacity,
     /// Spark has other values, which change results; skep refuses them rather than ignore them.
@@ -55,6 +56,7 @@ pub(crate) const LEASE: Setting = at_start("skep.storage.lease", Some("60s"), Va
 pub(crate) const LOCK_TIMEOUT: Setting = at_start("skep.thrift.lockTimeout", Some("300s"), Values::Duration);
 pub(crate) const METASTORE_PATIENCE: Setting = at_start("skep.metastore.retryTime", Some("30s"), Values::Duration);
 pub(crate) const MEMORY_LIMIT: Setting = at_start("skep.memory.limit", None, Values::Size);
+pub(crate) const CACHE_SIZE: Setting = at_start("skep.cache.size", None, Values::SizeOrZero);
 pub(crate) const SPILL_FOLDER: Setting = at_start("spark.local.dir", None, Values::Any);
 pub(crate) const MAX_RUNNING: Setting = at_start("skep.queries.maxRunning", None, Values::Capacity);
 pub(crate) const MAX_QUEUED: Setting = at_start("skep.queries.maxQueued", Some("256"), Values::Count);
@@ -144,6 +146,7 @@ static SETTINGS: &[Setting] = &[
     LOCK_TIMEOUT,
     METASTORE_PATIENCE,
     MEMORY_LIMIT,
+    CACHE_SIZE,
     SPILL_FOLDER,
     MAX_RUNNING,
     MAX_QUEUED,
@@ -283,7 +286,9 @@ impl Setting {
             Values::Capacity if value.parse::<std::num::NonZeroU32>().is_err() => {
                 bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a whole number above 0, not '{value}'.")
             }
-            Values::Size if parse_size(value).is_none() => {
+            Values::Size | Values::SizeOrZero
+                if parse_size(value).is_none_or(|bytes| bytes == 0 && matches!(self.values, Values::Size)) =>
+            {
                 bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a size such as 512m or 8g, not '{value}'.")
             }
             Values::Timeout if value == "0" => Ok(()),
@@ -331,5 +336,5 @@ pub(super) fn parse_size(text: &str) -> Option<u64> {
     let unit = unit.trim().to_lowercase();
     let letter = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit);
     let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == letter)?;
-    count.parse::<u64>().ok()?.checked_mul(1 << (10 * power)).filter(|bytes| *bytes > 0)
+    count.parse::<u64>().ok()?.checked_mul(1 << (10 * power))
 }

@@ -8,7 +8,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{FieldRef, Schema};
@@ -26,11 +26,10 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties};
 use futures::{Stream, StreamExt};
 
+use super::join::HashJoin;
+use super::operator::{TIME_SLICE, with_like_inputs};
 use super::rules::Plan;
 use crate::error::err;
-
-/// How long an operator runs before other queries get its thread.
-const TIME_SLICE: Duration = Duration::from_millis(5);
 
 /// What the checkpoints of one run share.
 #[derive(Debug, Default)]
@@ -69,12 +68,16 @@ impl Watch {
             let condition = Arc::new(CheckedCondition(filter.expression().clone(), self.clone()));
             Some(JoinFilter::new(condition, filter.column_indices().to_vec(), filter.schema().clone()))
         };
-        Ok(if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
-            self.unbuilt
-                .fetch_add(join.right().output_partitioning().partition_count().cast_signed(), Ordering::Relaxed);
-            let sides = vec![join.left().clone(), above(join.right().clone(), Duty::Probes)];
+        let watched_sides = || {
+            let (held, streamed) = (plan.children()[0], plan.children()[1]);
+            self.unbuilt.fetch_add(streamed.output_partitioning().partition_count().cast_signed(), Ordering::Relaxed);
+            vec![held.clone(), above(streamed.clone(), Duty::Probes)]
+        };
+        Ok(if plan.is::<HashJoin>() {
+            with_like_inputs(&plan, watched_sides())?
+        } else if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
             above(
-                join.builder().with_new_children(sides)?.with_filter(checked(join.filter())).build_exec()?,
+                join.builder().with_new_children(watched_sides())?.with_filter(checked(join.filter())).build_exec()?,
                 Duty::Yields,
             )
         } else if let Some(join) = plan.downcast_ref::<NestedLoopJoinExec>() {

@@ -12,6 +12,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
 use crate::conf::MEMORY_LIMIT;
+use crate::storage::FileCache;
 use crate::threads::lock;
 
 /// The shares of the limit up to which operators may spill, may hold what they cannot spill, and a query that is not
@@ -27,6 +28,7 @@ const COUNTED_TWICE: f64 = 2.0;
 #[derive(Debug)]
 pub(super) struct Memory {
     pub limit: usize,
+    cache: Arc<FileCache>,
     usage: Mutex<Usage>,
 }
 
@@ -97,8 +99,15 @@ impl Usage {
 }
 
 impl Memory {
-    pub(super) fn new(limit: usize) -> Arc<Self> {
-        Arc::new(Self { limit, usage: Mutex::default() })
+    pub(super) fn new(limit: usize, cache: Arc<FileCache>) -> Arc<Self> {
+        let memory = Self { limit, cache, usage: Mutex::default() };
+        memory.leave_the_rest(&memory.usage());
+        Arc::new(memory)
+    }
+
+    /// The cache has what queries do not use.
+    fn leave_the_rest(&self, usage: &Usage) {
+        self.cache.keep_within(((self.limit as f64 * HELD_SHARE) as usize).saturating_sub(usage.total));
     }
 
     fn usage(&self) -> MutexGuard<'_, Usage> {
@@ -118,6 +127,11 @@ pub(super) struct QueryMemory {
 impl QueryMemory {
     fn id(&self) -> usize {
         std::ptr::from_ref(self).addr()
+    }
+
+    fn record(&self, mut usage: MutexGuard<Usage>, reservation: &MemoryReservation, change: isize) {
+        usage.record(self.id(), reservation.consumer(), change);
+        self.all.leave_the_rest(&usage);
     }
 
     /// The tasks of a query that has ended take a moment to stop.
@@ -141,17 +155,17 @@ impl MemoryPool for QueryMemory {
     }
 
     fn grow(&self, reservation: &MemoryReservation, more: usize) {
-        self.all.usage().record(self.id(), reservation.consumer(), more.cast_signed());
+        self.record(self.all.usage(), reservation, more.cast_signed());
     }
 
     fn shrink(&self, reservation: &MemoryReservation, less: usize) {
-        self.all.usage().record(self.id(), reservation.consumer(), -less.cast_signed());
+        self.record(self.all.usage(), reservation, -less.cast_signed());
     }
 
     fn try_grow(&self, reservation: &MemoryReservation, more: usize) -> Result<()> {
-        let (mut usage, consumer) = (self.all.usage(), reservation.consumer());
+        let (usage, consumer) = (self.all.usage(), reservation.consumer());
         if more == 0 || usage.allows(self.all.limit, self.id(), reservation, more) {
-            usage.record(self.id(), consumer, more.cast_signed());
+            self.record(usage, reservation, more.cast_signed());
             return Ok(());
         }
         Err(DataFusionError::ResourcesExhausted(format!(
@@ -187,7 +201,7 @@ mod tests {
 
     #[test]
     fn the_largest_query_is_the_one_that_fails() {
-        let memory = Memory::new(1000);
+        let memory = Memory::new(1000, FileCache::new(0, 0).into());
         let (large, small) = (memory.for_query(), memory.for_query());
         let (hog, other) = (operator(&large, "HashJoinInput", false), operator(&small, "HashJoinInput", false));
         assert_eq!(grown_to_the_most(&hog), 500);
@@ -199,7 +213,7 @@ mod tests {
 
     #[test]
     fn sorts_share_what_joins_leave_and_leave_room_to_merge() {
-        let query = Memory::new(1000).for_query();
+        let query = Memory::new(1000, FileCache::new(0, 0).into()).for_query();
         let (join, merge) = (operator(&query, "HashJoinInput", false), operator(&query, "ExternalSorterMerge", false));
         let sorts = [(); 2].map(|()| operator(&query, "ExternalSorter", true));
         join.try_grow(295).unwrap();

@@ -5,14 +5,19 @@ mod checkpoints;
 mod filters;
 mod generated;
 pub(crate) mod hooks;
-mod join_sides;
+mod join;
+mod keys;
 mod machine;
 mod memory;
+mod operator;
 mod order;
+mod own_operators;
+mod planning;
 mod queue;
 mod reshape;
 mod rules;
 mod run;
+mod scan;
 mod spill;
 mod spilling;
 mod stage;
@@ -43,10 +48,10 @@ pub(crate) use stage::{Stage, Staged};
 pub use trace::Phase;
 pub(crate) use trace::{Record, Trace};
 
-use crate::conf::{Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
+use crate::conf::{CACHE_SIZE, Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
-use crate::storage::{BatchBytes, Warehouse};
+use crate::storage::{BatchBytes, FileCache, Warehouse};
 use hooks::Planner;
 use memory::Memory;
 use order::Survey;
@@ -55,6 +60,9 @@ use spilling::{Spilling, without_distinct_sets};
 
 /// The rest is for what no operator counts, and for the system's cache of files.
 const DEFAULT_MEMORY_PERCENT: u64 = 50;
+/// Of the limit.
+const DEFAULT_CACHE_PERCENT: u64 = 40;
+const FOOTER_PERCENT: u64 = 3;
 const LEAST_MEMORY: u64 = 32 << 20;
 /// Each operator of each partition works on a few batches, and a merge on a few of each run that it reads.
 const MEMORY_PER_ROW: u64 = 16 << 10;
@@ -90,7 +98,10 @@ impl SharedState {
             bail!(INVALID_CONF_VALUE, "{} must be at least {}m.", MEMORY_LIMIT.key, LEAST_MEMORY >> 20);
         }
         let mut runtime = RuntimeEnvBuilder::new().build()?;
-        let warehouse = Warehouse::open(&conf, &runtime).await?;
+        let bytes = |size: u64| size.try_into().unwrap_or(usize::MAX);
+        let columns = conf.size(&CACHE_SIZE).unwrap_or(limit / 100 * DEFAULT_CACHE_PERCENT);
+        let cache = Arc::new(FileCache::new(bytes(limit / 100 * FOOTER_PERCENT), bytes(columns)));
+        let warehouse = Warehouse::open(&conf, &runtime, cache.clone()).await?;
         // Spark takes a list of folders.
         let given = conf.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty());
         let folder = SpillFolder(given.map_or_else(|| warehouse.scratch_folder(), Into::into));
@@ -107,6 +118,10 @@ impl SharedState {
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // Our pool keeps room for merges by itself.
         config.options_mut().execution.sort_spill_reservation_bytes = 0;
+        // One table serves all threads of a join, and the joins hand their keys to the scans themselves.
+        config.options_mut().optimizer.repartition_joins = false;
+        config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
+        config.options_mut().execution.use_row_number_estimates_to_optimize_partitioning = true;
         // No functions are registered: a plan's expressions hold theirs.
         let engine = SessionStateBuilder::new()
             .with_config(config)
@@ -117,7 +132,7 @@ impl SharedState {
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
-        let memory = Memory::new(limit.try_into().unwrap_or(usize::MAX));
+        let memory = Memory::new(bytes(limit), cache);
         Ok(Arc::new(Self { warehouse, initial_conf: conf, memory, runtime, engine, sequential }))
     }
 
@@ -132,7 +147,7 @@ impl SharedState {
         hooks: &Arc<Hooks>,
         trace: &Trace,
     ) -> Result<Prepared> {
-        let optimized = trace.timed(Phase::Optimization, async { self.optimized(plan, hooks) }).await?;
+        let optimized = trace.timed(Phase::Optimization, self.optimized(plan, hooks)).await?;
         trace.note(|record| record.optimized = Some(optimized.clone()));
         let spilling = if conf.is(&PREFER_SPILLING, "true") { Spilling::Most } else { Spilling::Usual };
         let physical = trace.timed(Phase::Planning, self.physical(&optimized, spilling, hooks)).await?;
@@ -140,13 +155,17 @@ impl SharedState {
         Ok(Prepared { physical, optimized, spilling, hooks: hooks.clone() })
     }
 
-    fn optimized(&self, plan: &LogicalPlan, hooks: &Hooks) -> Result<LogicalPlan> {
+    async fn optimized(&self, plan: &LogicalPlan, hooks: &Hooks) -> Result<LogicalPlan> {
         let mut engine = Cow::Borrowed(&self.engine);
         if hooks.rules().next().is_some() {
             let builder = SessionStateBuilder::new_from_existing(self.engine.clone());
             engine = Cow::Owned(hooks.rules().cloned().fold(builder, SessionStateBuilder::with_optimizer_rule).build());
         }
-        Ok(reshape::reshaped(with_short_circuits(engine.optimize(plan)?)?)?)
+        let mut plan = scan::with_files_listed(engine.optimize(plan)?, engine.as_ref()).await?;
+        if !Survey::of(&plan)?.has_tiny_joins() {
+            plan = planning::by_cost(plan)?;
+        }
+        Ok(reshape::reshaped(with_short_circuits(plan)?)?)
     }
 
     async fn physical(

@@ -67,11 +67,16 @@ impl Survey {
             || self.rows <= if self.combines_rows { FEW_ROWS } else { FEW_STREAMED_ROWS }
     }
 
+    /// Whether its joins are so small that they keep the order that they are written in.
+    pub(super) fn has_tiny_joins(&self) -> bool {
+        self.combinations.is_some_and(|rows| rows <= FEW_ROWS)
+    }
+
     /// Has a union give one input after the other, and a tiny join follow its left side.
     pub(super) fn in_order(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
         let in_order = |node| match node {
             LogicalPlan::Union(_) => Ok(Transformed::yes(Stage::InOrder.over(node))),
-            LogicalPlan::Join(join) if self.combinations.is_some_and(|rows| rows <= FEW_ROWS) => sorted_join(join),
+            LogicalPlan::Join(join) if self.has_tiny_joins() => sorted_join(join),
             _ => Ok(Transformed::no(node)),
         };
         // A recursion would not find its work table behind a stage.

@@ -21,7 +21,7 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::{ProjectionExec, remove_unnecessary_projections, try_embed_projection};
 
 use super::filters::{PushIntoScans, grows_in_one_step, grows_on_its_way};
-use super::join_sides::BuildOnSmallerSide;
+use super::own_operators::OwnOperators;
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 pub(super) type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
@@ -43,12 +43,12 @@ pub(super) fn physical_rules() -> Vec<PhysicalRule> {
     let amend = |rule: PhysicalRule| -> Vec<PhysicalRule> {
         match rule.name() {
             name if name == ProjectionPushdown::new().name() => vec![Arc::new(PushProjections)],
-            name if name == JoinSelection::new().name() => vec![rule, Arc::new(BuildOnSmallerSide)],
+            name if name == JoinSelection::new().name() => Vec::new(),
             name if name.starts_with("FilterPushdown") => vec![Arc::new(PushIntoScans(rule))],
             _ => vec![rule],
         }
     };
-    PhysicalOptimizer::new().rules.into_iter().flat_map(amend).collect()
+    PhysicalOptimizer::new().rules.into_iter().flat_map(amend).chain([Arc::new(OwnOperators) as PhysicalRule]).collect()
 }
 
 /// A rule, but for the plans that it would harm.

@@ -16,8 +16,8 @@ use datafusion::physical_plan::joins::{HashJoinExec, SortMergeJoinExec};
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 
-use super::join_sides::estimated_rows;
 use super::rules::{PhysicalRule, Plan, physical_rules};
+use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 
 /// A query goes down this list for as long as it runs out of memory.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -52,10 +52,10 @@ struct SortJoins(Spilling);
 
 impl PhysicalOptimizerRule for SortJoins {
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        let small = config.optimizer.hash_join_single_partition_threshold_rows as f64;
-        let is_small = |side: &Plan| estimated_rows(side.as_ref()).is_some_and(|rows| rows < small);
+        let small = config.optimizer.hash_join_single_partition_threshold_rows;
+        let is_small = |side: &Plan| most_rows(side).is_some_and(|rows| rows < small);
         let stays = |join: &HashJoinExec| {
-            let has_small_side = self.0 == Spilling::More && (is_small(join.left()) || is_small(join.right()));
+            let has_small_side = self.0 == Spilling::More && is_small(join.left());
             has_small_side || join.null_aware || join.contains_projection()
         };
         plan.transform_up(|plan| {
@@ -83,6 +83,20 @@ impl PhysicalOptimizerRule for SortJoins {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+/// Those of the largest source under it, if all tell theirs.
+#[recursive::recursive]
+fn most_rows(plan: &Plan) -> Option<usize> {
+    if plan.children().is_empty() {
+        return StatisticsContext::new()
+            .compute(plan.as_ref(), &StatisticsArgs::new())
+            .ok()?
+            .num_rows
+            .get_value()
+            .copied();
+    }
+    plan.children().into_iter().map(most_rows).try_fold(0, |most, rows| Some(rows?.max(most)))
 }
 
 /// Nor can the heap that keeps the first rows of an order.

@@ -2,6 +2,7 @@
 
 mod batch_size;
 mod check;
+pub(crate) mod columnar;
 mod commit;
 mod damage;
 mod fence;
@@ -17,6 +18,7 @@ mod pruning;
 mod retired;
 mod s3;
 mod scan;
+mod scan_plans;
 mod snapshot;
 mod stores;
 mod upload;
@@ -24,6 +26,7 @@ mod warehouse;
 mod write;
 
 pub(crate) use batch_size::{BatchBytes, shortest_batches};
+pub(crate) use columnar::FileCache;
 pub(crate) use commit::{Data, Destination, Overwrite, ReadLease, Repair, retry_on_conflict};
 pub(crate) use fence::Fence;
 pub(crate) use file_table::{FileTable, METADATA_COLUMN};
@@ -34,6 +37,7 @@ pub(crate) use format::values::ValueFormat;
 pub(crate) use format::xml::parse as parse_xml;
 pub(crate) use location::Location;
 pub(crate) use options::Options;
+pub(crate) use scan::Scan;
 pub(crate) use upload::ipc::decode as decode_arrow;
 pub(crate) use upload::{Content, Detected, SchemaHint, Upload};
 pub(crate) use warehouse::Warehouse;

@@ -1,47 +1,51 @@
-//! A table or path as DataFusion scans it.
+//! Finds the files that a scan of a table or path reads, and what their footers tell.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::TreeNode;
-use datafusion::common::{DFSchema, ScalarValue, Statistics};
+use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder, FileSource};
-use datafusion::datasource::source::DataSourceExec;
-use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result as EngineResult;
-use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::empty::EmptyExec;
-use datafusion::physical_plan::union::UnionExec;
 
-use super::batch_size::shorter_batches;
 use super::file_table::FileSet;
-use super::format::source::BlockingSource;
-use super::format::{Kind, Reading, parquet};
+use super::format::parquet::Native;
+use super::format::{Kind, Reading};
 use super::listing::{DataFile, file_name};
 use super::pruning::partition_filter;
 use super::snapshot::Wanted;
-use super::{FileTable, Format, Location, Options, partition};
+use super::{FileTable, Format, Location, Options, Warehouse, partition};
 use crate::catalog::StorageDescriptor;
 use crate::error::Result;
 use crate::types::arrow::{batch_of, to_schema};
 use crate::types::build::array_of;
 use crate::types::{StructField, Value, names_of};
 
-/// Up to these, a second thread saves next to nothing.
-const FEW_FILES: usize = 8;
-const FEW_BYTES: u64 = 64 << 10;
-
 /// The files of one scan that have one format.
 type Group = (Option<Arc<StorageDescriptor>>, Vec<PartitionedFile>);
+
+/// Some columns of some files.
+pub(crate) struct Scan {
+    pub(super) warehouse: Arc<Warehouse>,
+    /// Among the data columns and then the `constants`.
+    pub(super) projection: Vec<usize>,
+    pub(super) reading: Reading,
+    /// The columns that have one value in each file.
+    pub(super) constants: Vec<StructField>,
+    pub(super) parts: Vec<Part>,
+}
+
+pub(super) enum Part {
+    Parquet(Vec<Native>),
+    /// Files that are decoded whole, each by a thread.
+    Decoded(Box<Format>, Vec<PartitionedFile>),
+}
 
 impl FileTable {
     /// One row for each list of stored values.
@@ -103,57 +107,41 @@ impl FileTable {
         }
     }
 
-    async fn plans(
+    /// Lists the files that pass `filters` on the partition columns once, for a scan of each projection.
+    pub(crate) async fn scans(
         &self,
         state: &dyn Session,
-        files: Vec<DataFile>,
-        projection: &[usize],
-        limit: Option<usize>,
-    ) -> Result<Vec<Arc<dyn ExecutionPlan>>> {
+        filters: &[Expr],
+        projections: &[Option<Vec<usize>>],
+    ) -> Result<Vec<Scan>> {
+        let schema = || DFSchema::try_from(to_schema(self.partition_columns()));
+        let filter = filters.iter().cloned().reduce(Expr::and);
+        let filter = filter.map(|filter| state.create_physical_expr(filter, &schema()?)).transpose()?;
+        let (files, mut scans) = (self.wanted_files(filters, filter).await?, Vec::new());
+        for projection in projections {
+            let projection = projection.clone().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
+            scans.push(self.scan_of(files.clone(), projection).await?);
+        }
+        Ok(scans)
+    }
+
+    async fn scan_of(&self, files: Vec<DataFile>, projection: Vec<usize>) -> Result<Scan> {
         let (data_width, mut constants) = (self.reading.columns.len(), self.partition_columns.clone());
         let metadata = self.metadata_column().filter(|_| projection.contains(&(data_width + constants.len())));
         constants.extend(metadata.clone());
-        let schema = TableSchema::builder(to_schema(&self.reading.columns))
-            .with_table_partition_cols(to_schema(&constants).fields().clone())
-            .build();
         let read = projection.iter().copied().filter(|at| *at < data_width).collect();
-        let reading = Reading { projection: read, ..self.reading.clone() };
-        let config = |source: Arc<dyn FileSource>, files: Vec<PartitionedFile>, num_rows| {
-            FileScanConfigBuilder::new(ObjectStoreUrl::local_filesystem(), source)
-                .with_file_groups(shares(files, state.config().target_partitions()))
-                .with_statistics(Statistics { num_rows, ..Statistics::new_unknown(schema.table_schema()) })
-                .with_limit(limit)
-                .with_projection_indices(Some(projection.to_vec()))
-        };
-        let mut plans = Vec::new();
+        let (reading, mut parts) = (Reading { projection: read, ..self.reading.clone() }, Vec::new());
         for (storage, mut files) in self.grouped(files, metadata.as_ref())? {
             let format = self.format_of(storage.as_deref())?;
             if let Kind::Parquet(format) = &format.kind {
-                let found = format.inspect(&self.warehouse, files, &reading).await?;
-                if !found.native.is_empty() {
-                    let config =
-                        config(parquet::source(schema.clone()), found.native, Precision::Exact(found.native_rows));
-                    let batch_rows = shorter_batches(state, found.native_rows, found.native_bytes);
-                    plans.push(parquet::plan(state, config?.with_batch_size(batch_rows), &reading).await?);
-                }
-                files = found.converted;
+                let native;
+                (native, files) = format.inspect(&self.warehouse, files, &reading).await?;
+                parts.extend((!native.is_empty()).then_some(Part::Parquet(native)));
             }
-            if !files.is_empty() {
-                let source = Arc::new(BlockingSource::new(&format, schema.clone(), &reading));
-                plans.push(DataSourceExec::from_data_source(config(source, files, Precision::Absent)?.build()));
-            }
+            parts.extend((!files.is_empty()).then(|| Part::Decoded(format.into(), files)));
         }
-        Ok(plans)
+        Ok(Scan { warehouse: self.warehouse.clone(), projection, reading, constants, parts })
     }
-}
-
-/// What each thread reads. A few small files go to one, largest first, which gives their rows in Spark's order.
-fn shares(mut files: Vec<PartitionedFile>, threads: usize) -> Vec<FileGroup> {
-    if files.len() > FEW_FILES || files.iter().map(|file| file.object_meta.size).sum::<u64>() > FEW_BYTES {
-        return FileGroup::new(files).split_files(threads);
-    }
-    files.sort_by_key(|file| Reverse(file.object_meta.size));
-    vec![FileGroup::new(files)]
 }
 
 fn metadata_of(files: &[DataFile], column: &StructField) -> Result<ArrayRef> {
@@ -176,7 +164,7 @@ impl TableProvider for FileTable {
         TableType::Base
     }
 
-    /// Takes the filters on partition columns. The others reach Parquet's row groups from the physical plan.
+    /// Takes the filters on partition columns. The others reach the files from the physical plan.
     fn supports_filters_pushdown(&self, filters: &[&Expr]) -> EngineResult<Vec<TableProviderFilterPushDown>> {
         let needs_more = |expr: &Expr| {
             Ok(match expr {
@@ -204,18 +192,7 @@ impl TableProvider for FileTable {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
-        let partition_schema = to_schema(self.partition_columns());
-        let filter = filters.iter().cloned().reduce(Expr::and);
-        let filter = filter
-            .map(|filter| state.create_physical_expr(filter, &DFSchema::try_from(partition_schema.clone())?))
-            .transpose()?;
-        let files = self.wanted_files(filters, filter).await?;
-        let schema = self.schema();
-        let projection = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
-        let plans = self.plans(state, files, &projection, limit).await?;
-        if plans.is_empty() {
-            return Ok(Arc::new(EmptyExec::new(Arc::new(schema.project(&projection)?))));
-        }
-        UnionExec::try_new(plans)
+        let scan = self.scans(state, filters, &[projection.cloned()]).await?.remove(0);
+        Ok(scan.plan(state, limit, &|_| None).await?)
     }
 }

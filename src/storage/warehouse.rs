@@ -9,11 +9,11 @@ use object_store::ObjectStore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::Location;
 use super::commit::Leases;
 use super::fence::Fence;
 use super::files::{Files, failed};
 use super::retired::RetiredFiles;
+use super::{FileCache, Location};
 use crate::access::Actor;
 use crate::catalog::{
     Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, PatientCatalog, TableDefinition,
@@ -34,7 +34,9 @@ pub(crate) struct Warehouse {
     pub actor: Arc<Actor>,
     pub(super) files: Files,
     pub(super) retired: Arc<RetiredFiles>,
-    pub(super) footers: Arc<FileMetadataCache>,
+    pub(super) cache: Arc<FileCache>,
+    /// Those of DataFusion's own scans.
+    pub(super) engine_footers: Arc<FileMetadataCache>,
     pub(super) leases: Leases,
     /// Commits and clean-ups, which go on when their caller goes away.
     pub(super) tasks: TaskTracker,
@@ -49,7 +51,7 @@ impl std::fmt::Debug for Warehouse {
 }
 
 impl Warehouse {
-    pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv) -> Result<Arc<Self>> {
+    pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv, cache: Arc<FileCache>) -> Result<Arc<Self>> {
         let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
         let (hidden, faults) = (root.join(HIDDEN_FOLDER)?, Faults::default());
         let files = Files::new(conf, Fence::new(&root, &hidden)?, faults.clone());
@@ -67,7 +69,8 @@ impl Warehouse {
         };
         let warehouse = Arc::new(Self {
             retired: Arc::new(RetiredFiles { files: files.clone(), folder: hidden.join("retired")? }),
-            footers: runtime.cache_manager.get_file_metadata_cache(),
+            cache,
+            engine_footers: runtime.cache_manager.get_file_metadata_cache(),
             leases: Leases::new(conf.duration(&conf::LEASE)),
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),

@@ -168,6 +168,14 @@ pub(crate) fn tightened(array: ArrayRef) -> Result<ArrayRef> {
     )
 }
 
+/// A few strings must not keep, and be counted as, the buffers of all the others.
+pub(crate) fn without_spare_text(array: ArrayRef) -> ArrayRef {
+    const ALWAYS_SPARED: usize = 4 << 10;
+    let Some(texts) = array.as_string_view_opt() else { return array };
+    let held: usize = texts.data_buffers().iter().map(arrow::buffer::Buffer::capacity).sum();
+    if held > ALWAYS_SPARED && held > 4 * texts.total_buffer_bytes_used() { Arc::new(texts.gc()) } else { array }
+}
+
 /// A struct's field, NULL wherever the struct is: Arrow leaves those values undefined.
 pub(crate) fn field_of(parent: &StructArray, index: usize) -> Result<ArrayRef> {
     let child = parent.column(index);

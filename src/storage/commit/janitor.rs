@@ -144,7 +144,7 @@ impl Warehouse {
             for intent in self.catalog.pending_intents(None).await? {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
             }
-            self.forget_retired_footers().await?;
+            self.forget_retired_files().await?;
             let expired = self.catalog.expire_intents(now).await?;
             // Side by side, or it would fall behind a busy server's writers.
             let outcomes = concurrently(expired.iter().map(|intent| async { Ok(self.purge(intent).await) })).await?;
@@ -170,13 +170,14 @@ impl Warehouse {
         }
     }
 
-    /// Each server does this for itself. Small files take several times the memory that the cache counts for them.
-    async fn forget_retired_footers(&self) -> Result<()> {
-        const FEW_FOOTERS: usize = 256;
-        if self.footers.len() > FEW_FOOTERS {
-            for retired in self.catalog.all_intents().await?.iter().flat_map(|intent| &intent.retire) {
-                self.footers.remove(Location::parse(&retired.file)?.path());
-            }
+    /// Each server does this for itself.
+    async fn forget_retired_files(&self) -> Result<()> {
+        if !self.cache.is_empty() {
+            let intents = self.catalog.all_intents().await?;
+            let retired = intents.iter().flat_map(|intent| &intent.retire).map(|own| Location::parse(&own.file));
+            let retired = retired.collect::<Result<Vec<_>>>()?;
+            retired.iter().for_each(|file| drop(self.engine_footers.remove(file.path())));
+            self.cache.forget(retired.iter().map(Location::path));
         }
         Ok(())
     }

@@ -40,7 +40,9 @@ impl Fixture {
         let (folder, mut conf) = (tempfile::tempdir().unwrap(), Conf::default());
         conf.set_at_start(WAREHOUSE_DIR.key, folder.path().to_str().unwrap()).unwrap();
         conf.set_at_start(CATALOG.key, "hive").unwrap();
-        let warehouse = Warehouse::open(&conf, &RuntimeEnv::default()).await.unwrap();
+        let warehouse = Warehouse::open(&conf, &RuntimeEnv::default(), Arc::new(crate::storage::FileCache::new(0, 0)))
+            .await
+            .unwrap();
         warehouse.closing.cancel();
         warehouse.tasks.close();
         warehouse.tasks.wait().await;

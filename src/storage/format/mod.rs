@@ -13,7 +13,7 @@ mod serde;
 pub(super) mod source;
 pub(super) mod text;
 pub(super) mod values;
-mod varint;
+pub(super) mod varint;
 pub(super) mod xml;
 
 use arrow::array::RecordBatch;

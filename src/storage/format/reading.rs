@@ -42,7 +42,7 @@ impl Reading {
     }
 
     /// A column that the file lacks.
-    pub(super) fn missing(&self, column: usize, rows: usize) -> Result<ArrayRef> {
+    pub(in crate::storage) fn missing(&self, column: usize, rows: usize) -> Result<ArrayRef> {
         match self.backfill_of(column) {
             Some(value) => Ok(arrow::compute::take(value, &UInt32Array::from(vec![0; rows]), None)?),
             None => Ok(new_null_array(&self.columns[column].data_type.to_arrow(), rows)),
@@ -62,7 +62,7 @@ impl Reading {
 
 pub(super) struct Matched<'a> {
     reading: &'a Reading,
-    places: Vec<Option<usize>>,
+    pub places: Vec<Option<usize>>,
     /// The file's columns that are needed, in its order.
     pub decoded: Vec<usize>,
 }

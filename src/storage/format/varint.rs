@@ -1,6 +1,6 @@
-//! The variable-length integers of ORC and Avro.
+//! The variable-length integers of ORC, Avro and Parquet.
 
-pub(super) fn write_varint(out: &mut Vec<u8>, mut value: u128) {
+pub(in crate::storage) fn write_varint(out: &mut Vec<u8>, mut value: u128) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;

@@ -1,6 +1,7 @@
 //! Parquet as Spark reads and writes it.
 //!
-//! DataFusion scans the files, but for those whose dates or timestamps it would misread, which are decoded here.
+//! Flat columns are scanned by [`columnar`](crate::storage::columnar), and nested ones by DataFusion. The files whose dates or
+//! timestamps those would misread are decoded here.
 
 mod adapter;
 mod int96;
@@ -18,9 +19,10 @@ use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::datasource::physical_plan::{FileScanConfigBuilder, FileSource};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::physical_plan::ExecutionPlan;
+use object_store::ObjectMeta;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{FileMetaData, PageIndexPolicy, ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::reader::ChunkReader;
 
 pub(crate) use write::{Codec, writer_options};
@@ -31,6 +33,7 @@ use super::text::unreadable;
 use super::{BATCH_ROWS, Emit, Reading, SparkMarks};
 use crate::conf::{self, Conf};
 use crate::error::{Error, Result, err};
+use crate::storage::columnar::Footer;
 use crate::storage::files::concurrently;
 use crate::storage::{Options, Warehouse};
 use crate::types::arrow::{UTC, fields_from_arrow, find_field};
@@ -87,14 +90,34 @@ fn decoded_bytes(footer: &ParquetMetaData, columns: &[usize]) -> u64 {
     sizes.map(i64::cast_unsigned).fold(0, u64::saturating_add)
 }
 
-/// A scan's files, by who reads them.
-#[derive(Default)]
-pub(in crate::storage) struct Inspected {
-    pub native: Vec<PartitionedFile>,
-    pub native_rows: usize,
-    /// About how large the columns to be read are in memory.
-    pub native_bytes: u64,
-    pub converted: Vec<PartitionedFile>,
+/// A file that needs no converting.
+pub(in crate::storage) struct Native {
+    pub file: PartitionedFile,
+    pub footer: Arc<Footer>,
+    /// Of each column to be read among the file's fields, if it has it.
+    pub places: Vec<Option<usize>>,
+    /// About how large those columns are in memory.
+    pub bytes: u64,
+}
+
+impl Warehouse {
+    async fn footer(&self, file: &ObjectMeta) -> Result<Arc<Footer>> {
+        const LIKELY_BYTES: usize = 64 << 10;
+        if let Some(known) = self.cache.footer(file) {
+            return Ok(known);
+        }
+        // DataFusion would take a replaced file for the old one if their sizes and times agree.
+        self.engine_footers.remove(&file.location);
+        let reader = DFParquetMetadata::new(self.retired.as_ref(), file).with_metadata_size_hint(Some(LIKELY_BYTES));
+        let metadata = reader.with_page_index_policy(Some(PageIndexPolicy::Skip)).fetch_metadata().await;
+        in_file(file, || {
+            let metadata = metadata.map_err(not_whole)?;
+            let schema = arrow_schema(metadata.file_metadata())?;
+            let footer = Arc::new(Footer::new(file.clone(), metadata, schema));
+            self.cache.keep_footer(footer.clone());
+            Ok(footer)
+        })
+    }
 }
 
 impl Parquet {
@@ -137,41 +160,34 @@ impl Parquet {
         batches.try_for_each(|batch| emit(matched.fit(&batch.map_err(unreadable)?, |array| rebase.apply(array))?))
     }
 
-    /// Checks that the files can give the columns to be read.
+    /// Checks that the files can give the columns to be read, and sets apart those that need converting.
     pub(in crate::storage) async fn inspect(
         &self,
         warehouse: &Warehouse,
         files: Vec<PartitionedFile>,
         reading: &Reading,
-    ) -> Result<Inspected> {
+    ) -> Result<(Vec<Native>, Vec<PartitionedFile>)> {
         let reads_times = reading.projected().iter().any(|column| column.data_type.holds(&DataType::is_datetime));
-        let findings = concurrently(files.iter().map(|PartitionedFile { object_meta: file, .. }| async move {
-            let reader = DFParquetMetadata::new(warehouse.retired.as_ref(), file);
-            let footer = reader.with_file_metadata_cache(Some(warehouse.footers.clone())).fetch_metadata().await;
-            in_file(file, || {
-                let footer = footer.map_err(not_whole)?;
-                let (about, schema) = (footer.file_metadata(), arrow_schema(footer.file_metadata())?);
-                let bytes = decoded_bytes(&footer, &matched(&schema, reading)?.decoded);
-                let rows =
-                    footer.row_groups().iter().map(|group| group.num_rows() as usize).fold(0, usize::saturating_add);
-                Ok((
-                    rows,
-                    bytes,
-                    reads_times && (self.rebase_of(about)?.is_needed() || int96::misleads_engine(about, &schema)?),
-                ))
-            })
-        }));
-        let mut inspected = Inspected::default();
-        for ((rows, bytes, needs_converting), file) in findings.await?.into_iter().zip(files) {
-            if needs_converting {
-                inspected.converted.push(file);
-            } else {
-                inspected.native.push(file);
-                inspected.native_rows = inspected.native_rows.saturating_add(rows);
-                inspected.native_bytes = inspected.native_bytes.saturating_add(bytes);
-            }
+        let footers = concurrently(files.iter().map(|file| warehouse.footer(&file.object_meta))).await?;
+        let (mut native, mut converted) = (Vec::new(), Vec::new());
+        for (file, footer) in files.into_iter().zip(footers) {
+            let (about, schema) = (footer.metadata.file_metadata(), &footer.schema);
+            in_file(&footer.file, || {
+                let Matched { places, decoded, .. } = matched(schema, reading)?;
+                if reads_times && (self.rebase_of(about)?.is_needed() || int96::misleads_engine(about, schema)?) {
+                    converted.push(file);
+                } else {
+                    native.push(Native {
+                        file,
+                        places,
+                        bytes: decoded_bytes(&footer.metadata, &decoded),
+                        footer: footer.clone(),
+                    });
+                }
+                Ok(())
+            })?;
         }
-        Ok(inspected)
+        Ok((native, converted))
     }
 }
 

@@ -1,0 +1,67 @@
+//! The last physical rule, which puts our own operators to work. DataFusion's rules would not know them.
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::config::ConfigOptions;
+use datafusion::error::Result;
+use datafusion::physical_expr::ScalarFunctionExpr;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::ChildrenPropertiesMode::Recompute;
+use datafusion::physical_plan::ReplaceChildrenOptions;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::joins::HashJoinExec;
+use datafusion::physical_plan::limit::{GlobalLimitExec, LocalLimitExec};
+use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
+use datafusion::physical_plan::sorts::sort::SortExec;
+
+use super::join::HashJoin;
+use super::operator::with_like_inputs;
+use super::rules::Plan;
+use super::scan::ParquetScan;
+
+#[derive(Debug)]
+pub(super) struct OwnOperators;
+
+impl PhysicalOptimizerRule for OwnOperators {
+    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
+        if let Some(plain) = in_order(&plan)? {
+            return Ok(plain);
+        }
+        plan.transform_up(|node| Ok(replacement(&node)?.map_or(Transformed::no(node), Transformed::yes))).data()
+    }
+
+    fn name(&self) -> &str {
+        "OwnOperators"
+    }
+
+    fn schema_check(&self) -> bool {
+        false
+    }
+}
+
+/// The rows of a plain scan come in the order of its files, as they do from Spark.
+fn in_order(plan: &Plan) -> Result<Option<Plan>> {
+    let calls_function =
+        |one: &ProjectionExpr| one.expr.exists(|node| Ok(node.is::<ScalarFunctionExpr>())).unwrap_or(true);
+    let is_light = plan.is::<CoalescePartitionsExec>()
+        || plan.is::<GlobalLimitExec>()
+        || plan.is::<LocalLimitExec>()
+        || plan.downcast_ref::<ProjectionExec>().is_some_and(|own| !own.expr().iter().any(calls_function));
+    if !is_light {
+        return Ok(plan.downcast_ref().map(ParquetScan::in_order));
+    }
+    let with_input = |input| plan.clone().replace_children(vec![input], ReplaceChildrenOptions::new(Recompute));
+    in_order(plan.children()[0])?.map(with_input).transpose()
+}
+
+fn replacement(plan: &Plan) -> Result<Option<Plan>> {
+    if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
+        return HashJoin::replacing(join);
+    }
+    let scan = plan.children().first().and_then(|input| input.downcast_ref::<ParquetScan>());
+    match (scan, plan.downcast_ref::<SortExec>(), plan.dynamic_expressions_produced().pop()) {
+        (Some(scan), Some(_), Some(threshold)) => {
+            with_like_inputs(plan, vec![scan.with_threshold(threshold)?]).map(Some)
+        }
+        _ => Ok(None),
+    }
+}
