@@ -26,8 +26,10 @@ use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties};
 use futures::{Stream, StreamExt};
 
+use super::aggregation::Aggregation;
 use super::join::HashJoin;
 use super::operator::{TIME_SLICE, with_like_inputs};
+use super::reuse::Reuse;
 use super::rules::Plan;
 use crate::error::err;
 
@@ -35,7 +37,7 @@ use crate::error::err;
 #[derive(Debug, Default)]
 pub(super) struct Watch {
     is_over: AtomicBool,
-    /// For each partition of each hash join.
+    /// For each partition of each operator that holds rows and cannot spill them.
     unbuilt: AtomicIsize,
 }
 
@@ -75,6 +77,9 @@ impl Watch {
         };
         Ok(if plan.is::<HashJoin>() {
             with_like_inputs(&plan, watched_sides())?
+        } else if plan.is::<Aggregation>() || plan.is::<Reuse>() {
+            self.unbuilt.fetch_add(plan.output_partitioning().partition_count().cast_signed(), Ordering::Relaxed);
+            above(plan, Duty::Gathers)
         } else if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
             above(
                 join.builder().with_new_children(watched_sides())?.with_filter(checked(join.filter())).build_exec()?,
@@ -107,6 +112,8 @@ enum Duty {
     Blocks,
     /// A hash join reads this side once its table is built.
     Probes,
+    /// Its input holds all that it will once it gives a batch.
+    Gathers,
 }
 
 #[derive(Debug, Clone)]
@@ -168,7 +175,7 @@ struct Checked {
 
 impl Checked {
     fn report_built(&mut self) {
-        if self.duty == Duty::Probes {
+        if matches!(self.duty, Duty::Probes | Duty::Gathers) {
             self.duty = Duty::Yields;
             self.watch.unbuilt.fetch_sub(1, Ordering::Relaxed);
         }
@@ -186,7 +193,9 @@ impl Stream for Checked {
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         self.watch.check()?;
-        self.report_built();
+        if self.duty == Duty::Probes {
+            self.report_built();
+        }
         if self.running_since.get_or_insert_with(Instant::now).elapsed() > TIME_SLICE {
             self.running_since = None;
             context.waker().wake_by_ref();
@@ -198,6 +207,8 @@ impl Stream for Checked {
         };
         if polled.is_pending() {
             self.running_since = None;
+        } else {
+            self.report_built();
         }
         polled
     }

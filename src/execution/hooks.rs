@@ -10,6 +10,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::OptimizerRule;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
+use super::reuse::ReusePlanner;
 use super::rules::Plan;
 use super::stage::{StagePlanner, unsealed};
 use crate::error::{Result, bail};
@@ -71,7 +72,8 @@ pub(super) struct Planner(pub Arc<Hooks>);
 impl QueryPlanner for Planner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> EngineResult<Plan> {
         let given = self.0.extra_strategies.iter().chain(&self.0.strategies).cloned();
-        let strategies = [Arc::new(StagePlanner) as Strategy].into_iter().chain(given).collect();
+        let strategies =
+            [Arc::new(StagePlanner) as Strategy, Arc::new(ReusePlanner)].into_iter().chain(given).collect();
         unsealed(DefaultPhysicalPlanner::with_extension_planners(strategies).create_physical_plan(plan, session).await?)
     }
 }

@@ -1,5 +1,6 @@
 //! Optimizes and runs DataFusion plans, and holds the state that all sessions share.
 
+mod aggregation;
 mod cache;
 mod checkpoints;
 mod filters;
@@ -15,6 +16,7 @@ mod own_operators;
 mod planning;
 mod queue;
 mod reshape;
+mod reuse;
 mod rules;
 mod run;
 mod scan;
@@ -128,7 +130,7 @@ impl SharedState {
             .with_runtime_env(Arc::new(runtime.clone()))
             .with_query_planner(Arc::new(Planner(Arc::default())))
             .with_optimizer_rules(rules::optimizer_rules())
-            .with_physical_optimizer_rules(rules::physical_rules())
+            .with_physical_optimizer_rules(rules::physical_rules(Spilling::Usual))
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
@@ -189,6 +191,10 @@ impl SharedState {
         }
         if survey.is_sequential() {
             plan = survey.in_order(plan)?;
+        }
+        // Their rows cannot spill.
+        if spilling == Spilling::Usual {
+            plan = planning::computed_once(plan)?;
         }
         Ok(engine.query_planner().create_physical_plan(&plan, engine.as_ref()).await?)
     }

@@ -3,16 +3,22 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::runtime::SpawnedTask;
-use datafusion::execution::SendableRecordBatchStream;
+use datafusion::common::utils::memory::RecordBatchMemoryCounter;
+use datafusion::execution::memory_pool::MemoryReservation;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::metrics::BaselineMetrics;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{ChildrenPropertiesMode, ReplaceChildrenOptions};
+use datafusion::physical_plan::{
+    ChildrenPropertiesMode, ExecutionPlanProperties, Partitioning, PlanProperties, ReplaceChildrenOptions,
+};
 use futures::future::{BoxFuture, Shared, try_join_all};
-use futures::{FutureExt, Stream, TryStreamExt};
+use futures::{FutureExt, Stream, TryStreamExt, future};
 
 use super::rules::Plan;
 use crate::error::{Error, Result};
@@ -140,4 +146,40 @@ pub(super) fn counted(
 /// For inputs that give the same columns in the same partitions and order.
 pub(super) fn with_like_inputs(plan: &Plan, inputs: Vec<Plan>) -> datafusion::error::Result<Plan> {
     plan.clone().replace_children(inputs, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Keep))
+}
+
+pub(super) fn with_inputs(plan: &Plan, inputs: Vec<Plan>) -> datafusion::error::Result<Plan> {
+    plan.clone().replace_children(inputs, ReplaceChildrenOptions::new(ChildrenPropertiesMode::Recompute))
+}
+
+/// For rows in no known order or partitions, from an operator that yields by itself.
+pub(super) fn plain_properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
+    let (columns, partitions) = (EquivalenceProperties::new(schema), Partitioning::UnknownPartitioning(partitions));
+    let properties = PlanProperties::new(columns, partitions, EmissionType::Incremental, Boundedness::Bounded);
+    properties.with_scheduling_type(SchedulingType::Cooperative).into()
+}
+
+pub(super) fn evaluated<'a>(
+    exprs: impl Iterator<Item = &'a Arc<dyn PhysicalExpr>>,
+    batch: &RecordBatch,
+) -> Result<Vec<ArrayRef>> {
+    exprs.map(|expr| Ok(expr.evaluate(batch)?.into_array(batch.num_rows())?)).collect()
+}
+
+/// Reads all partitions at once, and counts their rows against `memory`.
+pub(super) async fn collected(
+    plan: &Plan,
+    context: &Arc<TaskContext>,
+    memory: &Arc<MemoryReservation>,
+) -> Result<Vec<RecordBatch>> {
+    let read = |partition| {
+        let (plan, context, memory) = (plan.clone(), context.clone(), memory.clone());
+        async move {
+            // It counts a buffer once, however many batches are slices of it.
+            let mut counter = RecordBatchMemoryCounter::new();
+            let reserved = |batch| future::ready(memory.try_grow(counter.count_batch(&batch)).map(|()| batch));
+            Ok(plan.execute(partition, context)?.and_then(reserved).try_collect::<Vec<_>>().await?)
+        }
+    };
+    Ok(in_parallel((0..plan.output_partitioning().partition_count()).map(read).collect()).await?.concat())
 }

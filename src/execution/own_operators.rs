@@ -5,28 +5,29 @@ use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_plan::ChildrenPropertiesMode::Recompute;
-use datafusion::physical_plan::ReplaceChildrenOptions;
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::limit::{GlobalLimitExec, LocalLimitExec};
 use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
 use datafusion::physical_plan::sorts::sort::SortExec;
 
+use super::aggregation::Aggregation;
 use super::join::HashJoin;
-use super::operator::with_like_inputs;
+use super::operator::{with_inputs, with_like_inputs};
 use super::rules::Plan;
 use super::scan::ParquetScan;
+use super::spilling::Spilling;
 
 #[derive(Debug)]
-pub(super) struct OwnOperators;
+pub(super) struct OwnOperators(pub Spilling);
 
 impl PhysicalOptimizerRule for OwnOperators {
     fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
         if let Some(plain) = in_order(&plan)? {
             return Ok(plain);
         }
-        plan.transform_up(|node| Ok(replacement(&node)?.map_or(Transformed::no(node), Transformed::yes))).data()
+        plan.transform_up(|node| Ok(replacement(&node, self.0)?.map_or(Transformed::no(node), Transformed::yes))).data()
     }
 
     fn name(&self) -> &str {
@@ -49,13 +50,15 @@ fn in_order(plan: &Plan) -> Result<Option<Plan>> {
     if !is_light {
         return Ok(plan.downcast_ref().map(ParquetScan::in_order));
     }
-    let with_input = |input| plan.clone().replace_children(vec![input], ReplaceChildrenOptions::new(Recompute));
-    in_order(plan.children()[0])?.map(with_input).transpose()
+    in_order(plan.children()[0])?.map(|input| with_inputs(plan, vec![input])).transpose()
 }
 
-fn replacement(plan: &Plan) -> Result<Option<Plan>> {
+fn replacement(plan: &Plan, spilling: Spilling) -> Result<Option<Plan>> {
     if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
         return HashJoin::replacing(join);
+    }
+    if let Some(aggregate) = plan.downcast_ref::<AggregateExec>().filter(|_| spilling == Spilling::Usual) {
+        return Ok(Aggregation::replacing(aggregate));
     }
     let scan = plan.children().first().and_then(|input| input.downcast_ref::<ParquetScan>());
     match (scan, plan.downcast_ref::<SortExec>(), plan.dynamic_expressions_produced().pop()) {

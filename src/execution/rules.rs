@@ -22,6 +22,7 @@ use datafusion::physical_plan::projection::{ProjectionExec, remove_unnecessary_p
 
 use super::filters::{PushIntoScans, grows_in_one_step, grows_on_its_way};
 use super::own_operators::OwnOperators;
+use super::spilling::Spilling;
 
 type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 pub(super) type PhysicalRule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
@@ -39,7 +40,7 @@ pub(super) fn optimizer_rules() -> Vec<Rule> {
     Optimizer::new().rules.into_iter().map(replace).collect()
 }
 
-pub(super) fn physical_rules() -> Vec<PhysicalRule> {
+pub(super) fn physical_rules(spilling: Spilling) -> Vec<PhysicalRule> {
     let amend = |rule: PhysicalRule| -> Vec<PhysicalRule> {
         match rule.name() {
             name if name == ProjectionPushdown::new().name() => vec![Arc::new(PushProjections)],
@@ -48,7 +49,12 @@ pub(super) fn physical_rules() -> Vec<PhysicalRule> {
             _ => vec![rule],
         }
     };
-    PhysicalOptimizer::new().rules.into_iter().flat_map(amend).chain([Arc::new(OwnOperators) as PhysicalRule]).collect()
+    PhysicalOptimizer::new()
+        .rules
+        .into_iter()
+        .flat_map(amend)
+        .chain([Arc::new(OwnOperators(spilling)) as PhysicalRule])
+        .collect()
 }
 
 /// A rule, but for the plans that it would harm.

@@ -19,7 +19,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::checkpoints::Watch;
 use super::memory::QueryMemory;
 use super::rules::Plan;
-use super::{Prepared, SharedState};
+use super::{Prepared, SharedState, reuse};
 use crate::error::{Error, Kind, Result, classes, err};
 use crate::storage::{ReadLease, Warehouse, shortest_batches};
 use crate::threads::workers;
@@ -65,6 +65,7 @@ struct Run {
     watch: Arc<Watch>,
     memory: Arc<QueryMemory>,
     context: Arc<TaskContext>,
+    reused: Arc<reuse::Results>,
     warehouse: Arc<Warehouse>,
     scanned: BytesScanned,
 }
@@ -72,18 +73,18 @@ struct Run {
 impl Drop for Run {
     fn drop(&mut self) {
         self.watch.end();
+        self.reused.clear();
     }
 }
 
 impl Run {
     fn start(shared: &SharedState, plan: Plan, batch_rows: usize, scanned: BytesScanned) -> Result<Self> {
         let (watch, memory) = (Arc::<Watch>::default(), shared.memory.for_query());
+        let reused = Arc::<reuse::Results>::default();
         let runtime = RuntimeEnv { memory_pool: memory.clone(), ..RuntimeEnv::clone(&shared.runtime) };
-        let context = Arc::new(
-            TaskContext::from(&shared.engine)
-                .with_runtime(Arc::new(runtime))
-                .with_session_config(shared.engine.config().clone().with_batch_size(batch_rows)),
-        );
+        let context = Arc::new(TaskContext::from(&shared.engine).with_runtime(Arc::new(runtime)).with_session_config(
+            shared.engine.config().clone().with_batch_size(batch_rows).with_extension(reused.clone()),
+        ));
         let plan = watch.instrument(with_batch_rows(plan, batch_rows)?)?;
         let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), 1);
         let (sender, own_plan, own_context) = (builder.tx(), plan.clone(), context.clone());
@@ -99,7 +100,7 @@ impl Run {
         };
         builder.spawn_on(drive, workers()?);
         let (batches, warehouse) = (AssertUnwindSafe(builder.build()).catch_unwind().boxed(), shared.warehouse.clone());
-        Ok(Self { batches, plan, watch, memory, context, warehouse, scanned })
+        Ok(Self { batches, plan, watch, memory, context, reused, warehouse, scanned })
     }
 
     async fn next(&mut self) -> Result<Option<RecordBatch>> {

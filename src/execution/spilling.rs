@@ -39,7 +39,7 @@ impl Spilling {
 
     pub(super) fn rules(self) -> Vec<PhysicalRule> {
         let (first, last) = (Arc::new(SortJoins(self)) as PhysicalRule, Arc::new(SortWhole) as PhysicalRule);
-        let mut usual = physical_rules();
+        let mut usual = physical_rules(self);
         // It would choose an aggregation that fails on input that turns out to be sorted.
         usual.retain(|rule| rule.name() != LimitedDistinctAggregation::new().name());
         [vec![first], usual, vec![last]].concat()

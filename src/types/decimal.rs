@@ -74,7 +74,12 @@ pub(crate) fn fit(unscaled: i128, precision: u8) -> Option<i128> {
 
 /// Divides, with halves rounded away from zero.
 pub(crate) fn divide_rounding(dividend: i256, divisor: i256) -> Option<i256> {
-    let (quotient, remainder) = (dividend.checked_div(divisor)?, dividend.checked_rem(divisor)?.wrapping_abs());
+    // Division in 256 bits takes many times as long.
+    let (quotient, remainder) =
+        match dividend.to_i128().zip(divisor.to_i128()).and_then(|(a, b)| Some((a, b, a.checked_div(b)?))) {
+            Some((a, b, quotient)) => (i256::from_i128(quotient), i256::from_i128(a - quotient * b).wrapping_abs()),
+            None => (dividend.checked_div(divisor)?, dividend.checked_rem(divisor)?.wrapping_abs()),
+        };
     if remainder < divisor.wrapping_abs().wrapping_sub(remainder) {
         return Some(quotient);
     }
@@ -92,7 +97,10 @@ pub(crate) fn shift_wide(unscaled: i256, shift: i32) -> Option<i256> {
         (..0, Some(factor)) => divide_rounding(unscaled, factor),
         (..0, None) => Some(i256::ZERO),
         _ if unscaled == i256::ZERO => Some(unscaled),
-        _ => unscaled.checked_mul(factor?),
+        _ => {
+            let narrow = unscaled.to_i128().zip(factor?.to_i128()).and_then(|(own, factor)| own.checked_mul(factor));
+            narrow.map(i256::from_i128).or_else(|| unscaled.checked_mul(factor?))
+        }
     }
 }
 

@@ -9,15 +9,12 @@ use datafusion::common::NullEquality;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::physical_plan::ExecutionPlanProperties;
-use datafusion::physical_plan::spill::get_record_batch_memory_size;
-use futures::TryStreamExt;
 
+use super::HashJoin;
 use super::table::Table;
-use super::{HashJoin, evaluated};
 use crate::error::{Result, bail};
 use crate::execution::keys::KeySet;
-use crate::execution::operator::in_parallel;
-use crate::execution::rules::Plan;
+use crate::execution::operator::{collected, evaluated};
 
 pub(super) struct Held {
     pub rows: RecordBatch,
@@ -31,25 +28,10 @@ pub(super) struct Held {
     _memory: Arc<MemoryReservation>,
 }
 
-pub(in crate::execution) async fn collected(
-    plan: &Plan,
-    context: &Arc<TaskContext>,
-    memory: &Arc<MemoryReservation>,
-) -> Result<Vec<Vec<RecordBatch>>> {
-    let read = |partition| {
-        let (plan, context, memory) = (plan.clone(), context.clone(), memory.clone());
-        async move {
-            let reserved = async |batch| memory.try_grow(get_record_batch_memory_size(&batch)).map(|()| batch);
-            Ok(plan.execute(partition, context)?.and_then(reserved).try_collect().await?)
-        }
-    };
-    in_parallel((0..plan.output_partitioning().partition_count()).map(read).collect()).await
-}
-
 impl Held {
     pub(super) async fn of(join: Arc<HashJoin>, context: Arc<TaskContext>) -> Result<Self> {
         let memory = Arc::new(MemoryConsumer::new("HashJoinInput").register(context.memory_pool()));
-        let batches = collected(&join.held, &context, &memory).await?.concat();
+        let batches = collected(&join.held, &context, &memory).await?;
         if batches.iter().map(RecordBatch::num_rows).sum::<usize>() >= u32::MAX as usize {
             bail!(UNABLE_TO_ACQUIRE_MEMORY, "A join would hold more than four billion rows.");
         }

@@ -3,7 +3,6 @@
 use datafusion::common::{JoinSide, JoinType, NullEquality};
 use datafusion::error::Result;
 use datafusion::physical_expr::expressions::{CastExpr, Column};
-use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
@@ -12,6 +11,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::union::{InterleaveExec, UnionExec};
 
 use super::{HashJoin, Key};
+use crate::execution::aggregation::Aggregation;
 use crate::execution::keys::KeyFilter;
 use crate::execution::operator::with_like_inputs;
 use crate::execution::rules::Plan;
@@ -69,7 +69,7 @@ fn sources_of(plan: &Plan, output: usize) -> Vec<(usize, usize)> {
         of_input(&projection.expr()[output].expr)
     } else if let Some(filter) = plan.downcast_ref::<FilterExec>() {
         vec![(0, filter.projection().as_ref().map_or(output, |kept| kept[output]))]
-    } else if let Some(aggregate) = plan.downcast_ref::<AggregateExec>() {
+    } else if let Some(aggregate) = plan.downcast_ref().or(plan.downcast_ref().map(Aggregation::partial)) {
         let is_plain = aggregate.group_expr().is_single() && aggregate.limit_options().is_none();
         aggregate.group_expr().expr().get(output).filter(|_| is_plain).map_or(Vec::new(), |(key, _)| of_input(key))
     } else if plan.is::<UnionExec>()

@@ -10,7 +10,6 @@ mod table;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch};
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{JoinType, NullEquality};
 use datafusion::error::Result as EngineResult;
@@ -26,12 +25,10 @@ use datafusion::physical_plan::{
 };
 use futures::{TryStreamExt, stream};
 
-pub(super) use held::collected;
-
 use super::keys::KeyFilter;
 use super::operator::{Once, PerRun, counted, once};
 use super::rules::Plan;
-use crate::error::{Error, Result};
+use crate::error::Error;
 use held::Held;
 use probe::Probe;
 
@@ -51,10 +48,6 @@ pub(super) struct HashJoin {
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
     run: PerRun<(Arc<HashJoin>, Once<Held>)>,
-}
-
-fn evaluated<'a>(keys: impl Iterator<Item = &'a Key>, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
-    keys.map(|key| Ok(key.evaluate(batch)?.into_array(batch.num_rows())?)).collect()
 }
 
 impl HashJoin {

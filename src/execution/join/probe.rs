@@ -14,12 +14,12 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::joins::utils::ColumnIndex;
 use futures::TryStreamExt;
 
+use super::HashJoin;
 use super::held::Held;
 use super::table::NO_ROW;
-use super::{HashJoin, evaluated};
 use crate::error::Result;
 use crate::execution::keys::passing;
-use crate::execution::operator::{Gathering, Pace};
+use crate::execution::operator::{Gathering, Pace, evaluated};
 use crate::types::arrow::{batch_of, without_spare_text};
 
 /// Places among the held and the streamed rows, in the order of the streamed.

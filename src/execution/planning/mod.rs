@@ -5,6 +5,7 @@
 mod estimate;
 mod from_footers;
 mod graph;
+mod repeats;
 mod search;
 
 use arrow::datatypes::Schema;
@@ -12,6 +13,8 @@ use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
+
+pub(super) use repeats::computed_once;
 
 use estimate::Estimate;
 use graph::{Graph, joined, swapped, with_columns};

@@ -8,7 +8,6 @@ mod reader;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
@@ -17,9 +16,8 @@ use datafusion::error::Result as EngineResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, Column, lit};
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, split_conjunction};
+use datafusion::physical_expr::{PhysicalExpr, split_conjunction};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::filter_pushdown::{
     ChildPushdownResult, FilterPushdownPhase, FilterPushdownPropagation, PushedDown,
 };
@@ -27,15 +25,13 @@ use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSe
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::statistics::StatisticsArgs;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
-use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties, apply_expression_roots,
-};
+use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties, apply_expression_roots};
 use futures::{StreamExt, TryStreamExt, future, stream};
 
 pub(super) use listed::{Listed, with_files_listed};
 
 use super::keys::KeyFilter;
-use super::operator::{PerRun, counted};
+use super::operator::{PerRun, counted, plain_properties};
 use super::rules::Plan;
 use super::run::Batches;
 use crate::error::Result;
@@ -63,12 +59,6 @@ pub(super) struct ParquetScan {
     run: PerRun<Result<Arc<Run>>>,
 }
 
-fn properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
-    let (columns, partitions) = (EquivalenceProperties::new(schema), Partitioning::UnknownPartitioning(partitions));
-    let properties = PlanProperties::new(columns, partitions, EmissionType::Incremental, Boundedness::Bounded);
-    properties.with_scheduling_type(SchedulingType::Cooperative).into()
-}
-
 /// A tree whose depth stays small for thousands of terms.
 fn all_of(terms: &[Arc<dyn PhysicalExpr>]) -> Arc<dyn PhysicalExpr> {
     match (terms, terms.split_at(terms.len() / 2)) {
@@ -85,7 +75,7 @@ impl ParquetScan {
         let threads = threads.min(pieces.len()).max(1);
         Self {
             outputs: (0..files.schema.fields().len()).collect(),
-            properties: properties(files.schema.clone(), threads),
+            properties: plain_properties(files.schema.clone(), threads),
             files: Arc::new(files),
             pieces,
             threads,
@@ -125,7 +115,7 @@ impl ParquetScan {
 
     /// As one partition that has the rows in the files' order. It still reads with all threads.
     pub(super) fn in_order(&self) -> Plan {
-        Arc::new(Self { properties: properties(self.schema(), 1), ..self.clone() })
+        Arc::new(Self { properties: plain_properties(self.schema(), 1), ..self.clone() })
     }
 
     fn in_background(&self, run: Arc<Run>, piece: Piece) -> Batches {
@@ -195,8 +185,11 @@ impl ExecutionPlan for ParquetScan {
     fn try_swapping_with_projection(&self, projection: &ProjectionExec) -> EngineResult<Option<Plan>> {
         let stored = projection.expr().iter().map(|one| Some(self.outputs[one.expr.downcast_ref::<Column>()?.index()]));
         Ok(stored.collect::<Option<_>>().map(|outputs| {
-            Arc::new(Self { outputs, properties: properties(projection.schema(), self.partitions()), ..self.clone() })
-                as Plan
+            Arc::new(Self {
+                outputs,
+                properties: plain_properties(projection.schema(), self.partitions()),
+                ..self.clone()
+            }) as Plan
         }))
     }
 

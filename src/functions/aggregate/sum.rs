@@ -1,7 +1,12 @@
 //! `sum` and `avg`. DataFusion's sums wrap around, so they run in a type too wide for that and are checked afterwards.
 
-use arrow::datatypes::DataType as Arrow;
+use std::sync::Arc;
+
+use arrow::array::AsArray;
+use arrow::datatypes::{DataType as Arrow, Decimal128Type, Decimal256Type, i256};
+use datafusion::error::Result as EngineResult;
 use datafusion::functions_aggregate::sum::sum_udaf;
+use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 use datafusion::logical_expr::{Expr, cast, lit, try_cast};
 
 use super::count_of;
@@ -12,7 +17,7 @@ use crate::functions::kernel::{Arguments, Kernel, overflow};
 use crate::functions::math::{DECIMAL_DIVIDE, DIVIDE};
 use crate::functions::{Invocation, Reduction, Typed};
 use crate::types::DataType;
-use crate::types::cast::{Cast, Mode};
+use crate::types::cast::{Cast, Mode, integers};
 use crate::types::decimal::MAX_PRECISION;
 
 /// The digits that Spark adds to a decimal for its sum.
@@ -27,9 +32,39 @@ const NARROW: Kernel = Kernel::partial("checked_sum", |args| {
 
 /// Gives the first argument, or an overflow where the second is true.
 const UNLESS_OVERFLOWED: Kernel = Kernel::partial("unless_overflowed", |args: &Arguments| {
-    let overflowed = arrow::array::AsArray::as_boolean(&args.arrays[1]).true_count() > 0;
+    let overflowed = args.arrays[1].as_boolean().true_count() > 0;
     if overflowed && args.mode == Mode::Ansi { Err(overflow(args.result)) } else { Ok(args.arrays[0].clone()) }
 });
+
+/// A cast that checks nothing, from integers to decimals or from those to their 256 bits. Arrow's checks each value.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Widen(Arrow, Signature);
+
+fn widened(values: Expr, to: Arrow) -> Expr {
+    ScalarUDF::from(Widen(to, Signature::any(1, Volatility::Immutable))).call(vec![values])
+}
+
+impl ScalarUDFImpl for Widen {
+    fn name(&self) -> &str {
+        "widen"
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.1
+    }
+
+    fn return_type(&self, _: &[Arrow]) -> EngineResult<Arrow> {
+        Ok(self.0.clone())
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> EngineResult<ColumnarValue> {
+        let (values, to) = (call.args[0].to_array(call.number_rows)?, self.0.clone());
+        Ok(ColumnarValue::Array(match values.as_primitive_opt::<Decimal128Type>() {
+            Some(decimals) => Arc::new(decimals.unary::<_, Decimal256Type>(i256::from_i128).with_data_type(to)),
+            None => Arc::new(integers(&values)?.unary::<_, Decimal128Type>(i128::from).with_data_type(to)),
+        }))
+    }
+}
 
 fn total(call: &Invocation, values: Expr) -> Result<Expr> {
     call.reduce(Reduction::of(sum_udaf(), vec![values]))
@@ -48,7 +83,7 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
         }
         DataType::Decimal(_, scale) => {
             let (wide, data_type) = (
-                total(call, cast(values.expr, Arrow::Decimal256(76, scale as i8)))?,
+                total(call, widened(values.expr, Arrow::Decimal256(76, scale as i8)))?,
                 DataType::Decimal(MAX_PRECISION, scale),
             );
             let narrow = try_cast(wide.clone(), data_type.to_arrow());
@@ -64,7 +99,7 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
             Typed::new(total(call, call.arg(0, &DataType::Long)?.expr)?, DataType::Long, true)
         }
         _ => {
-            let wide = Typed::new(total(call, cast(values.expr, WIDE_LONG.to_arrow()))?, WIDE_LONG, true);
+            let wide = Typed::new(total(call, widened(values.expr, WIDE_LONG.to_arrow()))?, WIDE_LONG, true);
             let stored =
                 if matches!(data_type, DataType::YearMonthInterval(..)) { DataType::Integer } else { DataType::Long };
             Typed::new(NARROW.call(vec![wide], stored, call.context).expr, data_type, true)

@@ -32,9 +32,9 @@ pub(super) const ABS: Kernel = Kernel::partial("abs", |args| of_one(args, i128::
 pub(super) const EXACT_ADD: Kernel = Kernel::total("exact_add", |args| exact_sum(args, 1));
 pub(super) const EXACT_SUBTRACT: Kernel = Kernel::total("exact_subtract", |args| exact_sum(args, -1));
 pub(super) const EXACT_MULTIPLY: Kernel = Kernel::total("exact_multiply", |args| exact(args, i128::wrapping_mul));
-pub(super) const DECIMAL_ADD: Kernel = Kernel::partial("decimal_add", |args| aligned(args, by_zero, i256::checked_add));
+pub(super) const DECIMAL_ADD: Kernel = Kernel::partial("decimal_add", |args| sum(args, 1, i256::checked_add));
 pub(super) const DECIMAL_SUBTRACT: Kernel =
-    Kernel::partial("decimal_subtract", |args| aligned(args, by_zero, i256::checked_sub));
+    Kernel::partial("decimal_subtract", |args| sum(args, -1, i256::checked_sub));
 pub(super) const DECIMAL_REMAINDER: Kernel =
     Kernel::partial("decimal_remainder", |args| aligned(args, remainder_by_zero, i256::checked_rem));
 pub(super) const DECIMAL_POSITIVE_REMAINDER: Kernel = Kernel::partial("decimal_pmod", |args| {
@@ -42,6 +42,9 @@ pub(super) const DECIMAL_POSITIVE_REMAINDER: Kernel = Kernel::partial("decimal_p
 });
 pub(super) const DECIMAL_MULTIPLY: Kernel = Kernel::partial("decimal_multiply", |args| {
     let [left, right, result] = scales(args);
+    if result == left + right && are_short(args) {
+        return exact(args, |a, b| i128::from(a as i64) * i128::from(b as i64));
+    }
     wide(args, by_zero, |a, b| decimal::shift_wide(a.checked_mul(b)?, result - left - right))
 });
 pub(in crate::functions) const DECIMAL_DIVIDE: Kernel = Kernel::partial("decimal_divide", |args| {
@@ -217,7 +220,23 @@ fn exact(args: &Arguments, compute: impl Fn(i128, i128) -> i128) -> Result<Array
 fn exact_sum(args: &Arguments, sign: i128) -> Result<ArrayRef> {
     let [left, right, result] = scales(args);
     let (left, right) = (decimal::power((result - left) as u8), decimal::power((result - right) as u8) * sign);
+    if left == 1 && right == sign {
+        return if sign == 1 { exact(args, i128::wrapping_add) } else { exact(args, i128::wrapping_sub) };
+    }
     exact(args, |a, b| a.wrapping_mul(left).wrapping_add(b.wrapping_mul(right)))
+}
+
+/// Whether all operands fit 64 bits, as most do whatever their type. Their product then fits 38 digits.
+fn are_short(args: &Arguments) -> bool {
+    let excess = |value: &i128| (value >> 64) as i64 ^ (*value as i64 >> 63);
+    (0..2).all(|at| decimals(args, at).values().iter().fold(0, |any, value| any | excess(value)) == 0)
+}
+
+fn sum(args: &Arguments, sign: i128, compute: fn(i256, i256) -> Option<i256>) -> Result<ArrayRef> {
+    const MAX_SHORT_SHIFT: i32 = 18;
+    let [left, right, result] = scales(args);
+    let is_exact = result == left.max(right) && (left - right).abs() <= MAX_SHORT_SHIFT && are_short(args);
+    if is_exact { exact_sum(args, sign) } else { aligned(args, by_zero, compute) }
 }
 
 /// Computes in 256 bits. With no result for a right operand of zero, the error is `zero`'s.
