@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import sys
 import tempfile
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,11 +30,13 @@ class Suite:
     reference: str
 
 
-TPCH_ENGINES = ["duckdb", "skep", "skep-no-cache", "duckdb-tables", "datafusion", "sail", "spark"]
+# All engines at once would need too much memory.
+SIDE_BY_SIDE = ["duckdb", "skep", "skep-no-cache"]
+TPCH_ENGINES = [*SIDE_BY_SIDE, "duckdb-tables", "datafusion", "sail", "spark"]
 SUITES = {
     "tpch1": Suite("tpch", 1, TPCH_ENGINES, "duckdb"),
     "tpch10": Suite("tpch", 10, [*TPCH_ENGINES, "skep-2g"], "duckdb"),
-    "tpcds": Suite("tpcds", 1, ["duckdb", "skep", "skep-no-cache", "duckdb-tables", "spark"], "spark"),
+    "tpcds": Suite("tpcds", 1, [*SIDE_BY_SIDE, "duckdb-tables", "spark"], "spark"),
 }
 PARTS = [*SUITES, "load", "small"]
 Results = dict[str, Measured]
@@ -93,12 +96,13 @@ def run_suite(part: str, options: argparse.Namespace, folder: Path) -> tuple[Res
     queries = {name: text for name, text in queries.items() if name in (options.queries or queries)}
     speed_suites.make_warehouse(options.binary, suite.name, suite.scale, folder)
     results: Results = {}
-    for name in suite.engines:
-        if name == "duckdb" or name in (options.engines or suite.engines):
-            # These two take long, and have no target for their time.
-            repeats = 0 if name in ("spark", "skep-2g") else options.repeats
-            with with_tables(name, options.binary, folder) as engine:
-                results[name] = speed_suites.measure(name, engine, queries, repeats)
+    names = [name for name in suite.engines if name == "duckdb" or name in (options.engines or suite.engines)]
+    for group in [[name for name in names if name in SIDE_BY_SIDE], *([n] for n in names if n not in SIDE_BY_SIDE)]:
+        # These two take long, and have no target for their time.
+        repeats = 0 if group[0] in ("spark", "skep-2g") else options.repeats
+        with ExitStack() as stack:
+            engines = {name: stack.enter_context(with_tables(name, options.binary, folder)) for name in group}
+            results |= speed_suites.measure(engines, queries, repeats)
     reference = results.get(suite.reference, results["duckdb"])
     report(results, list(queries), reference)
     return results, targets_of(part, results, reference)

@@ -17,7 +17,7 @@ from typing import Any
 from skep_server import Server
 
 SCRIPTS = Path(__file__).resolve().parent
-PEERS = os.environ | {"PACKAGES": "-peers", "RUST_LOG": "off", "TZ": "UTC"}
+PEERS = os.environ | {"PACKAGES": "-peers", "RUST_LOG": "off", "TZ": "UTC", "PYTHONWARNINGS": "ignore"}
 Rows = list[Any]
 
 # For each peer: its engine, and how it comes to know a table.

@@ -11,7 +11,7 @@ import speed_engines
 import speed_suites
 from skep_server import Server
 
-RUNS = 3
+RUNS = 5
 MAX_PEAK_MB = 500
 TYPES_BY_SUFFIX = {
     ("key",): "BIGINT",
@@ -28,13 +28,10 @@ def column_types(csv: Path) -> dict[str, str]:
     return {name: next(kind for ends, kind in TYPES_BY_SUFFIX.items() if name.endswith(ends)) for name in names}
 
 
-def median_seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(RUNS):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def run(binary: Path, folder: Path) -> list[tuple[str, float, float]]:
@@ -62,7 +59,8 @@ def run(binary: Path, folder: Path) -> list[tuple[str, float, float]]:
         ]
         for name, load, source in ways:
             statement = f"COPY (FROM {source}) TO '{copy}'"
-            ours, theirs = median_seconds(load), median_seconds(lambda text=statement: duckdb.run(text))  # type: ignore[misc]
+            turns = [(seconds_of(load), duckdb.run(statement)[1]) for _ in range(RUNS)]
+            ours, theirs = map(statistics.median, zip(*turns, strict=True))
             files = [copy, folder / "warehouse" / "loaded" / "*.parquet"]
             texts = "concat_ws('|', *COLUMNS(*))"
             digests = [duckdb.run(f"SELECT count(*), sum(hash({texts})) FROM '{file}'")[0] for file in files]

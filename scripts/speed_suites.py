@@ -54,7 +54,8 @@ def tpcds_queries() -> dict[str, str]:
 
 def in_dialect(engine: str, text: str) -> str:
     """The queries are in Spark's."""
-    return text.replace("`", '"') if engine.startswith(("duckdb", "datafusion")) else text
+    is_standard = engine.startswith(("duckdb", "datafusion"))
+    return re.sub(r"\) at\b", ") `at`", text).replace("`", '"') if is_standard else text
 
 
 @dataclass
@@ -67,24 +68,28 @@ class Measured:
     peak_mb: float = 0
 
 
-def measure(name: str, engine: Engine, queries: dict[str, str], repeats: int) -> Measured:
-    """Goes through all queries once, and then again and again. A repeated time is the median."""
-    times: dict[str, list[float]] = {query: [] for query in queries}
-    measured = Measured()
+def measure(engines: dict[str, Engine], queries: dict[str, str], repeats: int) -> dict[str, Measured]:
+    """Goes through all queries once, and then again and again. A repeated time is the median.
+
+    The engines take turns at each query, so that a change in the machine's speed meets them all.
+    """
+    times: dict[tuple[str, str], list[float]] = {(query, name): [] for query in queries for name in engines}
+    results = {name: Measured() for name in engines}
     for _ in range(1 + repeats):
-        for query in list(times):
+        for query, name in list(times):
             try:
-                rows, seconds = engine.run(in_dialect(name, queries[query]))
+                rows, seconds = engines[name].run(in_dialect(name, queries[query]))
             except RuntimeError as error:
                 print(f"  {name} fails {query}: {str(error)[:200]!r}")
-                del times[query]
+                del times[query, name]
                 continue
-            times[query].append(seconds)
-            measured.answers.setdefault(query, []).append(rows)
-    for query, (first, *later) in times.items():
-        measured.first[query], measured.repeated[query] = first, statistics.median(later or [first])
-    measured.peak_mb = engine.peak_mb()
-    return measured
+            times[query, name].append(seconds)
+            results[name].answers.setdefault(query, []).append(rows)
+    for (query, name), (first, *later) in times.items():
+        results[name].first[query], results[name].repeated[query] = first, statistics.median(later or [first])
+    for name, engine in engines.items():
+        results[name].peak_mb = engine.peak_mb()
+    return results
 
 
 def same_value(one: Any, other: Any) -> bool:

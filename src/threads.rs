@@ -3,6 +3,7 @@
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use tokio::runtime::{Builder, Handle, Runtime};
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::error::{Result, err};
 
@@ -56,4 +57,41 @@ pub(crate) fn polled_with_stack<T>(work: impl Future<Output = T>) -> impl Future
     std::future::poll_fn(move |context| {
         stacker::maybe_grow(STACK_BYTES / 2, STACK_BYTES, || work.as_mut().poll(context))
     })
+}
+
+pub(crate) fn cores() -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
+
+/// Work that never waits, done beside whatever started it.
+pub(crate) enum Job<T> {
+    Done(T),
+    Started(AbortOnDropHandle<T>),
+}
+
+impl<T: Send + 'static> Job<T> {
+    /// Work that is not long is done at once.
+    pub(crate) fn start(is_long: bool, work: impl FnOnce() -> T + Send + 'static) -> Self {
+        match workers() {
+            Ok(workers) if is_long => Self::Started(AbortOnDropHandle::new(workers.spawn(async { work() }))),
+            _ => Self::Done(work()),
+        }
+    }
+
+    pub(crate) async fn wait(&mut self) -> Result<()> {
+        if let Self::Started(task) = self {
+            *self = Self::Done(task.await?);
+        }
+        Ok(())
+    }
+
+    /// Blocks until it is done.
+    pub(crate) fn finish(self) -> Result<T> {
+        match self {
+            Self::Done(outcome) => Ok(outcome),
+            // Outside a task's own polling, its budget would never be renewed.
+            Self::Started(task) => Ok(blocking(|| futures::executor::block_on(tokio::task::unconstrained(task)))?),
+        }
+    }
 }

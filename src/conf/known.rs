@@ -311,7 +311,7 @@ pub(super) fn local_threads(master: &str) -> Option<usize> {
     const MAX_THREADS: usize = 1024;
     match master.strip_prefix("local")? {
         "" => Some(1),
-        "[*]" => Some(std::thread::available_parallelism().map_or(1, usize::from)),
+        "[*]" => Some(crate::threads::cores()),
         count => {
             count.strip_prefix('[')?.strip_suffix(']')?.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
         }

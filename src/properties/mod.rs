@@ -2,6 +2,7 @@
 //! `SKEP_TEST_SCALE` multiplies their number.
 
 mod formats;
+mod parquet;
 mod sql;
 mod text;
 

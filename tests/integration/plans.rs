@@ -1,6 +1,8 @@
-//! Plans on which a query's memory depends.
+//! Plans on which a query's speed and memory depend.
 
-use crate::support::fresh_server;
+use serde_json::json;
+
+use crate::support::{Server, fresh_server};
 
 #[test]
 fn a_star_join_streams_its_fact_table() {
@@ -8,8 +10,69 @@ fn a_star_join_streams_its_fact_table() {
     server.rows("CREATE TABLE facts AS SELECT id % 5 AS a, id % 500 AS b, hash(id) AS c FROM range(100000)");
     server.rows("CREATE TABLE few AS SELECT id AS a, id AS x FROM range(5)");
     server.rows("CREATE TABLE some AS SELECT id AS b, id AS y FROM range(500)");
-    let rows = server.rows("EXPLAIN SELECT * FROM facts JOIN few USING (a) JOIN some USING (b)");
-    let plan = rows[0][0].as_str().unwrap();
+    let plan = plan_of(&server, "SELECT * FROM facts JOIN few USING (a) JOIN some USING (b)");
     // A join lists the input that it holds first, and then the one that it streams.
-    assert!(plan.lines().rfind(|line| line.contains("DataSourceExec")).unwrap().contains("/facts/"), "{plan}");
+    assert!(plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap().contains("/facts/"), "{plan}");
+}
+
+fn plan_of(server: &Server, query: &str) -> String {
+    server.rows(&format!("EXPLAIN {query}"))[0][0].as_str().unwrap().to_owned()
+}
+
+fn bytes_scanned(server: &Server, query: &str) -> u64 {
+    server.sql(query).expect(200)["stats"]["bytesScanned"].as_u64().unwrap()
+}
+
+#[test]
+fn joins_are_ordered_and_their_keys_prune_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &["--conf", "skep.cache.size=0"]);
+    server.rows("CREATE TABLE facts PARTITIONED BY (a) AS SELECT id % 500 AS b, hash(id) AS c, id % 10 AS a FROM range(100000)");
+    server.rows("CREATE TABLE few AS SELECT id AS a, id AS x FROM range(10)");
+    server.rows("CREATE TABLE some AS SELECT id AS b FROM range(500)");
+    let plan = plan_of(&server, "SELECT c FROM few, some, facts WHERE few.a = facts.a AND some.b = facts.b");
+    assert!(!plan.contains("CrossJoin"), "{plan}");
+    let scanned = |x| bytes_scanned(&server, &format!("SELECT sum(c) FROM facts JOIN few USING (a) WHERE x <= {x}"));
+    assert!(scanned(0) * 5 < scanned(9));
+    assert_eq!(bytes_scanned(&server, "SELECT count(*), max(c) FROM facts"), 0);
+}
+
+#[test]
+fn a_repeated_aggregation_is_computed_once() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &["--conf", "skep.cache.size=0"]);
+    server.rows("CREATE TABLE t AS SELECT id % 500 AS k, hash(id) AS v FROM range(100000)");
+    let scanned = |rest| bytes_scanned(&server, &format!("WITH s AS (SELECT k, sum(v) v FROM t GROUP BY k) {rest}"));
+    assert_eq!(scanned("SELECT * FROM s a JOIN s b ON a.v = b.v + b.k - a.k"), scanned("TABLE s"));
+}
+
+#[test]
+fn cached_columns_are_never_stale() {
+    let (folder, server) = fresh_server();
+    let create = |name, value| server.rows(&format!("CREATE TABLE {name} AS SELECT {value} AS v FROM range(50000)"));
+    let file_of = |name| std::fs::read_dir(folder.path().join("warehouse").join(name)).unwrap().next().unwrap().unwrap().path();
+    let query = "SELECT sum(v), max(v) FROM t";
+    for (name, value) in [("t", 1), ("two", 2), ("three", 3)] {
+        create(name, value);
+    }
+    assert!(bytes_scanned(&server, query) > 0);
+    assert_eq!(bytes_scanned(&server, query), 0);
+
+    // Another program replaces the file with one of the same size: by renaming, and then in place.
+    let (file, changed) = (file_of("t"), file_of("t").metadata().unwrap().modified().unwrap());
+    std::fs::File::open(file_of("two")).unwrap().set_modified(changed).unwrap();
+    std::fs::rename(file_of("two"), &file).unwrap();
+    assert_eq!(server.rows(query), json!([[100000, 2]]));
+    std::fs::write(&file, std::fs::read(file_of("three")).unwrap()).unwrap();
+    assert_eq!(server.rows(query), json!([[150000, 3]]));
+    server.rows("INSERT OVERWRITE t SELECT 4 FROM range(50000)");
+    assert_eq!(server.rows(query), json!([[200000, 4]]));
+}
+
+#[test]
+fn a_plain_scan_keeps_the_order_of_its_file() {
+    let (_folder, server) = fresh_server();
+    server.rows("CREATE TABLE t AS SELECT id FROM range(600000) ORDER BY id DESC");
+    let expected = Vec::from_iter((0..600).rev().map(|id| [id * 1000]));
+    assert_eq!(server.rows("SELECT id FROM t WHERE id % 1000 = 0"), json!(expected));
 }

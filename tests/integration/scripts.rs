@@ -88,6 +88,7 @@ scripts!(
     grouping,
     hive_tables,
     joins_and_sets,
+    large,
     names,
     nested,
     options,
@@ -104,7 +105,7 @@ scripts!(
 #[tokio::test]
 async fn the_plans_that_spill_give_the_same_answers() {
     for name in
-        ["differential", "functions", "grouping", "joins_and_sets", "nested", "query_forms", "subqueries", "windows"]
+        ["differential", "functions", "grouping", "joins_and_sets", "large", "nested", "query_forms", "subqueries", "windows"]
     {
         replay(&format!("{name}.sql"), true).await;
     }

@@ -17,6 +17,7 @@ pub(super) mod varint;
 pub(super) mod xml;
 
 use arrow::array::RecordBatch;
+use async_trait::async_trait;
 
 pub(super) use reading::{Emit, Reading};
 
@@ -53,7 +54,13 @@ pub(super) enum Kind {
 }
 
 /// Turns rows into a file's bytes. Each call gives the bytes that are ready.
+#[async_trait]
 pub(super) trait Encoder: Send {
+    /// Waits for its work on other threads, so that its next call need not block.
+    async fn idle(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>>;
 
     /// How many bytes it holds back.
@@ -200,7 +207,7 @@ impl Format {
             (_, Some(TextFormat::Hive(hive))) if !hive.is_writable() => {
                 return Err(unsupported("writing with RegexSerDe, which can only read"));
             }
-            (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)?),
+            (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)),
             (Kind::Orc(orc), _) => Box::new(orc.encoder(columns)),
             (Kind::Avro(avro), _) => Box::new(avro.encoder(columns)?),
             (Kind::Text(text), _) => Box::new(TextEncoder::new(text, columns)?),

@@ -1,6 +1,6 @@
 //! Finds the encoding of an uploaded text.
 
-use std::io::BufRead;
+use std::io::{self, BufRead, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -12,12 +12,27 @@ use crate::storage::format::text::{Input, malformed, unreadable};
 
 /// The lines that are not UTF-8 are sampled up to this size.
 const SAMPLE_BYTES: usize = 1 << 20;
+const CHECKED_BYTES: u64 = 256 << 10;
 /// Besides the letters from `À` on, what Western text holds. Other code pages put their letters on the rest.
 const WESTERN_SIGNS: &str = "€£¥¢°§–—‘’“”„…µ²³¼½©®™•·«»ºª¿¡±œŒ\u{a0}";
 
+fn is_utf8(mut input: Input) -> io::Result<bool> {
+    let mut bytes = Vec::with_capacity(CHECKED_BYTES as usize + 4);
+    while input.by_ref().take(CHECKED_BYTES).read_to_end(&mut bytes)? > 0 {
+        let valid = encoding_rs::Encoding::utf8_valid_up_to(&bytes);
+        // The last character may go on in the next stretch.
+        if bytes.len() - valid > 3 {
+            return Ok(false);
+        }
+        bytes.drain(..valid);
+    }
+    Ok(bytes.is_empty())
+}
+
 /// A byte-order mark decides, then `given`, and then the bytes. Of the code pages only the Western one is ever
 /// taken unasked, and only where nothing speaks against it.
-pub(super) fn detect(mut input: Input, given: Option<Charset>) -> Result<Charset> {
+pub(super) fn detect(open: impl Fn() -> Result<Input>, given: Option<Charset>) -> Result<Charset> {
+    let mut input = open()?;
     let start = input.fill_buf().map_err(unreadable)?;
     match (Charset::of_mark(start)?.map(|(marked, _)| marked).or(given), start) {
         // Senders who say Latin-1 mean its Windows form.
@@ -27,7 +42,10 @@ pub(super) fn detect(mut input: Input, given: Option<Charset>) -> Result<Charset
         (None, [0, 1..=255, ..]) => return Ok(Charset::Other(UTF_16BE)),
         (None, _) => {}
     }
-    let (mut lines, mut line) = (Lines::new(input, None), Vec::new());
+    if is_utf8(input).map_err(unreadable)? {
+        return Ok(Charset::Utf8);
+    }
+    let (mut lines, mut line) = (Lines::new(open()?, None), Vec::new());
     let (mut sample, mut first, mut has_utf8) = (Vec::new(), 0, false);
     while sample.len() < SAMPLE_BYTES && lines.next(&mut line)? {
         if std::str::from_utf8(&line).is_ok() {
@@ -36,9 +54,6 @@ pub(super) fn detect(mut input: Input, given: Option<Charset>) -> Result<Charset
             first = if sample.is_empty() { lines.number } else { first };
             sample.extend(line.iter().chain(b"\n"));
         }
-    }
-    if sample.is_empty() {
-        return Ok(Charset::Utf8);
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(&sample, true);

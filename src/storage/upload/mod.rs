@@ -7,6 +7,7 @@ mod delimited;
 mod encoding;
 pub(super) mod ipc;
 mod layout;
+mod shapes;
 mod survey;
 
 use std::fs::File;
@@ -196,8 +197,8 @@ impl Inspection<'_> {
             let mut unpacked = decompressed(rewound(self.file)?, "")?.0.take(limit.most.saturating_add(1));
             limit.check(std::io::copy(&mut unpacked, &mut std::io::sink()).map_err(broken)?)?;
         }
-        let (input, _) = decompressed(rewound(self.file)?, "")?;
-        common.charset = encoding::detect(input, has_encoding.then_some(common.charset))?;
+        let open = || Ok(decompressed(rewound(self.file)?, "")?.0);
+        common.charset = encoding::detect(open, has_encoding.then_some(common.charset))?;
         self.detected.insert("encoding".into(), common.charset.name().into());
         if compression != Compression::None {
             self.detected.insert("compression".into(), format!("{compression:?}").to_lowercase().into());

@@ -4,9 +4,14 @@
 //! options or the other columns must decide between them, or else the upload fails.
 
 use std::borrow::Cow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
+use super::shapes::examples;
 use crate::error::{Error, Result, excerpt};
 use crate::storage::format::csv::Csv;
+use crate::storage::format::csv::pieces::Next;
 use crate::storage::format::csv::tokenizer::RecordReader;
 use crate::storage::format::infer::{self, Guess};
 use crate::storage::format::text::spelling::{Spelling, has_short_year};
@@ -22,8 +27,14 @@ struct Candidate {
     is_needed: bool,
 }
 
+impl Candidate {
+    fn is_pattern(&self) -> bool {
+        matches!(self.spelling, Spelling::Pattern(_))
+    }
+}
+
 /// A value, and the line that it is on.
-type Example = (u64, String);
+pub(super) type Example = (u64, String);
 
 pub(super) struct Survey {
     /// Its type is `Null` unless it is known.
@@ -43,13 +54,33 @@ pub(super) type Preferred = Vec<Spelling>;
 /// Reads at most `limit` records.
 pub(super) fn survey(csv: &Csv, input: Input, columns: &[StructField], limit: usize) -> Result<Vec<Survey>> {
     let mut surveys: Vec<Survey> = columns.iter().map(|column| Survey::new(column, csv)).collect();
-    let (mut reader, mut left) = (RecordReader::new(csv, input), limit);
-    let mut more = !csv.header || reader.next()?;
-    while more && left > 0 {
-        (more, left) = (reader.next()?, left - 1);
-        for (at, survey) in surveys.iter_mut().enumerate().filter(|(_, survey)| more && survey.is_open()) {
-            if let Some(text) = csv.cell(&reader, at)?.as_deref().map(str::trim).filter(|text| !text.is_empty()) {
-                survey.add(text, reader.line);
+    let open: Arc<[AtomicBool]> = columns.iter().map(|_| true.into()).collect();
+    let has_patterns = surveys.iter().flat_map(|survey| &survey.candidates).any(Candidate::is_pattern);
+    let shared = open.clone();
+    let mut reader = RecordReader::in_pieces(csv, input, move |grid| {
+        let of_column = |(at, is_open): (usize, &AtomicBool)| match is_open.load(Relaxed) {
+            true => examples(grid, at, has_patterns),
+            false => Vec::new(),
+        };
+        // A sample must end at the same record wherever the pieces end.
+        (limit == usize::MAX).then(|| Vec::from_iter(shared.iter().enumerate().take(grid.width).map(of_column)))
+    });
+    if csv.header {
+        reader.next()?;
+    }
+    for _ in 0..limit {
+        match reader.next_stretch()? {
+            Next::End => break,
+            Next::Record => {
+                for (at, survey) in surveys.iter_mut().enumerate().filter(|(_, survey)| survey.is_open()) {
+                    csv.cell(&reader, at)?.inspect(|text| survey.add(text, reader.line));
+                }
+            }
+            Next::Piece(columns, first_line) => {
+                for ((survey, examples), is_open) in surveys.iter_mut().zip(columns).zip(&*open) {
+                    examples.iter().for_each(|(line, text)| survey.add(text, first_line + line));
+                    is_open.store(survey.is_open(), Relaxed);
+                }
             }
         }
     }
@@ -91,6 +122,10 @@ impl Survey {
     }
 
     fn add(&mut self, text: &str, line: u64) {
+        let text = text.trim();
+        if text.is_empty() || !self.is_open() {
+            return;
+        }
         let is_first = std::mem::take(&mut self.is_empty);
         if is_first || self.short_year.is_some() {
             let example = self.short_year.take().unwrap_or_else(|| (line, text.to_owned()));
@@ -161,7 +196,7 @@ impl Survey {
             // The spelling that got furthest fails at the line that is really wrong.
             return Ok(self.candidates.iter().rev().max_by_key(|candidate| candidate.failed_at).filter(|_| is_known));
         };
-        if let Some(pattern) = alive.iter().find(|candidate| matches!(candidate.spelling, Spelling::Pattern(_))) {
+        if let Some(pattern) = alive.iter().find(|candidate| candidate.is_pattern()) {
             return Ok(Some(pattern));
         }
         let rivals: Vec<&Candidate> =

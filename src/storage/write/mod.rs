@@ -184,6 +184,7 @@ impl Writer<'_> {
             let file = self.open.remove(&group).map_or_else(|| self.create(group), Ok)?;
             let file = self.open.entry(group).or_insert(file);
             let count = batch.num_rows().min(self.format.max_records_per_file - file.rows);
+            file.encoder.idle().await?;
             let bytes = file.encoder.write(&batch.slice(0, count))?;
             file.put(bytes).await?;
             file.rows += count;
@@ -195,6 +196,7 @@ impl Writer<'_> {
         if self.open.values().map(|file| file.encoder.buffered()).sum::<usize>() > BUFFER_BYTES
             && let Some(largest) = self.open.values_mut().max_by_key(|file| file.encoder.buffered())
         {
+            largest.encoder.idle().await?;
             let bytes = largest.encoder.flush()?;
             largest.put(bytes).await?;
         }
@@ -216,7 +218,8 @@ impl Writer<'_> {
 
     /// Finishes the group's file in the background.
     async fn close(&mut self, group: usize) -> Result<()> {
-        let Some(OpenFile { location, encoder, mut sink, .. }) = self.open.remove(&group) else { return Ok(()) };
+        let Some(OpenFile { location, mut encoder, mut sink, .. }) = self.open.remove(&group) else { return Ok(()) };
+        encoder.idle().await?;
         // A large file's last row group counts against the memory that the next one may take.
         let most = if encoder.buffered() > BUFFER_BYTES / MAX_CLOSING_FILES { 2 } else { MAX_CLOSING_FILES };
         while self.closing.len() >= most {

@@ -1,5 +1,8 @@
 //! CSV with Spark's options.
 
+pub(in crate::storage) mod grid;
+pub(in crate::storage) mod pieces;
+pub(in crate::storage) mod plain;
 mod read;
 pub(in crate::storage) mod tokenizer;
 mod write;

@@ -1,17 +1,20 @@
 //! Reads CSV's fields as columns, and infers their types.
 
 use std::borrow::Cow;
+use std::io::BufRead;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, StringViewArray, StringViewBuilder};
+use arrow::array::{ArrayRef, RecordBatch, StringViewArray, StringViewBuilder, new_null_array};
 
 use super::Csv;
+use super::grid::Grid;
+use super::pieces::Next;
 use super::tokenizer::RecordReader;
 use crate::error::{Result, bail};
 use crate::storage::format::infer::{self, Guess};
 use crate::storage::format::text::records::Records;
 use crate::storage::format::text::spelling::Spelling;
-use crate::storage::format::text::{BATCH_BYTES, Input, NOT_UTF8, malformed};
+use crate::storage::format::text::{BATCH_BYTES, Input, NOT_UTF8, OnMalformed, malformed};
 use crate::storage::format::{BATCH_ROWS, Emit, Reading};
 use crate::types::{DataType, StructField, names_of, quoted_list, same_name};
 
@@ -27,7 +30,7 @@ struct Column<'a> {
 
 impl Csv {
     /// A field's text, or `None` for NULL.
-    pub(in crate::storage) fn cell<'a>(&'a self, record: &'a RecordReader, at: usize) -> Result<Option<Cow<'a, str>>> {
+    pub(in crate::storage) fn cell<'a>(&'a self, record: &'a RecordReader<impl BufRead>, at: usize) -> Result<Option<Cow<'a, str>>> {
         let bytes = match record.field(at) {
             [] if record.was_quoted(at) => self.empty_value.as_deref().unwrap_or_default().as_bytes(),
             [] => return Ok(None),
@@ -41,7 +44,7 @@ impl Csv {
     }
 
     /// The columns that the first record names, of no type yet.
-    pub(in crate::storage) fn columns_of(&self, first: &RecordReader) -> Result<Vec<StructField>> {
+    pub(in crate::storage) fn columns_of(&self, first: &RecordReader<impl BufRead>) -> Result<Vec<StructField>> {
         let cells = (0..first.width()).map(|at| if self.header { self.cell(first, at) } else { Ok(None) });
         let names: Vec<Option<Cow<str>>> = cells.collect::<Result<_>>()?;
         let name = |at: usize| match names[at].as_deref().map(|name| (name, name.trim())) {
@@ -99,19 +102,21 @@ impl Csv {
         // Spark parses only the fields that a query reads, and then cannot tell how many there are.
         let counts_fields =
             self.common.is_strict() || columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
-        let mut reader = RecordReader::new(self, input);
+        let keeps_texts = columns.iter().any(|column| column.at.is_none());
+        let ignores_extra = !counts_fields || (self.common.on_malformed == OnMalformed::Permit && !keeps_texts);
+        let (widths, wanted) = (stored.len()..=if ignores_extra { usize::MAX } else { stored.len() }, reading.clone());
+        let work = move |grid: &Grid| widths.contains(&grid.width).then(|| grid.csv.batch_of(grid, &wanted))?;
+        let mut reader = RecordReader::in_pieces(self, input, work);
         let mut more = !self.header || reader.next()?;
         if self.header && more && self.checks_header {
             self.check_header(&reader, &stored)?;
         }
-        let keeps_texts = columns.iter().any(|column| column.at.is_none());
         while more {
             let (mut records, mut bytes, mut texts) = (Records::default(), 0, Vec::new());
+            let mut next = Next::Record;
             while records.len() < BATCH_ROWS && bytes < BATCH_BYTES {
-                more = reader.next()?;
-                if !more {
-                    break;
-                }
+                next = reader.next_stretch()?;
+                let Next::Record = next else { break };
                 let (row, width) = (records.push(reader.line), reader.width());
                 bytes += reader.text.len();
                 let is_padded = self.common.is_strict() && width > stored.len() && reader.is_blank_from(stored.len());
@@ -121,10 +126,47 @@ impl Csv {
                 texts.extend(keeps_texts.then(|| String::from_utf8_lossy(&reader.text).into_owned()));
                 columns.iter_mut().try_for_each(|column| self.append(column, &reader, &mut records, row))?;
             }
-            let arrays = self.typed(&mut columns, &mut records, &texts)?;
-            emit(records.finish(&self.common, &reading.projected(), arrays)?)?;
+            more = !matches!(next, Next::End);
+            let Next::Piece(piece, _) = next else {
+                emit(self.batch(&mut columns, records, &texts, reading)?)?;
+                continue;
+            };
+            let earlier = (records.len() > 0).then(|| self.batch(&mut columns, records, &texts, reading)).transpose()?;
+            // A small file stays one batch.
+            let piece = match earlier {
+                Some(earlier) => arrow::compute::concat_batches(&piece.schema(), [&earlier, &piece])?,
+                None => piece,
+            };
+            for start in (0..piece.num_rows()).step_by(BATCH_ROWS) {
+                emit(piece.slice(start, BATCH_ROWS.min(piece.num_rows() - start)))?;
+            }
         }
         Ok(())
+    }
+
+    fn batch(&self, columns: &mut [Column], mut records: Records, texts: &[String], reading: &Reading) -> Result<RecordBatch> {
+        let arrays = self.typed(columns, &mut records, texts)?;
+        records.finish(&self.common, &reading.projected(), arrays)
+    }
+
+    /// `None` if any value does not fit its column.
+    fn batch_of(&self, grid: &Grid, reading: &Reading) -> Option<RecordBatch> {
+        let array = |at: &usize| {
+            let mut column = self.column(reading, *at);
+            let StructField { name, data_type, .. } = column.field;
+            let Some(at) = column.at else { return Some(new_null_array(&data_type.to_arrow(), grid.rows())) };
+            let is_plain = matches!(column.spelling, Spelling::Plain | Spelling::Grouped);
+            is_plain.then(|| grid.plain_column(at, data_type)).flatten().or_else(|| {
+                let mut records = Records::default();
+                for cell in grid.cells(at) {
+                    let row = records.push(0);
+                    self.append_cell(&mut column, cell, &mut records, row);
+                }
+                let typed = records.typed(column.texts.finish(), name, data_type, self.common.zone, |row| row).ok();
+                typed.filter(|_| !(0..records.len()).any(|row| records.is_malformed(row)))
+            })
+        };
+        reading.batch(reading.projection.iter().map(array).collect::<Option<_>>()?, grid.rows()).ok()
     }
 
     pub(in crate::storage::format) fn infer_value(&self, text: &str) -> Result<DataType> {
@@ -170,7 +212,7 @@ impl Csv {
         }
     }
 
-    fn check_header(&self, header: &RecordReader, columns: &[StructField]) -> Result<()> {
+    fn check_header(&self, header: &RecordReader<impl BufRead>, columns: &[StructField]) -> Result<()> {
         let found = self.columns_of(header)?;
         if found.len() != columns.len() || !found.iter().zip(columns).all(|(a, b)| same_name(&a.name, &b.name)) {
             let (found, wanted) = (quoted_list(names_of(&found)), quoted_list(names_of(columns)));
@@ -179,10 +221,18 @@ impl Csv {
         Ok(())
     }
 
-    fn append(&self, column: &mut Column, record: &RecordReader, records: &mut Records, row: usize) -> Result<()> {
-        let (Some(at), data_type) = (column.at, &column.field.data_type) else { return Ok(()) };
-        match self.cell(record, at)? {
-            None if at >= record.width() => column.texts.append_option(column.backfill.as_ref()),
+    fn append(&self, column: &mut Column, record: &RecordReader<impl BufRead>, records: &mut Records, row: usize) -> Result<()> {
+        match column.at {
+            Some(at) if at >= record.width() => column.texts.append_option(column.backfill.as_ref()),
+            Some(at) => self.append_cell(column, self.cell(record, at)?, records, row),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn append_cell(&self, column: &mut Column, cell: Option<Cow<str>>, records: &mut Records, row: usize) {
+        let data_type = &column.field.data_type;
+        match cell {
             Some(text) if *data_type == DataType::String => column.texts.append_value(text),
             Some(text) if !(self.common.is_strict() && text.trim().is_empty()) => {
                 let canonical = self.canonical(&text, &column.spelling, data_type);
@@ -193,7 +243,6 @@ impl Csv {
             }
             _ => column.texts.append_null(),
         }
-        Ok(())
     }
 
     /// The text to cast. Spark's reader is stricter than its cast about booleans and integers.

@@ -2,14 +2,16 @@
 //!
 //! Spark keeps a field with a stray quote as it stands, up to the next separator. An upload follows RFC 4180.
 
+use std::io::BufRead;
+
 use super::Csv;
 use crate::error::Result;
 use crate::storage::format::text::lines::Lines;
 use crate::storage::format::text::{Input, malformed};
 
-pub(in crate::storage) struct RecordReader<'a> {
-    csv: &'a Csv,
-    lines: Lines,
+pub(in crate::storage) struct RecordReader<'a, R = Input> {
+    pub(super) csv: &'a Csv,
+    pub(super) lines: Lines<R>,
     /// The record as the file has it.
     pub text: Vec<u8>,
     content: Vec<u8>,
@@ -21,6 +23,12 @@ pub(in crate::storage) struct RecordReader<'a> {
 
 impl<'a> RecordReader<'a> {
     pub(in crate::storage) fn new(csv: &'a Csv, input: Input) -> Self {
+        Self::over(csv, input)
+    }
+}
+
+impl<'a, R: BufRead> RecordReader<'a, R> {
+    pub(super) fn over(csv: &'a Csv, input: R) -> Self {
         Self { csv, lines: csv.common.lines(input), text: Vec::new(), content: Vec::new(), ends: Vec::new(), line: 0 }
     }
 

@@ -4,6 +4,7 @@
 //! timestamps those would misread are decoded here.
 
 mod adapter;
+mod encoder;
 mod int96;
 mod write;
 

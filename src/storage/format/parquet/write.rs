@@ -1,18 +1,20 @@
 //! Writes Parquet with the footer that Spark leaves.
 
-use arrow::array::RecordBatch;
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::basic::Compression;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
+use super::encoder::ParquetEncoder;
 use super::{Parquet, SPARK_SCHEMA_KEY};
 use crate::conf::SPARK_VERSION;
 use crate::error::{Result, bail};
-use crate::storage::format::{Encoder, SPARK_VERSION_KEY, unwritable};
-use crate::types::arrow::to_schema;
+use crate::storage::format::{BATCH_ROWS, SPARK_VERSION_KEY};
 use crate::types::{StructField, json};
+
+/// A row group is what one thread scans, and what its statistics can rule out.
+pub(super) const GROUP_ROWS: usize = 32 * BATCH_ROWS;
+const PAGE_ROWS: usize = 4 * BATCH_ROWS;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Codec {
@@ -39,11 +41,16 @@ impl Codec {
     }
 }
 
-pub(crate) fn writer_options(columns: &[StructField], codec: Codec) -> ArrowWriterOptions {
+/// `is_plain` tells the columns that get no dictionary.
+pub(crate) fn writer_options(columns: &[StructField], codec: Codec, is_plain: impl Fn(usize) -> bool) -> ArrowWriterOptions {
     let footer = [(SPARK_SCHEMA_KEY, json::write_schema(columns)), (SPARK_VERSION_KEY, SPARK_VERSION.to_owned())];
     let footer = footer.into_iter().map(|(key, value)| KeyValue::new(key.to_owned(), value)).collect();
     let mut properties =
-        WriterProperties::builder().set_compression(codec.compression).set_key_value_metadata(Some(footer));
+        WriterProperties::builder().set_compression(codec.compression).set_key_value_metadata(Some(footer))
+        .set_data_page_row_count_limit(PAGE_ROWS).set_write_batch_size(BATCH_ROWS);
+    for (_, column) in columns.iter().enumerate().filter(|(at, _)| is_plain(*at)) {
+        properties = properties.set_column_dictionary_enabled(column.name.as_str().into(), false);
+    }
     // Parquet's maximum leaves out NaN, which is Spark's largest value: pruning by it would lose rows.
     for column in columns.iter().filter(|column| column.data_type.is_floating()) {
         properties = properties.set_column_statistics_enabled(column.name.as_str().into(), EnabledStatistics::None);
@@ -52,26 +59,7 @@ pub(crate) fn writer_options(columns: &[StructField], codec: Codec) -> ArrowWrit
 }
 
 impl Parquet {
-    pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> Result<ArrowWriter<Vec<u8>>> {
-        ArrowWriter::try_new_with_options(Vec::new(), to_schema(columns), writer_options(columns, self.codec))
-            .map_err(unwritable)
-    }
-}
-
-impl Encoder for ArrowWriter<Vec<u8>> {
-    fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
-        ArrowWriter::write(self, batch).map_err(unwritable).map(|()| std::mem::take(self.inner_mut()))
-    }
-
-    fn buffered(&self) -> usize {
-        self.memory_size()
-    }
-
-    fn flush(&mut self) -> Result<Vec<u8>> {
-        ArrowWriter::flush(self).map_err(unwritable).map(|()| std::mem::take(self.inner_mut()))
-    }
-
-    fn finish(self: Box<Self>) -> Result<Vec<u8>> {
-        self.into_inner().map_err(unwritable)
+    pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> ParquetEncoder {
+        ParquetEncoder::new(columns, self.codec)
     }
 }

@@ -7,8 +7,8 @@ use crate::error::{Error, Result};
 
 pub(in crate::storage) const MAX_RECORD_BYTES: usize = 128 << 20;
 
-pub(in crate::storage) struct Lines {
-    input: Input,
+pub(in crate::storage) struct Lines<R = Input> {
+    pub input: R,
     /// Without one, lines end in LF, CRLF or CR.
     separator: Option<Vec<u8>>,
     /// Of the last line.
@@ -17,8 +17,8 @@ pub(in crate::storage) struct Lines {
     pub end: Vec<u8>,
 }
 
-impl Lines {
-    pub(in crate::storage) fn new(input: Input, separator: Option<&str>) -> Self {
+impl<R: BufRead> Lines<R> {
+    pub(in crate::storage) fn new(input: R, separator: Option<&str>) -> Self {
         Self { input, separator: separator.map(|text| text.as_bytes().to_vec()), number: 0, end: Vec::new() }
     }
 

@@ -144,7 +144,7 @@ impl Common {
         self.charset.decoded(compression::decompressed(bytes, name)?.0, self.is_strict())
     }
 
-    pub(super) fn lines(&self, input: Input) -> lines::Lines {
+    pub(super) fn lines<R: BufRead>(&self, input: R) -> lines::Lines<R> {
         lines::Lines::new(input, self.line_separator.as_deref())
     }
 }
