@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, Decimal128Array, Int32Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{ArrayRef, BooleanArray, Decimal128Array, Int32Array, Int64Array, RecordBatch, Scalar, StringArray};
+use arrow::compute::kernels::cmp::{gt, lt};
 use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterVersion};
 
 use super::sql::scratch_session;
@@ -83,4 +87,63 @@ fn damaged_pages_are_the_file_s_fault() {
             assert_ne!(error.class(), "INTERNAL_ERROR", "{error}");
         }
     });
+}
+
+/// The `parquet` crate reads what our encoder wrote, and each page lies within the bounds that its index has.
+#[test]
+fn written_pages_hold_their_rows_within_their_bounds() {
+    let (runtime, spark, folder) = scratch_session();
+    for_all(10, |random| {
+        let (rows, kinds) = (random.pick(&[3000, 40_000, 70_000]), random.pick(&[1, 2, 300, 1 << 30]));
+        let nulls = random.pick(&["false", "true", "id % 7 = 0", "id < 33000"]);
+        let select = format!(
+            "SELECT int(n) i, n * 9999999 l, tinyint(n % 100) t, n / 8D x, CAST(-n / 100 AS DECIMAL(12, 2)) d, \
+             date_from_unix_date(int(n % 99999)) day, timestamp_seconds(n) at, concat(repeat('é', {}), n) s \
+             FROM (SELECT if({nulls}, NULL, bigint(hash(id) % {kinds})) n FROM range(0, {rows}, 1, 1) ORDER BY id)",
+            random.pick(&[0, 5, 40])
+        );
+        let path = folder.path().join(uuid::Uuid::new_v4().to_string());
+        let differing = runtime.block_on(async {
+            spark
+                .sql(&format!("INSERT OVERWRITE DIRECTORY '{}' USING parquet {select}", path.display()))
+                .await
+                .unwrap();
+            let sql = format!("({select}) EXCEPT ALL SELECT * FROM parquet.`{}`", path.display());
+            spark.sql(&sql).await.unwrap().count().await.unwrap()
+        });
+        assert_eq!(differing, 0, "{select}");
+        let mut files = std::fs::read_dir(&path).unwrap().map(|entry| entry.unwrap().path());
+        let file = std::fs::File::open(files.find(|file| file.extension() == Some("parquet".as_ref())).unwrap());
+        let options = ArrowReaderOptions::new().with_page_index_policy(PageIndexPolicy::Required);
+        let reader = ParquetRecordBatchReaderBuilder::try_new_with_options(file.unwrap(), options).unwrap();
+        let metadata = reader.metadata().clone();
+        let batch = reader.with_batch_size(rows).build().unwrap().next().unwrap().unwrap();
+        assert_eq!(batch.num_rows(), rows);
+        for name in ["i", "l", "d", "at", "s"] {
+            check_bounds(&metadata, &batch, name);
+        }
+    });
+}
+
+fn check_bounds(metadata: &ParquetMetaData, batch: &RecordBatch, name: &str) {
+    let (schema, columns) = (batch.schema(), metadata.file_metadata().schema_descr());
+    let bounds = StatisticsConverter::try_new(name, &schema, columns).unwrap();
+    let (index, offsets) = (metadata.column_index().unwrap(), metadata.offset_index().unwrap());
+    let check = |values: &ArrayRef, least: ArrayRef, greatest: ArrayRef, nulls: u64| {
+        let below = lt(values, &Scalar::new(&least)).unwrap().true_count();
+        assert_eq!((below, gt(values, &Scalar::new(&greatest)).unwrap().true_count()), (0, 0), "{name}");
+        assert_eq!((nulls as usize, least.is_null(0)), (values.null_count(), values.null_count() == values.len()));
+    };
+    let (values, groups) = (batch.column_by_name(name).unwrap(), metadata.row_groups());
+    let nulls = bounds.row_group_null_counts(groups).unwrap().value(0);
+    check(values, bounds.row_group_mins(groups).unwrap(), bounds.row_group_maxes(groups).unwrap(), nulls);
+    let (least, greatest) = (bounds.data_page_mins(index, offsets, &[0]), bounds.data_page_maxes(index, offsets, &[0]));
+    let (least, greatest, mut row) = (least.unwrap(), greatest.unwrap(), 0);
+    let nulls = bounds.data_page_null_counts(index, offsets, &[0]).unwrap();
+    for (page, rows) in bounds.data_page_row_counts(offsets, groups, &[0]).unwrap().unwrap().values().iter().enumerate()
+    {
+        check(&values.slice(row, *rows as usize), least.slice(page, 1), greatest.slice(page, 1), nulls.value(page));
+        row += *rows as usize;
+    }
+    assert_eq!(row, values.len());
 }

@@ -22,10 +22,20 @@ pub(crate) fn civil(days: i32) -> (i32, NaiveDate) {
     (date.year() + days.div_euclid(DAYS_PER_CYCLE) * 400, date)
 }
 
+#[inline]
 pub(crate) fn days_of(year: i32, month: u32, day: u32) -> Option<i32> {
-    let date = NaiveDate::from_ymd_opt(year.rem_euclid(400), month, day)?;
-    let cycles = i64::from(year.div_euclid(400)) * i64::from(DAYS_PER_CYCLE);
-    (i64::from(date.num_days_from_ce() - EPOCH_FROM_YEAR_ONE) + cycles).try_into().ok()
+    const LENGTHS: [u8; 13] = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+    /// From the first of March of the year 0 to 1970.
+    const EPOCH: i64 = 719_468;
+    let is_leap_day = || month == 2 && day == 29 && year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+    if day.wrapping_sub(1) >= u32::from(*LENGTHS.get(month as usize)?) && !is_leap_day() {
+        return None;
+    }
+    // In years that start with March, a leap day comes last, and each five months have 153 days.
+    let (year, month) = (i64::from(year) - i64::from(month < 3), (month + 9) % 12);
+    let centuries = year.div_euclid(100);
+    let before_year = year * 365 + (year >> 2) - centuries + (centuries >> 2);
+    (before_year + i64::from((153 * month + 2) / 5 + day - 1) - EPOCH).try_into().ok()
 }
 
 /// From 0 for Monday.

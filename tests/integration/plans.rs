@@ -27,7 +27,9 @@ fn bytes_scanned(server: &Server, query: &str) -> u64 {
 fn joins_are_ordered_and_their_keys_prune_files() {
     let folder = tempfile::tempdir().unwrap();
     let server = Server::start(folder.path(), &["--conf", "skep.cache.size=0"]);
-    server.rows("CREATE TABLE facts PARTITIONED BY (a) AS SELECT id % 500 AS b, hash(id) AS c, id % 10 AS a FROM range(100000)");
+    server.rows(
+        "CREATE TABLE facts PARTITIONED BY (a) AS SELECT id % 500 AS b, hash(id) AS c, id % 10 AS a FROM range(100000)",
+    );
     server.rows("CREATE TABLE few AS SELECT id AS a, id AS x FROM range(10)");
     server.rows("CREATE TABLE some AS SELECT id AS b FROM range(500)");
     let plan = plan_of(&server, "SELECT c FROM few, some, facts WHERE few.a = facts.a AND some.b = facts.b");
@@ -50,7 +52,8 @@ fn a_repeated_aggregation_is_computed_once() {
 fn cached_columns_are_never_stale() {
     let (folder, server) = fresh_server();
     let create = |name, value| server.rows(&format!("CREATE TABLE {name} AS SELECT {value} AS v FROM range(50000)"));
-    let file_of = |name| std::fs::read_dir(folder.path().join("warehouse").join(name)).unwrap().next().unwrap().unwrap().path();
+    let file_of =
+        |name| std::fs::read_dir(folder.path().join("warehouse").join(name)).unwrap().next().unwrap().unwrap().path();
     let query = "SELECT sum(v), max(v) FROM t";
     for (name, value) in [("t", 1), ("two", 2), ("three", 3)] {
         create(name, value);

@@ -104,9 +104,17 @@ scripts!(
 
 #[tokio::test]
 async fn the_plans_that_spill_give_the_same_answers() {
-    for name in
-        ["differential", "functions", "grouping", "joins_and_sets", "large", "nested", "query_forms", "subqueries", "windows"]
-    {
+    for name in [
+        "differential",
+        "functions",
+        "grouping",
+        "joins_and_sets",
+        "large",
+        "nested",
+        "query_forms",
+        "subqueries",
+        "windows",
+    ] {
         replay(&format!("{name}.sql"), true).await;
     }
 }

@@ -76,7 +76,7 @@ impl Encoder {
                 Self::Arrow(Box::new(StreamWriter::try_new(Vec::new(), &schema)?), schema.into())
             }
             Format::Parquet => {
-                let options = parquet_writer_options(columns, Codec::named("snappy")?, |_| false);
+                let options = parquet_writer_options(columns, Codec::named("snappy")?);
                 Self::Parquet(Box::new(
                     ArrowWriter::try_new_with_options(Vec::new(), to_schema(columns), options).map_err(not_parquet)?,
                 ))

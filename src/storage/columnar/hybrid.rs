@@ -1,9 +1,13 @@
 //! Parquet's hybrid of runs and packed bits, which holds definition levels and references into dictionaries.
 
+use arrow::buffer::NullBuffer;
+
 use crate::storage::format::varint::write_varint;
 
 /// Packed values come in groups of eight, and each is read by one load of this many bytes.
 const WORD: usize = 8;
+/// As many as a header of one byte can announce.
+const MAX_PACKED: usize = 63 * 8;
 
 /// `None` if `bytes` hold fewer than `count` values.
 pub(super) fn decode(mut bytes: &[u8], width: usize, count: usize) -> Option<Vec<u32>> {
@@ -40,6 +44,43 @@ pub(super) fn ones_then_zero(ones: usize) -> Vec<u8> {
     for (count, level) in [(ones, 1), (1, 0)].into_iter().filter(|(count, _)| *count > 0) {
         write_varint(&mut bytes, (count as u128) << 1);
         bytes.push(level);
+    }
+    bytes
+}
+
+pub(in crate::storage) fn encode(values: &[u32], width: u32, out: &mut Vec<u8>) {
+    let is_run = |block: &[u32], value| block.iter().fold(true, |all, own| all & (*own == value));
+    let mut blocks = values.chunks(MAX_PACKED).peekable();
+    while let Some(block) = blocks.next() {
+        if is_run(block, block[0]) {
+            let more = std::iter::from_fn(|| blocks.next_if(|next| is_run(next, block[0]))).map(<[u32]>::len);
+            write_varint(out, ((block.len() + more.sum::<usize>()) as u128) << 1);
+            out.extend_from_slice(&block[0].to_le_bytes()[..width.div_ceil(8) as usize]);
+            continue;
+        }
+        let (groups, mut pending, mut bits) = (block.len().div_ceil(8), 0u64, 0);
+        out.push((groups << 1 | 1) as u8);
+        let end = out.len() + groups * width as usize;
+        for value in block {
+            (pending, bits) = (pending | u64::from(*value) << bits, bits + width);
+            if bits >= 32 {
+                out.extend_from_slice(&(pending as u32).to_le_bytes());
+                (pending, bits) = (pending >> 32, bits - 32);
+            }
+        }
+        out.extend_from_slice(&pending.to_le_bytes());
+        out.resize(end, 0);
+    }
+}
+
+/// Those of a flat column.
+pub(in crate::storage) fn levels(nulls: &NullBuffer) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    if nulls.null_count() == 0 {
+        write_varint(&mut bytes, (nulls.len() as u128) << 1);
+        bytes.push(1);
+    } else {
+        encode(&Vec::from_iter(nulls.iter().map(u32::from)), 1, &mut bytes);
     }
     bytes
 }
@@ -115,6 +156,9 @@ mod tests {
                 bytes[1 + bit / 8] |= 1 << (bit % 8);
             }
             assert_eq!(decode(&bytes, width, 24).unwrap(), values);
+            let (mixed, mut encoded) = ([vec![values[1]; 1200], values[..21].repeat(30)].concat(), Vec::new());
+            encode(&mixed, width as u32, &mut encoded);
+            assert_eq!(decode(&encoded, width, mixed.len()).unwrap(), mixed);
         }
     }
 }

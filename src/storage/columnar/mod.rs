@@ -7,7 +7,7 @@ mod block;
 mod cache;
 mod chunk;
 mod footer;
-mod hybrid;
+pub(super) mod hybrid;
 mod row_group;
 
 pub(crate) use block::{Block, Integers, Rows, Values};

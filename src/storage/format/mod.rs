@@ -207,7 +207,7 @@ impl Format {
             (_, Some(TextFormat::Hive(hive))) if !hive.is_writable() => {
                 return Err(unsupported("writing with RegexSerDe, which can only read"));
             }
-            (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)),
+            (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)?),
             (Kind::Orc(orc), _) => Box::new(orc.encoder(columns)),
             (Kind::Avro(avro), _) => Box::new(avro.encoder(columns)?),
             (Kind::Text(text), _) => Box::new(TextEncoder::new(text, columns)?),

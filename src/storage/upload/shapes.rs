@@ -34,9 +34,10 @@ fn shape(text: &str) -> Option<u8> {
 /// Their lines count from the piece's start.
 pub(super) fn examples(grid: &Grid, column: usize, has_patterns: bool) -> Vec<Example> {
     let (mut seen, mut examples) = ([false; 256], Vec::new());
-    for (row, cell) in grid.cells(column).enumerate() {
-        if let Some(text) = cell
-            && (has_patterns || !shape(&text).is_some_and(|shape| std::mem::replace(&mut seen[usize::from(shape)], true)))
+    for row in 0..grid.rows() {
+        if let Some(text) = grid.cell(row, column)
+            && (has_patterns
+                || !shape(&text).is_some_and(|shape| std::mem::replace(&mut seen[usize::from(shape)], true)))
         {
             examples.push((grid.lines_before(row), text.into_owned()));
         }

@@ -19,9 +19,11 @@ pub(in crate::storage) struct Grid<'a> {
     lines: Vec<u32>,
     pub width: usize,
     has_escapes: bool,
+    has_returns: bool,
 }
 
 /// A bit for each byte that is one of `marks`. In this form the compiler uses vector instructions.
+#[inline(always)]
 fn find_marks(bytes: &[u8; SPAN], marks: [u8; 4]) -> u64 {
     let mut flags = [0; SPAN];
     for (flag, byte) in flags.iter_mut().zip(bytes) {
@@ -40,7 +42,7 @@ impl<'a> Grid<'a> {
             return None;
         }
         let (text, starts) = (std::str::from_utf8(bytes).ok()?, Vec::with_capacity(bytes.len() / 6));
-        let mut grid = Self { csv, text, starts, lines: vec![0], width: 0, has_escapes: false };
+        let mut grid = Self { csv, text, starts, lines: vec![0], width: 0, has_escapes: false, has_returns: false };
         grid.split(separator).map(|()| grid)
     }
 
@@ -62,7 +64,7 @@ impl<'a> Grid<'a> {
                         line += 1;
                         self.end_row(at, line)?;
                     }
-                    b'\r' if bytes.get(at + 1) == Some(&b'\n') => {}
+                    b'\r' if bytes.get(at + 1) == Some(&b'\n') => self.has_returns = true,
                     b'\r' => return None,
                     _ if self.starts.last() == Some(&(at as u32)) => {
                         base = self.pass_quoted(at + 1, quote, &mut line)?;
@@ -130,19 +132,19 @@ impl<'a> Grid<'a> {
         self.lines[row].into()
     }
 
-    /// The texts of the column `at`, with `None` for NULL.
-    #[inline]
-    pub(in crate::storage) fn cells(&self, at: usize) -> impl ExactSizeIterator<Item = Option<Cow<'a, str>>> {
-        let (csv, is_last) = (self.csv, at + 1 == self.width);
-        self.starts[at..].windows(2).step_by(self.width).map(move |bounds| {
-            let field = &self.text[bounds[0] as usize..bounds[1] as usize - 1];
-            let field = if is_last { field.strip_suffix('\r').unwrap_or(field) } else { field };
-            let text = match Some(*field.as_bytes().first()?) == csv.quote {
-                true => self.unquoted(&field[1..field.len() - 1]),
-                false => field.into(),
-            };
-            Some(text).filter(|text| *text != csv.null_value)
-        })
+    /// `None` for NULL.
+    #[inline(always)]
+    pub(in crate::storage) fn cell(&self, row: usize, column: usize) -> Option<Cow<'a, str>> {
+        let bounds = &self.starts[row * self.width + column..][..2];
+        let (start, end) = (bounds[0] as usize, bounds[1] as usize - 1);
+        let end =
+            end - usize::from(self.has_returns && column + 1 == self.width && self.text[start..end].ends_with('\r'));
+        let field = &self.text[start..end];
+        let text = match Some(*field.as_bytes().first()?) == self.csv.quote {
+            true => self.unquoted(&field[1..field.len() - 1]),
+            false => Cow::Borrowed(field),
+        };
+        if *text == self.csv.null_value { None } else { Some(text) }
     }
 
     fn unquoted(&self, inner: &'a str) -> Cow<'a, str> {
@@ -154,7 +156,8 @@ impl<'a> Grid<'a> {
             return inner.into();
         }
         let mut characters = inner.chars();
-        let unescaped = || characters.next().and_then(|next| if next == escape { characters.next() } else { Some(next) });
+        let unescaped =
+            || characters.next().and_then(|next| if next == escape { characters.next() } else { Some(next) });
         std::iter::from_fn(unescaped).collect()
     }
 }

@@ -160,8 +160,10 @@ mod tests {
     type Record = (u64, Vec<Option<String>>);
 
     fn records_of(grid: &Grid) -> Vec<Record> {
-        let cell = |row, at| grid.cells(at).nth(row).unwrap().map(String::from);
-        Vec::from_iter((0..grid.rows()).map(|row| (grid.lines_before(row), (0..grid.width).map(|at| cell(row, at)).collect())))
+        let cell = |row, at| grid.cell(row, at).map(String::from);
+        Vec::from_iter(
+            (0..grid.rows()).map(|row| (grid.lines_before(row), (0..grid.width).map(|at| cell(row, at)).collect())),
+        )
     }
 
     /// Also gives how many came in pieces.
@@ -204,10 +206,22 @@ mod tests {
     fn pieces_are_read_as_single_records_are() {
         let (long, mut in_pieces) = (format!("\"{}\"", "é,".repeat(30)), 0);
         let usual = ["", "a", "b c", "12", "\"a\"", "\"\"", "\"x,y\"", "5\"", "#", " ", &long];
-        let odd = ["\"a\"\"b\"", "\"a\\\"b\"", "\"\\\\\"", "\"\\n\"", "\"a\nb\"", "\"a\r\nb\"", " \"a\"", "\"a\" ", "\"", "\r"];
+        let odd = [
+            "\"a\"\"b\"",
+            "\"a\\\"b\"",
+            "\"\\\\\"",
+            "\"\\n\"",
+            "\"a\nb\"",
+            "\"a\r\nb\"",
+            " \"a\"",
+            "\"a\" ",
+            "\"",
+            "\r",
+        ];
         for_all(5000, |random| {
             let (csv, width, end) = (dialect(random), 1 + random.below(3), random.pick(&["\n", "\r\n"]));
-            let field = |random: &mut Random| if random.below(12) == 0 { random.pick(&odd) } else { random.pick(&usual) };
+            let field =
+                |random: &mut Random| if random.below(12) == 0 { random.pick(&odd) } else { random.pick(&usual) };
             let lines = random.many(1, 6, |random| random.many(width, width, field).join(&csv.separator));
             let text = lines.join(end) + random.pick(&["", end]);
             let text = if random.below(4) == 0 { random.garbled(&text) } else { text };

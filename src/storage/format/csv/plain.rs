@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, ArrowPrimitiveType, NullBufferBuilder, PrimitiveArray, StringViewBuilder};
+use arrow::array::{ArrayRef, ArrowPrimitiveType, PrimitiveArray, StringViewBuilder};
+use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{Date32Type, Decimal128Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type};
 
 use super::grid::Grid;
@@ -10,6 +11,14 @@ use crate::types::{DataType, datetime, decimal};
 
 /// So many always fit 64 bits.
 const MAX_DIGITS: usize = 18;
+const POWERS: [u64; MAX_DIGITS] = {
+    let (mut powers, mut at) = ([1; MAX_DIGITS], 1);
+    while at < MAX_DIGITS {
+        powers[at] = powers[at - 1] * 10;
+        at += 1;
+    }
+    powers
+};
 
 /// Like `-12.50`.
 pub(in crate::storage) struct PlainNumber {
@@ -21,7 +30,7 @@ pub(in crate::storage) struct PlainNumber {
 }
 
 impl PlainNumber {
-    #[inline]
+    #[inline(always)]
     pub(in crate::storage) fn parse(text: &str) -> Option<Self> {
         let unsigned = text.as_bytes().strip_prefix(b"-");
         let (bytes, mut digits) = (unsigned.unwrap_or(text.as_bytes()), 0u64);
@@ -38,23 +47,23 @@ impl PlainNumber {
     }
 
     /// `None` if it would have to be rounded.
-    #[inline]
+    #[inline(always)]
     pub(in crate::storage) fn unscaled(&self, scale: u8) -> Option<i64> {
         let missing = usize::from(scale).checked_sub(self.fraction)?;
-        let size = (self.whole + usize::from(scale) <= MAX_DIGITS).then(|| self.digits * 10u64.pow(missing as u32))?;
+        let size = (self.whole + usize::from(scale) <= MAX_DIGITS).then(|| self.digits * POWERS[missing])?;
         Some(if self.is_negative { -size.cast_signed() } else { size.cast_signed() })
     }
 
     fn double(&self) -> Option<f64> {
         let is_short = self.whole + self.fraction <= f64::DIGITS as usize;
         // The quotient of two exact doubles is the nearest one.
-        let size = is_short.then(|| self.digits.cast_signed() as f64 / 10i64.pow(self.fraction as u32) as f64)?;
+        let size = is_short.then(|| self.digits.cast_signed() as f64 / POWERS[self.fraction] as f64)?;
         Some(if self.is_negative { -size } else { size })
     }
 }
 
 /// Like `2024-01-31`.
-#[inline]
+#[inline(always)]
 pub(in crate::storage) fn plain_date(text: &str) -> Option<i32> {
     let &[y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2] = text.as_bytes() else { return None };
     let digits = [y1, y2, y3, y4, m1, m2, d1, d2].map(|byte| u32::from(byte.wrapping_sub(b'0')));
@@ -63,6 +72,7 @@ pub(in crate::storage) fn plain_date(text: &str) -> Option<i32> {
     are_digits.then(|| datetime::days_of((pair(0) * 100 + pair(2)).cast_signed(), pair(4), pair(6)))?
 }
 
+#[inline(always)]
 fn integer<T: TryFrom<i64>>(text: &str) -> Option<T> {
     PlainNumber::parse(text)?.unscaled(0)?.try_into().ok()
 }
@@ -74,7 +84,9 @@ impl Grid<'_> {
         match *data_type {
             DataType::String => {
                 let mut texts = StringViewBuilder::with_capacity(self.rows());
-                self.cells(at).for_each(|cell| texts.append_option(cell));
+                for row in 0..self.rows() {
+                    texts.append_option(self.cell(row, at));
+                }
                 Some(Arc::new(texts.finish()))
             }
             DataType::Byte => self.parsed::<Int8Type>(at, data_type, integer),
@@ -98,12 +110,16 @@ impl Grid<'_> {
         data_type: &DataType,
         parse: impl Fn(&str) -> Option<T::Native>,
     ) -> Option<ArrayRef> {
-        let (mut values, mut nulls) = (Vec::with_capacity(self.rows()), NullBufferBuilder::new(self.rows()));
-        for cell in self.cells(at) {
-            nulls.append(cell.is_some());
-            values.push(cell.map_or(Some(T::Native::default()), |text| parse(&text))?);
+        let (mut values, mut is_valid) = (vec![T::Native::default(); self.rows()], vec![true; self.rows()]);
+        for (row, value) in values.iter_mut().enumerate() {
+            match self.cell(row, at) {
+                Some(text) => *value = parse(&text)?,
+                None => is_valid[row] = false,
+            }
         }
-        Some(Arc::new(PrimitiveArray::<T>::new(values.into(), nulls.finish()).with_data_type(data_type.to_arrow())))
+        let has_nulls = !is_valid.iter().fold(true, |all, own| all & own);
+        let nulls = has_nulls.then(|| NullBuffer::new(BooleanBuffer::collect_bool(self.rows(), |row| is_valid[row])));
+        Some(Arc::new(PrimitiveArray::<T>::new(values.into(), nulls).with_data_type(data_type.to_arrow())))
     }
 }
 
@@ -131,7 +147,7 @@ mod tests {
             };
             let text = if random.below(4) == 0 { random.garbled(&text) } else { text };
             let Some(grid) = Grid::of(&csv, text.as_bytes()) else { return };
-            let texts: ArrayRef = Arc::new(StringViewArray::from_iter(grid.cells(0)));
+            let texts: ArrayRef = Arc::new(StringViewArray::from_iter((0..grid.rows()).map(|row| grid.cell(row, 0))));
             for to in [Byte, Integer, Long, Double, Date, Decimal(5, 2), Decimal(18, 0), Decimal(38, 4)] {
                 let Some(read) = grid.plain_column(0, &to) else { continue };
                 let cast = Cast { from: &String, to: &to, mode: Mode::Try, zone: Zone::UTC }.apply(&texts).unwrap();

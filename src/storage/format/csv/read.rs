@@ -30,7 +30,11 @@ struct Column<'a> {
 
 impl Csv {
     /// A field's text, or `None` for NULL.
-    pub(in crate::storage) fn cell<'a>(&'a self, record: &'a RecordReader<impl BufRead>, at: usize) -> Result<Option<Cow<'a, str>>> {
+    pub(in crate::storage) fn cell<'a>(
+        &'a self,
+        record: &'a RecordReader<impl BufRead>,
+        at: usize,
+    ) -> Result<Option<Cow<'a, str>>> {
         let bytes = match record.field(at) {
             [] if record.was_quoted(at) => self.empty_value.as_deref().unwrap_or_default().as_bytes(),
             [] => return Ok(None),
@@ -131,7 +135,8 @@ impl Csv {
                 emit(self.batch(&mut columns, records, &texts, reading)?)?;
                 continue;
             };
-            let earlier = (records.len() > 0).then(|| self.batch(&mut columns, records, &texts, reading)).transpose()?;
+            let earlier =
+                (records.len() > 0).then(|| self.batch(&mut columns, records, &texts, reading)).transpose()?;
             // A small file stays one batch.
             let piece = match earlier {
                 Some(earlier) => arrow::compute::concat_batches(&piece.schema(), [&earlier, &piece])?,
@@ -144,7 +149,13 @@ impl Csv {
         Ok(())
     }
 
-    fn batch(&self, columns: &mut [Column], mut records: Records, texts: &[String], reading: &Reading) -> Result<RecordBatch> {
+    fn batch(
+        &self,
+        columns: &mut [Column],
+        mut records: Records,
+        texts: &[String],
+        reading: &Reading,
+    ) -> Result<RecordBatch> {
         let arrays = self.typed(columns, &mut records, texts)?;
         records.finish(&self.common, &reading.projected(), arrays)
     }
@@ -158,9 +169,9 @@ impl Csv {
             let is_plain = matches!(column.spelling, Spelling::Plain | Spelling::Grouped);
             is_plain.then(|| grid.plain_column(at, data_type)).flatten().or_else(|| {
                 let mut records = Records::default();
-                for cell in grid.cells(at) {
+                for _ in 0..grid.rows() {
                     let row = records.push(0);
-                    self.append_cell(&mut column, cell, &mut records, row);
+                    self.append_cell(&mut column, grid.cell(row, at), &mut records, row);
                 }
                 let typed = records.typed(column.texts.finish(), name, data_type, self.common.zone, |row| row).ok();
                 typed.filter(|_| !(0..records.len()).any(|row| records.is_malformed(row)))
@@ -221,7 +232,13 @@ impl Csv {
         Ok(())
     }
 
-    fn append(&self, column: &mut Column, record: &RecordReader<impl BufRead>, records: &mut Records, row: usize) -> Result<()> {
+    fn append(
+        &self,
+        column: &mut Column,
+        record: &RecordReader<impl BufRead>,
+        records: &mut Records,
+        row: usize,
+    ) -> Result<()> {
         match column.at {
             Some(at) if at >= record.width() => column.texts.append_option(column.backfill.as_ref()),
             Some(at) => self.append_cell(column, self.cell(record, at)?, records, row),

@@ -5,7 +5,9 @@
 
 mod adapter;
 mod encoder;
+mod flat;
 mod int96;
+mod pages;
 mod write;
 
 use std::sync::Arc;

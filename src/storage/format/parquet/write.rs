@@ -14,7 +14,7 @@ use crate::types::{StructField, json};
 
 /// A row group is what one thread scans, and what its statistics can rule out.
 pub(super) const GROUP_ROWS: usize = 32 * BATCH_ROWS;
-const PAGE_ROWS: usize = 4 * BATCH_ROWS;
+pub(super) const PAGE_ROWS: usize = 4 * BATCH_ROWS;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Codec {
@@ -39,18 +39,19 @@ impl Codec {
         };
         Ok(Self { compression, extension })
     }
+
+    pub(super) fn is_snappy(self) -> bool {
+        self.compression == Compression::SNAPPY
+    }
 }
 
-/// `is_plain` tells the columns that get no dictionary.
-pub(crate) fn writer_options(columns: &[StructField], codec: Codec, is_plain: impl Fn(usize) -> bool) -> ArrowWriterOptions {
+pub(crate) fn writer_options(columns: &[StructField], codec: Codec) -> ArrowWriterOptions {
     let footer = [(SPARK_SCHEMA_KEY, json::write_schema(columns)), (SPARK_VERSION_KEY, SPARK_VERSION.to_owned())];
     let footer = footer.into_iter().map(|(key, value)| KeyValue::new(key.to_owned(), value)).collect();
-    let mut properties =
-        WriterProperties::builder().set_compression(codec.compression).set_key_value_metadata(Some(footer))
-        .set_data_page_row_count_limit(PAGE_ROWS).set_write_batch_size(BATCH_ROWS);
-    for (_, column) in columns.iter().enumerate().filter(|(at, _)| is_plain(*at)) {
-        properties = properties.set_column_dictionary_enabled(column.name.as_str().into(), false);
-    }
+    let mut properties = WriterProperties::builder()
+        .set_compression(codec.compression)
+        .set_key_value_metadata(Some(footer))
+        .set_data_page_row_count_limit(PAGE_ROWS);
     // Parquet's maximum leaves out NaN, which is Spark's largest value: pruning by it would lose rows.
     for column in columns.iter().filter(|column| column.data_type.is_floating()) {
         properties = properties.set_column_statistics_enabled(column.name.as_str().into(), EnabledStatistics::None);
@@ -59,7 +60,7 @@ pub(crate) fn writer_options(columns: &[StructField], codec: Codec, is_plain: im
 }
 
 impl Parquet {
-    pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> ParquetEncoder {
+    pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> Result<ParquetEncoder> {
         ParquetEncoder::new(columns, self.codec)
     }
 }
