@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import statistics
+import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,7 @@ import speed_engines
 import speed_suites
 from skep_server import Server
 
-RUNS = 5
+RUNS = 3
 MAX_PEAK_MB = 500
 TYPES_BY_SUFFIX = {
     ("key",): "BIGINT",
@@ -51,8 +52,17 @@ def run(binary: Path, folder: Path) -> list[tuple[str, float, float]]:
             server.sql("INSERT OVERWRITE loaded SELECT * FROM source")
             server.sql("DROP TABLE source")
 
+        def command() -> None:
+            subprocess.run(
+                [binary.resolve(), "load", csv, "loaded", "--mode=overwrite"],
+                cwd=folder,
+                check=True,
+                capture_output=True,
+            )
+
         typed = f"read_csv('{csv}', header = true, columns = {types})"
         ways: list[tuple[str, Callable[[], object], str]] = [
+            ("skep load, which finds the types", command, f"read_csv('{csv}')"),
             ("an upload that finds the types", upload, f"read_csv('{csv}')"),
             ("an upload with a schema", lambda: upload(schema=schema), typed),
             ("INSERT from a CSV table", select, typed),

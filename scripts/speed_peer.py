@@ -20,6 +20,7 @@ def duckdb_engine(_: Path) -> Run:
     import duckdb
 
     connection = duckdb.connect()
+    connection.execute("SET enable_progress_bar = false")
     connection.execute("SET default_null_order = 'nulls_first_on_asc_last_on_desc'")
     return lambda text: connection.execute(text).fetchall()
 

@@ -10,6 +10,7 @@ use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::error::Result as EngineResult;
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
@@ -115,7 +116,7 @@ impl FileTable {
         projections: &[Option<Vec<usize>>],
     ) -> Result<Vec<Scan>> {
         let schema = || DFSchema::try_from(to_schema(self.partition_columns()));
-        let filter = filters.iter().cloned().reduce(Expr::and);
+        let filter = filters.iter().cloned().map(unnormalize_col).reduce(Expr::and);
         let filter = filter.map(|filter| state.create_physical_expr(filter, &schema()?)).transpose()?;
         let (files, mut scans) = (self.wanted_files(filters, filter).await?, Vec::new());
         for projection in projections {

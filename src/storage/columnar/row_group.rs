@@ -193,10 +193,10 @@ impl RowGroup {
         let decoded = in_file(&self.files.files[self.file].footer.file, || {
             column.decoder.as_mut().ok_or_else(|| unreadable("a column was not fetched"))?.block(rows)
         })?;
-        if let Some((key, chunk)) = &column.kept {
-            if !self.files.cache.grew(key, chunk, chunk.keep(block, &decoded)?) {
-                column.kept = None;
-            }
+        if let Some((key, chunk)) = &column.kept
+            && !self.files.cache.grew(key, chunk, chunk.keep(block, &decoded)?)
+        {
+            column.kept = None;
         }
         Ok(column.last.insert((block, decoded)).1.clone())
     }
