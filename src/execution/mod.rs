@@ -30,6 +30,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TransformedResult;
+use datafusion::config::ConfigNonZeroUsize;
 use datafusion::execution::DiskManager;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
@@ -120,6 +121,8 @@ impl SharedState {
         config.options_mut().execution.skip_physical_aggregate_schema_check = true;
         // Our pool keeps room for merges by itself.
         config.options_mut().execution.sort_spill_reservation_bytes = 0;
+        // A file for each batch that a repartitioning spills: it can wait for ever on one that is left open.
+        config.options_mut().execution.max_spill_file_size_bytes = ConfigNonZeroUsize::try_new(1)?;
         // One table serves all threads of a join, and the joins hand their keys to the scans themselves.
         config.options_mut().optimizer.repartition_joins = false;
         config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
