@@ -31,6 +31,21 @@ fn csv_types_come_from_the_whole_file() {
 }
 
 #[test]
+fn one_late_value_among_like_ones_decides_a_type() {
+    let (_folder, server) = fresh_server();
+    let usual = "2024-01-01 ,2147483647,10,1.25,true\n".repeat(30_000);
+    let csv = format!("a,b,c,d,e\n{usual}2024-01-01 10:30:00,2147483648,01,1.2.5,yes\n{usual}");
+    assert_eq!(types(&server.upload("t", CSV, csv).expect(201)), ["timestamp", "bigint", "string", "string", "string"]);
+    let csv = format!("a,b,c,d,e\n{usual}2024-01-01,x,1,1,true\n{usual}");
+    assert!(
+        server
+            .upload("t?mode=append", CSV, csv)
+            .expect_error(400, "MALFORMED_RECORD_IN_PARSING")
+            .contains("Line 30002")
+    );
+}
+
+#[test]
 fn modes_and_matching_by_name() {
     let (_folder, server) = fresh_server();
     let schema = "schema=price+DECIMAL(5,2),+code+STRING,+day+DATE&partitionBy=day";

@@ -18,7 +18,7 @@ fn shape(text: &str) -> Option<u8> {
         return Some(DATE);
     }
     let Some(number) = PlainNumber::parse(text) else {
-        return match type_of(text, Guess::Carefully) {
+        return match type_of(text.trim(), Guess::Carefully) {
             DataType::Timestamp => Some(TIMESTAMP),
             DataType::Boolean => Some(BOOLEAN),
             _ => None,
