@@ -4,10 +4,10 @@ use std::fs::File;
 use std::sync::Arc;
 
 use super::{DataFrame, SaveMode, SparkSession};
-use crate::error::Result;
+use crate::error::{Error, Result, classes};
 use crate::plan::{Name, Plan};
 use crate::sql::parse_schema;
-use crate::storage::{Content, Detected, Options, SchemaHint, Upload};
+use crate::storage::{Content, Detected, Extent, Options, SchemaHint, Upload};
 
 pub(crate) struct Saved {
     /// Whether the table is new.
@@ -42,11 +42,27 @@ impl SparkSession {
             (None, _) => SchemaHint::None,
         };
         executor.wait_for_turn().await?;
-        let upload = Upload::inspect(file, content, options, hint, executor.state.conf.clone()).await?;
-        let detected = upload.detected.clone();
-        let mut writer = DataFrame::new(self, Plan::Upload(upload)).write().mode(mode).partition_by(partition_by);
-        writer = format.into_iter().fold(writer, |writer, format| writer.format(format));
-        writer = writer_options.into_iter().flatten().fold(writer, |writer, (key, value)| writer.option(key, value));
-        Ok(Saved { created: writer.save_named(name).await?, detected })
+        let save = |extent| {
+            let conf = executor.state.conf.clone();
+            let inspected = Upload::inspect(file.clone(), content, options.clone(), hint.clone(), extent, conf);
+            async {
+                let upload = inspected.await?;
+                let detected = upload.detected.clone();
+                let mut writer = DataFrame::new(self, Plan::Upload(upload)).write().mode(mode);
+                writer = format.iter().fold(writer, |writer, format| writer.format(format));
+                writer =
+                    writer_options.iter().flatten().fold(writer, |writer, (key, value)| writer.option(*key, value));
+                let created = writer.partition_by(partition_by.clone()).save_named(name.clone()).await?;
+                Ok::<_, Error>(Saved { created, detected })
+            }
+        };
+        // Another format may refuse a guessed type, before the rows show that it is wrong.
+        let first = if format.is_none() { Extent::to_try_first(&file, content) } else { Extent::Whole };
+        match save(first).await {
+            Err(error) if first == Extent::Start && error.is(classes::MALFORMED_RECORD_IN_PARSING) => {
+                save(Extent::Whole).await
+            }
+            outcome => outcome,
+        }
     }
 }

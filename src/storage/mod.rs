@@ -39,6 +39,6 @@ pub(crate) use location::Location;
 pub(crate) use options::Options;
 pub(crate) use scan::Scan;
 pub(crate) use upload::ipc::decode as decode_arrow;
-pub(crate) use upload::{Content, Detected, SchemaHint, Upload};
+pub(crate) use upload::{Content, Detected, Extent, SchemaHint, Upload};
 pub(crate) use warehouse::Warehouse;
 pub(crate) use write::Rows;

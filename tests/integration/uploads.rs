@@ -46,6 +46,28 @@ fn one_late_value_among_like_ones_decides_a_type() {
 }
 
 #[test]
+fn the_end_of_a_large_file_overrules_its_start() {
+    let (_folder, server) = fresh_server();
+    let start = format!("id,note\n{}", format!("7,{}\n", "x".repeat(1000)).repeat(5000));
+    let ends: [(&[u8], _, _, _); 4] = [
+        (b"8,y", "int", "UTF-8", json!([[8, "y"]])),
+        (b"08,y", "string", "UTF-8", json!([["08", "y"]])),
+        (b"\"1,234.5\",y", "double", "UTF-8", json!([[1234.5, "y"]])),
+        (b"8,caf\xe9 au lait", "int", "windows-1252", json!([[8, "caf\u{e9} au lait"]])),
+    ];
+    server.upload("t", CSV, "id\n1\n").expect(201);
+    for (end, id_type, encoding, row) in ends {
+        let table = server.upload("t?mode=overwrite", CSV, [start.as_bytes(), end].concat()).expect(200);
+        assert_eq!((types(&table)[0], table["detected"]["encoding"].as_str().unwrap()), (id_type, encoding));
+        assert_eq!(server.rows("SELECT * FROM t WHERE length(note) < 20"), row);
+        assert_eq!(server.rows("SELECT count(*) FROM t"), json!([[5001]]));
+    }
+    let refusal = server.upload("t?mode=append", CSV, start + "x,y");
+    assert!(refusal.expect_error(400, "MALFORMED_RECORD_IN_PARSING").contains("Line 5002"));
+    assert_eq!(server.rows("SELECT count(*) FROM t"), json!([[5001]]));
+}
+
+#[test]
 fn modes_and_matching_by_name() {
     let (_folder, server) = fresh_server();
     let schema = "schema=price+DECIMAL(5,2),+code+STRING,+day+DATE&partitionBy=day";

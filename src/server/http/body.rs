@@ -1,13 +1,14 @@
 //! Reads a request's body, within the limits on its size and on its pauses.
 
 use std::fs::File;
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::response::{IntoResponse, Response};
 use futures::{Stream, StreamExt, TryStreamExt, stream};
-use tokio::io::{AsyncWriteExt, BufWriter};
+use tokio::task::{JoinHandle, spawn_blocking};
 use tokio::time::timeout;
 
 use super::Server;
@@ -16,6 +17,9 @@ use crate::error::{Error, Result, err};
 
 /// The largest request that is no upload.
 const MAX_REQUEST_BYTES: u64 = 64 << 20;
+const WRITE_BYTES: usize = 1 << 20;
+/// A small chunk may keep a large buffer alive.
+const WRITE_CHUNKS: usize = 16;
 const DRAIN_TIME: Duration = Duration::from_secs(2);
 
 /// An upload on the warehouse's disk.
@@ -26,6 +30,11 @@ pub(super) struct Spooled(pub Arc<File>);
 pub(super) async fn refuse(body: Body, error: Error) -> Response {
     let _ = timeout(DRAIN_TIME, body.into_data_stream().try_for_each(async |_| Ok(()))).await;
     error.into_response()
+}
+
+fn append(file: &Arc<File>, chunks: Vec<Bytes>) -> JoinHandle<io::Result<()>> {
+    let file = file.clone();
+    spawn_blocking(move || chunks.iter().try_for_each(|chunk| (&*file).write_all(chunk)))
 }
 
 impl Server {
@@ -55,13 +64,20 @@ impl Server {
         let (most, shown) = (self.conf.size(&MAX_UPLOAD).unwrap_or(u64::MAX), self.conf.text(&MAX_UPLOAD));
         let too_large = err!(REQUEST_TOO_LARGE, "The upload is larger than {} ({shown}).", MAX_UPLOAD.key);
         let scratch = self.root.executor()?.warehouse.scratch_file().await?;
-        let mut file = BufWriter::with_capacity(1 << 20, tokio::fs::File::from_std(scratch));
-        let mut chunks = std::pin::pin!(self.chunks(body, most, too_large));
+        let (file, mut chunks) = (Arc::new(scratch), std::pin::pin!(self.chunks(body, most, too_large)));
+        // The chunks are written as they are, while the next ones arrive.
+        let (mut held, mut bytes, mut writing) = (Vec::new(), 0, append(&file, Vec::new()));
         while let Some(chunk) = chunks.try_next().await? {
             inspect(&chunk);
-            file.write_all(&chunk).await.map_err(full)?;
+            bytes += chunk.len();
+            held.push(chunk);
+            if bytes >= WRITE_BYTES || held.len() >= WRITE_CHUNKS {
+                writing.await?.map_err(full)?;
+                (writing, bytes) = (append(&file, std::mem::take(&mut held)), 0);
+            }
         }
-        file.flush().await.map_err(full)?;
-        Ok(Spooled(Arc::new(file.into_inner().into_std().await)))
+        writing.await?.map_err(full)?;
+        append(&file, held).await?.map_err(full)?;
+        Ok(Spooled(file))
     }
 }

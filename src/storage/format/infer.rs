@@ -14,12 +14,16 @@ pub(in crate::storage) enum Guess {
     Carefully,
 }
 
+#[inline(always)]
+pub(super) fn has_leading_zero(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..] | [b'-', b'0', b'0'..=b'9', ..])
+}
+
 pub(in crate::storage) fn type_of(text: &str, guess: Guess) -> DataType {
     let digits = Digits::parse(text);
-    let is_code = match text.trim_start_matches('-').as_bytes() {
-        [b'0', b'0'..=b'9', ..] | [b'+', ..] => true,
-        _ => digits.is_none() && !["NaN", "Infinity", "-Infinity"].contains(&text),
-    };
+    let is_code = has_leading_zero(text)
+        || text.starts_with('+')
+        || (digits.is_none() && !["NaN", "Infinity", "-Infinity"].contains(&text));
     if guess == Guess::AsSpark || !is_code {
         if text.parse::<i32>().is_ok() {
             return DataType::Integer;

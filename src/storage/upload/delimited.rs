@@ -3,8 +3,8 @@
 use serde_json::{Value as Json, json};
 
 use super::layout::{self, Given};
-use super::survey::{Preferred, conclude, survey};
-use super::{Detected, SchemaHint, same_heading};
+use super::survey::{Preferred, Survey, conclude, survey};
+use super::{Detected, Extent, SchemaHint, same_heading};
 use crate::conf::Conf;
 use crate::error::{Result, bail};
 use crate::storage::Options;
@@ -15,7 +15,7 @@ use crate::storage::format::text::{Input, OnMalformed};
 use crate::storage::options::invalid;
 use crate::types::{DataType, StructField, names_of, position_of, quoted_list};
 
-/// If this many rows of known columns are plain, the rest is not looked at beforehand.
+/// If this many rows of known or guessed columns are plain, the rest is not looked at beforehand.
 const SAMPLE_ROWS: usize = 2000;
 
 pub(super) struct Delimited {
@@ -57,6 +57,7 @@ impl Delimited {
         &mut self,
         open: impl Fn() -> Result<Input>,
         hint: &SchemaHint,
+        extent: Extent,
         detected: &mut Detected,
     ) -> Result<Vec<StructField>> {
         let known = hint.columns();
@@ -79,8 +80,13 @@ impl Delimited {
             let sampled = conclude(csv, &survey(csv, open()?, &columns, SAMPLE_ROWS)?, &self.preferred);
             sampled.is_ok_and(|all| all.iter().all(|(_, spelling)| *spelling == Spelling::Plain))
         };
+        let may_guess = extent == Extent::Start && !is_typed && csv.separator != ";" && self.preferred.is_empty();
+        let sampled = may_guess.then(|| survey(csv, open()?, &columns, SAMPLE_ROWS)).transpose()?;
+        let guessed: Option<Vec<DataType>> = sampled.and_then(|all| all.iter().map(Survey::lasting_type).collect());
         let mut spellings = vec![Spelling::Plain; columns.len()];
-        if !is_plain {
+        if let Some(types) = &guessed {
+            columns.iter_mut().zip(types).for_each(|(column, guess)| column.data_type = guess.clone());
+        } else if !is_plain {
             let surveys = survey(csv, open()?, &columns, usize::MAX)?;
             for (at, (data_type, spelling)) in conclude(csv, &surveys, &self.preferred)?.into_iter().enumerate() {
                 (columns[at].data_type, spellings[at]) = (data_type, spelling);
@@ -93,7 +99,7 @@ impl Delimited {
         detected.insert("sep".into(), json!(csv.separator));
         detected.insert("skipRows".into(), json!(csv.skip_lines));
         detected.insert("spellings".into(), spelt.collect::<Json>());
-        self.csv.spellings = spellings;
+        (self.csv.spellings, self.csv.has_guessed_types) = (spellings, guessed.is_some());
         Ok(columns)
     }
 }
@@ -131,4 +137,66 @@ fn match_header(header: &[StructField], known: &[StructField], must_agree: bool)
         );
     }
     Ok(header.iter().map(|column| find(column).unwrap_or_else(|| as_text(column))).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::RecordBatch;
+
+    use super::*;
+    use crate::error::classes;
+    use crate::properties::for_all;
+    use crate::storage::format::Reading;
+    use crate::storage::format::text::TextFormat;
+
+    fn load(text: &str, extent: Extent) -> Result<(RecordBatch, Detected, bool)> {
+        let open = || Ok(Box::new(std::io::Cursor::new(text.to_owned())) as Input);
+        let (mut delimited, mut detected) =
+            (Delimited::new(&mut Options::default(), &Conf::default())?, Detected::new());
+        let columns = delimited.settle(open, &SchemaHint::None, extent, &mut detected)?;
+        let (has_guessed, mut batches) = (delimited.csv.has_guessed_types, Vec::new());
+        TextFormat::Csv(delimited.csv).read(open()?, &Reading::of_all(columns), &mut |batch| {
+            batches.push(batch);
+            Ok(())
+        })?;
+        Ok((arrow::compute::concat_batches(&batches[0].schema(), &batches)?, detected, has_guessed))
+    }
+
+    #[test]
+    fn a_guess_that_holds_gives_what_the_whole_file_does() {
+        let families: [&[&str]; 6] = [
+            &["7", "-12", "007", "-01", "+5", "0", "3000000000", "99999999999999999999", "1,234", "1.5", "1e3", " 3"],
+            &["3000000000", "1", "03000000000", "9223372036854775808", "1.0"],
+            &["1.234", "0.5", "00.5", "1,5", "1.234,5", "1.234.567", "(1.50)", "NaN", "Inf", "1f", ".5", "12"],
+            &["2024-01-31", "2024-01-31 10:00:00", "2024-1-3", "2024", "0001-01-01", "31/01/2024", "03/04/25"],
+            &["true", "FALSE", "yes", "1"],
+            &["a", "1", ""],
+        ];
+        let (mut held, mut failed) = (0, 0);
+        for_all(200, |random| {
+            let columns = random.many(2, 2, |random| random.pick(&families));
+            let usual = Vec::from_iter(columns.iter().map(|own| if random.flip() { own[0] } else { random.pick(own) }));
+            let late = columns.iter().zip(&usual).map(|(own, usual)| match random.below(5) {
+                0 => random.garbled(usual),
+                1 | 2 => random.pick(own).to_owned(),
+                _ => (*usual).to_owned(),
+            });
+            let line = |values: &[&str]| format!("\"{}\"\n", values.join("\",\""));
+            let late = Vec::from_iter(late);
+            // A blank line makes the piece irregular.
+            let rest = line(&[&late[0], &late[1]]) + random.pick(&["", "\n"]);
+            let text = format!("a,b\n{}{rest}", line(&usual).repeat(SAMPLE_ROWS));
+            match load(&text, Extent::Start) {
+                Ok((rows, detected, has_guessed)) => {
+                    held += usize::from(has_guessed);
+                    assert!(load(&text, Extent::Whole).unwrap() == (rows, detected, false), "{usual:?}, {late:?}");
+                }
+                Err(error) => {
+                    failed += 1;
+                    assert!(error.is(classes::MALFORMED_RECORD_IN_PARSING), "{error}");
+                }
+            }
+        });
+        assert!(held > 30 && failed > 15, "{held}, {failed}");
+    }
 }

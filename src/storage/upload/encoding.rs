@@ -5,6 +5,7 @@ use std::io::{self, BufRead, Read};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::Extent;
 use crate::error::Result;
 use crate::storage::format::text::charset::Charset;
 use crate::storage::format::text::lines::Lines;
@@ -16,13 +17,16 @@ const CHECKED_BYTES: u64 = 256 << 10;
 /// Besides the letters from `À` on, what Western text holds. Other code pages put their letters on the rest.
 const WESTERN_SIGNS: &str = "€£¥¢°§–—‘’“”„…µ²³¼½©®™•·«»ºª¿¡±œŒ\u{a0}";
 
-fn is_utf8(mut input: Input) -> io::Result<bool> {
+fn is_utf8(mut input: Input, extent: Extent) -> io::Result<bool> {
     let mut bytes = Vec::with_capacity(CHECKED_BYTES as usize + 4);
     while input.by_ref().take(CHECKED_BYTES).read_to_end(&mut bytes)? > 0 {
         let valid = encoding_rs::Encoding::utf8_valid_up_to(&bytes);
         // The last character may go on in the next stretch.
         if bytes.len() - valid > 3 {
             return Ok(false);
+        }
+        if extent == Extent::Start {
+            return Ok(true);
         }
         bytes.drain(..valid);
     }
@@ -31,7 +35,7 @@ fn is_utf8(mut input: Input) -> io::Result<bool> {
 
 /// A byte-order mark decides, then `given`, and then the bytes. Of the code pages only the Western one is ever
 /// taken unasked, and only where nothing speaks against it.
-pub(super) fn detect(open: impl Fn() -> Result<Input>, given: Option<Charset>) -> Result<Charset> {
+pub(super) fn detect(open: impl Fn() -> Result<Input>, given: Option<Charset>, extent: Extent) -> Result<Charset> {
     let mut input = open()?;
     let start = input.fill_buf().map_err(unreadable)?;
     match (Charset::of_mark(start)?.map(|(marked, _)| marked).or(given), start) {
@@ -42,7 +46,7 @@ pub(super) fn detect(open: impl Fn() -> Result<Input>, given: Option<Charset>) -
         (None, [0, 1..=255, ..]) => return Ok(Charset::Other(UTF_16BE)),
         (None, _) => {}
     }
-    if is_utf8(input).map_err(unreadable)? {
+    if is_utf8(input, extent).map_err(unreadable)? {
         return Ok(Charset::Utf8);
     }
     let (mut lines, mut line) = (Lines::new(open()?, None), Vec::new());

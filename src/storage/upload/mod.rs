@@ -44,7 +44,26 @@ pub(crate) enum Content {
     Arrow,
 }
 
+/// How much of a file is looked at before it is read.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Extent {
+    /// The encoding and the types may be guessed. Where they are wrong, reading finds a malformed record.
+    Start,
+    Whole,
+}
+
+impl Extent {
+    /// Passes over less than this cost next to nothing.
+    const LARGE_BYTES: u64 = 4 << 20;
+
+    pub(crate) fn to_try_first(file: &File, content: Content) -> Self {
+        let is_large = file.metadata().is_ok_and(|about| about.len() >= Self::LARGE_BYTES);
+        if is_large && content == Content::Csv { Self::Start } else { Self::Whole }
+    }
+}
+
 /// Columns whose types the upload's text is read as.
+#[derive(Clone)]
 pub(crate) enum SchemaHint {
     None,
     /// Given by the client, and the order of the new table's columns.
@@ -143,6 +162,7 @@ struct Inspection<'a> {
     file: &'a File,
     options: Options,
     hint: &'a SchemaHint,
+    extent: Extent,
     conf: &'a Conf,
     detected: Detected,
 }
@@ -166,7 +186,8 @@ impl Inspection<'_> {
                 let mut delimited = Delimited::new(&mut self.options, self.conf)?;
                 self.settle_text(&mut delimited.csv.common, has_encoding)?;
                 let (common, file) = (delimited.csv.common.clone(), self.file);
-                let columns = delimited.settle(|| common.open(rewound(file)?, ""), self.hint, &mut self.detected)?;
+                let columns =
+                    delimited.settle(|| common.open(rewound(file)?, ""), self.hint, self.extent, &mut self.detected)?;
                 Ok((Decoder::Text(Box::new(TextFormat::Csv(delimited.csv))), columns))
             }
             Content::Json | Content::JsonLines => {
@@ -198,7 +219,7 @@ impl Inspection<'_> {
             limit.check(std::io::copy(&mut unpacked, &mut std::io::sink()).map_err(broken)?)?;
         }
         let open = || Ok(decompressed(rewound(self.file)?, "")?.0);
-        common.charset = encoding::detect(open, has_encoding.then_some(common.charset))?;
+        common.charset = encoding::detect(open, has_encoding.then_some(common.charset), self.extent)?;
         self.detected.insert("encoding".into(), common.charset.name().into());
         if compression != Compression::None {
             self.detected.insert("compression".into(), format!("{compression:?}").to_lowercase().into());
@@ -214,11 +235,12 @@ impl Upload {
         content: Content,
         options: Options,
         hint: SchemaHint,
+        extent: Extent,
         conf: Conf,
     ) -> Result<Arc<Self>> {
         let inspect = move || {
             let mut inspection =
-                Inspection { file: &file, options, hint: &hint, conf: &conf, detected: Detected::new() };
+                Inspection { file: &file, options, hint: &hint, extent, conf: &conf, detected: Detected::new() };
             let ((decoder, stored), detected) = (inspection.settle(content)?, inspection.detected);
             if stored.is_empty() {
                 bail!(UNABLE_TO_INFER_SCHEMA, "The upload is empty, so it has no columns.");

@@ -121,6 +121,18 @@ impl Survey {
         self.is_empty || self.short_year.is_some() || (self.candidates.len() > 1 && self.alive().next().is_some())
     }
 
+    /// The type, if the column is plain and stays so under all values that infer as that type.
+    pub(super) fn lasting_type(&self) -> Option<DataType> {
+        let plain = self.candidates.first().filter(|_| !self.is_empty && self.short_year.is_none())?;
+        match plain.data_type {
+            _ if self.alive().any(Candidate::is_pattern) => None,
+            DataType::String => self.alive().next().is_none().then_some(DataType::String),
+            // A value that fits one may still widen it.
+            DataType::Decimal(..) => None,
+            ref other => Some(other.clone()),
+        }
+    }
+
     fn add(&mut self, text: &str, line: u64) {
         let text = text.trim();
         if text.is_empty() || !self.is_open() {

@@ -26,6 +26,8 @@ pub(in crate::storage) struct Csv {
     /// What an upload found: how many lines come before the table, and how each column is spelt.
     pub skip_lines: u64,
     pub spellings: Vec<Spelling>,
+    /// Whether it took the types from the first rows. A value that would have given another type is then malformed.
+    pub has_guessed_types: bool,
     pub quote: Option<u8>,
     escape: Option<u8>,
     comment: Option<u8>,
@@ -88,6 +90,7 @@ impl Csv {
             trim_end: options.take_choice("ignoreTrailingWhiteSpace")?,
             skip_lines: 0,
             spellings: Vec::new(),
+            has_guessed_types: false,
             quote: take_byte(options, "quote", Some(b'"'))?,
             escape,
             comment: take_byte(options, "comment", None)?,

@@ -7,6 +7,7 @@ use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::datatypes::{Date32Type, Decimal128Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type};
 
 use super::grid::Grid;
+use crate::storage::format::infer::has_leading_zero;
 use crate::types::{DataType, datetime, decimal};
 
 /// So many always fit 64 bits.
@@ -111,8 +112,10 @@ impl Grid<'_> {
         parse: impl Fn(&str) -> Option<T::Native>,
     ) -> Option<ArrayRef> {
         let (mut values, mut is_valid) = (vec![T::Native::default(); self.rows()], vec![true; self.rows()]);
+        let refuses_codes = self.csv.has_guessed_types;
         for (row, value) in values.iter_mut().enumerate() {
             match self.cell(row, at) {
+                Some(text) if refuses_codes && has_leading_zero(&text) => return None,
                 Some(text) => *value = parse(&text)?,
                 None => is_valid[row] = false,
             }

@@ -265,7 +265,9 @@ impl Csv {
     /// The text to cast. Spark's reader is stricter than its cast about booleans and integers.
     fn canonical<'a>(&self, text: &'a str, spelling: &Spelling, data_type: &DataType) -> Option<Cow<'a, str>> {
         let special = || self.special_numbers.iter().position(|special| special == text);
+        let inferred = || infer::merge(data_type, &infer::type_of(text.trim(), Guess::Carefully));
         match data_type {
+            _ if self.has_guessed_types && inferred() != *data_type => None,
             DataType::Binary => Some(text.into()),
             DataType::Float | DataType::Double if special().is_some() => {
                 Some(["NaN", "inf", "-inf"][special()?].into())
