@@ -145,17 +145,24 @@ impl Reader {
     }
 
     async fn read(&mut self, block: usize) -> Result<()> {
-        let Run { scan, bytes, .. } = self.run.as_ref();
+        let Run { scan, bytes, batch_rows, .. } = self.run.as_ref();
         bytes.add(self.group.fetch(&self.filter.columns(), block).await?);
         let rows = self.filter.rows(&mut self.group, block, None)?;
         let count = rows.as_ref().map_or(self.group.rows_of(block).len(), Vec::len);
-        if count > 0 {
-            bytes.add(self.group.fetch(&scan.outputs, block).await?);
+        if count == 0 {
+            return Ok(());
+        }
+        bytes.add(self.group.fetch(&scan.outputs, block).await?);
+        // Short batches are gathered one by one: a sort would count each slice of the block as all of it.
+        let rows = rows.or_else(|| (count > *batch_rows).then(|| (0..count as u32).collect()));
+        for start in (0..count).step_by(*batch_rows) {
+            let end = count.min(start + batch_rows);
+            let rows = rows.as_ref().map(|rows| &rows[start..end]);
             let array = |column: &usize| {
-                self.group.block(*column, block)?.array(rows.as_deref(), scan.files.schema.field(*column).data_type())
+                self.group.block(*column, block)?.array(rows, scan.files.schema.field(*column).data_type())
             };
             let arrays = scan.outputs.iter().map(array).collect::<Result<_>>()?;
-            self.output.push(batch_of(scan.properties.eq_properties.schema().clone(), arrays, count)?);
+            self.output.push(batch_of(scan.properties.eq_properties.schema().clone(), arrays, end - start)?);
         }
         Ok(())
     }
