@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,11 @@ def peak_mb(pid: int) -> float:
     """Of a process and those that it has started."""
     process = Path(f"/proc/{pid}")
     own = int((process / "status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
-    children = [child for task in (process / "task").iterdir() for child in (task / "children").read_text().split()]
+    children = []
+    for thread in (process / "task").iterdir():
+        # A thread may end meanwhile.
+        with suppress(FileNotFoundError, ProcessLookupError):
+            children += (thread / "children").read_text().split()
     return own + sum(peak_mb(int(child)) for child in children)
 
 
