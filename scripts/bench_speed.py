@@ -30,13 +30,13 @@ class Suite:
     reference: str
 
 
-# All engines at once would need too much memory.
-SIDE_BY_SIDE = ["duckdb", "skep", "skep-no-cache"]
-TPCH_ENGINES = [*SIDE_BY_SIDE, "duckdb-tables", "datafusion", "sail", "spark"]
+# Those that a target compares. All engines at once would need too much memory.
+SIDE_BY_SIDE = ["duckdb", "skep", "skep-no-cache", "datafusion", "sail"]
+TPCH_ENGINES = [*SIDE_BY_SIDE, "duckdb-tables", "spark"]
 SUITES = {
     "tpch1": Suite("tpch", 1, TPCH_ENGINES, "duckdb"),
     "tpch10": Suite("tpch", 10, [*TPCH_ENGINES, "skep-2g"], "duckdb"),
-    "tpcds": Suite("tpcds", 1, [*SIDE_BY_SIDE, "duckdb-tables", "spark"], "spark"),
+    "tpcds": Suite("tpcds", 1, ["duckdb", "skep", "skep-no-cache", "duckdb-tables", "spark"], "spark"),
 }
 PARTS = [*SUITES, "load", "small"]
 Results = dict[str, Measured]
