@@ -19,6 +19,12 @@ CONNECT = ("--connect", "127.0.0.1:0")
 ENVIRONMENT = {"TZ": "UTC", "SKEP_LOG": "skep=info,skep::audit=off", "PYSPARK_PYTHON": sys.executable}
 
 
+def resident_mb(pid: int, peak: bool) -> float:
+    """A process's memory, as Linux reports it."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) / 1024
+
+
 class Client:
     """One connection."""
 
@@ -84,6 +90,4 @@ class Server(Client):
         return Client(self.address)
 
     def memory_mb(self, peak: bool = False) -> float:
-        """Resident memory, as Linux reports it."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split("VmHWM:" if peak else "VmRSS:")[1].split()[0]) / 1024
+        return resident_mb(self.process.pid, peak)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from skep_server import Server
+from skep_server import Server, resident_mb
 
 SCRIPTS = Path(__file__).resolve().parent
 PEERS = os.environ | {"PACKAGES": "-peers", "RUST_LOG": "off", "TZ": "UTC", "PYTHONWARNINGS": "ignore"}
@@ -48,14 +48,12 @@ class Engine:
 
 def peak_mb(pid: int) -> float:
     """Of a process and those that it has started."""
-    process = Path(f"/proc/{pid}")
-    own = int((process / "status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
     children = []
-    for thread in (process / "task").iterdir():
+    for thread in Path(f"/proc/{pid}/task").iterdir():
         # A thread may end meanwhile.
         with suppress(FileNotFoundError, ProcessLookupError):
             children += (thread / "children").read_text().split()
-    return own + sum(peak_mb(int(child)) for child in children)
+    return resident_mb(pid, peak=True) + sum(peak_mb(int(child)) for child in children)
 
 
 @contextmanager
