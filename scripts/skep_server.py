@@ -62,17 +62,17 @@ class Client:
 class Server(Client):
     """Its warehouse is `folder`/warehouse. Leaving the `with` block is a SIGKILL."""
 
-    def __init__(self, binary: Path, folder: Path, flags: Sequence[str] = ()) -> None:
-        command = [str(binary.resolve()), "serve", "--http", "127.0.0.1:0", *flags]
+    def __init__(self, binary: Path, folder: Path, flags: Sequence[str] = (), address: str = "127.0.0.1:0") -> None:
+        command = [str(binary.resolve()), "serve", "--http", address, *flags]
         self.process = subprocess.Popen(
             command, cwd=folder, env=os.environ | ENVIRONMENT, stderr=subprocess.PIPE, text=True
         )
         assert self.process.stderr
         first_line = self.process.stderr.readline()
-        address = re.search(r"https?://(\S+)", first_line)
-        if not address:
+        served = re.search(r"https?://(\S+)", first_line)
+        if not served:
             raise RuntimeError(f"the server did not start: {first_line}")
-        super().__init__(address[1])
+        super().__init__(served[1])
         self.thrift = next(iter(re.findall(r"thrift://\S+", first_line)), "")
         self.connect = next(iter(re.findall(r"sc://\S+", first_line)), "")
         # A full pipe would stop the server at its next warning.

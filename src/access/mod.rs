@@ -64,6 +64,10 @@ pub(crate) fn digest(parts: &[&[u8]]) -> String {
     data_encoding::HEXLOWER.encode(&hash.finalize())
 }
 
+pub(crate) fn new_request_id() -> String {
+    format!("{:032x}", rand::random::<u128>())
+}
+
 /// What makes a repeated request's write happen once.
 #[derive(Debug, Clone)]
 pub(crate) struct RequestKey {
@@ -81,6 +85,8 @@ pub(crate) struct Actor {
     pub address: Option<SocketAddr>,
     /// For the log: the route or call.
     pub request: String,
+    /// What the log and the client both know the request by.
+    pub request_id: String,
     pub gate: Gate,
     /// The key that the next commit records.
     key: Mutex<Option<RequestKey>>,
@@ -89,7 +95,11 @@ pub(crate) struct Actor {
 
 impl Actor {
     pub(crate) fn new(token: Option<Token>, address: SocketAddr, request: String) -> Self {
-        Self { token, address: Some(address), request, ..Self::default() }
+        Self { token, address: Some(address), request, request_id: new_request_id(), ..Self::default() }
+    }
+
+    pub(crate) fn with_request_id(self, request_id: String) -> Self {
+        Self { request_id, ..self }
     }
 
     pub(crate) fn name(&self) -> Option<&str> {

@@ -13,6 +13,7 @@ mod expression;
 mod frame;
 mod generate;
 mod grouping;
+pub(crate) mod information_schema;
 mod join;
 mod lambda;
 mod limit;

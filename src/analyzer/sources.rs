@@ -4,16 +4,16 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::SessionState;
 use super::defaults::backfill_of;
 use super::routine::Routine;
 use super::scope::Namespace;
 use super::state::qualify;
+use super::{SessionState, information_schema};
 use crate::catalog::{SqlFunction, TableDefinition, TableName, ViewQuery, fold_name};
 use crate::conf::Conf;
 use crate::error::{Result, err, unsupported};
 use crate::functions;
-use crate::plan::{FileRead, Name, Node, Plan, View, quoted};
+use crate::plan::{FileRead, LocalRows, Name, Node, Plan, View, quoted};
 use crate::sql::parse_query;
 use crate::storage::{FileTable, Format, Location, Options, Warehouse};
 use crate::types::StructField;
@@ -24,6 +24,8 @@ pub(super) enum Source {
     Files(Arc<FileTable>, Option<TableName>),
     GlobalView(Arc<View>),
     View(Arc<StoredView>),
+    /// A view of `information_schema`.
+    Catalog(LocalRows, TableName),
 }
 
 pub(super) struct StoredView {
@@ -156,6 +158,11 @@ impl Loader<'_> {
         }
         if let Some(loaded) = self.tables.get(&table) {
             return Ok(loaded.clone());
+        }
+        let catalog = self.warehouse.catalog.as_ref();
+        if information_schema::has(&table, catalog).await? {
+            let source = Source::Catalog(information_schema::read(&table.table, catalog).await?, table.clone());
+            return Ok(self.tables.entry(table).or_insert(source).clone());
         }
         let definition = self.warehouse.table(&table, self.state.temp_views.keys().cloned().collect()).await?;
         let source = match definition.view_query() {

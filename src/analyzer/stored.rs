@@ -32,6 +32,11 @@ impl Analyzer<'_> {
         let (mut relation, table) = match source {
             Source::Files(files, table) => (self.files(files, table.as_ref(), context)?, table),
             Source::View(view) => (self.stored_view(&view, context)?, Some(view.name.clone())),
+            Source::Catalog(rows, name) => {
+                // The catalog has no version, so no cached rows may stand for it.
+                self.read.borrow_mut().push(uuid::Uuid::new_v4().to_string());
+                (self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows())?, Some(name))
+            }
             Source::GlobalView(view) => {
                 let own_name = name.last().map_or("", String::as_str);
                 self.uses.borrow_mut().global_views.insert(fold_name(own_name));

@@ -155,6 +155,10 @@ pub(crate) trait ExternalCatalog: Send + Sync {
 
     async fn close(&self);
 
+    fn connections(&self) -> Connections {
+        Connections::default()
+    }
+
     /// [`Self::find_table`], and whether that name has [pending intents](Self::pending_intents).
     async fn find_table_and_pending(&self, name: &TableName) -> Result<(Option<StoredTable>, bool)> {
         Ok((self.find_table(name).await?, !self.pending_intents(Some(name)).await?.is_empty()))
@@ -181,6 +185,14 @@ pub(crate) trait ExternalCatalog: Send + Sync {
             }
         }
     }
+}
+
+/// The pool of connections to a metastore.
+#[derive(Default)]
+pub(crate) struct Connections {
+    pub open: u64,
+    pub idle: u64,
+    pub most: u64,
 }
 
 /// One step of a catalog transaction.

@@ -3,8 +3,8 @@
 use super::Failure;
 use super::remote::Remote;
 use super::settings::{Settings, builder};
-use crate::session::show;
-use crate::sql::split_script;
+use crate::access::new_request_id;
+use crate::session::Results;
 use crate::{Args, SparkSession};
 
 #[derive(clap::Args)]
@@ -39,19 +39,11 @@ impl Target {
 }
 
 impl Connection {
-    /// Prints at most `limit` rows of each result, and stops at the first error.
-    pub(super) async fn run_script(&self, script: &str, limit: usize) -> Result<(), Failure> {
-        let (statements, last) = split_script(script);
-        for statement in statements.into_iter().chain(last) {
-            let results = match self {
-                Self::Embedded(session) => session.execute(statement, &Args::default()).await?,
-                Self::Remote(remote) => remote.execute(statement).await?,
-            };
-            if !results.columns.is_empty() {
-                super::print(show::text(results, limit, 0, show::Layout::Table).await?.trim_end())?;
-            }
+    pub(super) async fn execute(&self, sql: &str) -> Result<Results, Failure> {
+        match self {
+            Self::Embedded(session) => Ok(session.execute(sql, &Args::default()).await?),
+            Self::Remote(remote) => remote.execute(sql, &new_request_id()).await,
         }
-        Ok(())
     }
 
     pub(super) async fn current_database(&self) -> String {

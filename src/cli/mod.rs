@@ -6,7 +6,10 @@ mod connection;
 mod exposure;
 mod import;
 mod load;
+mod logging;
+mod output;
 mod remote;
+mod script;
 mod serve;
 mod settings;
 mod shell;
@@ -16,14 +19,15 @@ mod token;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
-use tracing_subscriber::EnvFilter;
+use clap::{CommandFactory, Parser};
+
+use logging::LogFormat;
 
 /// A Hive-compatible data warehouse with Spark SQL, in one binary.
 #[derive(Parser)]
 #[command(name = "skep", version)]
 enum Command {
-    /// Serve the warehouse over HTTP and, if asked, as a Hive Metastore.
+    /// Serve the console and the HTTP API and, if asked, PySpark and Hive Metastore clients.
     Serve(Box<serve::Serve>),
     /// Run SQL: from -e, from a file, from standard input, or in a shell.
     Sql(sql::Sql),
@@ -39,10 +43,19 @@ enum Command {
     Restore(backup::Restore),
     /// Report where the catalog and the files disagree.
     Check(check::Check),
+    /// Print the script with which a shell completes skep's commands and flags.
+    Completions { shell: clap_complete::Shell },
 }
 
 /// What the user reads before the command exits with 1.
 struct Failure(String);
+
+impl Failure {
+    fn reported(self, code: ExitCode) -> ExitCode {
+        eprintln!("skep: {}", self.0);
+        code
+    }
+}
 
 impl From<crate::Error> for Failure {
     fn from(error: crate::Error) -> Self {
@@ -58,38 +71,43 @@ fn print(line: impl std::fmt::Display) -> Result<(), Failure> {
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
     let command = Command::parse();
-    let level = if matches!(command, Command::Serve(_)) { "skep=info" } else { "skep=warn" };
-    let filter = EnvFilter::try_from_env("SKEP_LOG").unwrap_or_else(|_| EnvFilter::new(level));
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(false)
-        .with_writer(std::io::stderr)
-        .init();
+    let log = if let Command::Serve(serve) = &command { Some(serve.log_format()) } else { None };
+    logging::start(log);
     // Each connection and each spilled run takes a file handle.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
     let runtime = crate::threads::main_runtime();
     let outcome = runtime.map_err(|error| Failure(format!("Cannot start threads: {error}"))).and_then(|runtime| {
-        let outcome = runtime.block_on(async {
-            match command {
-                Command::Serve(serve) => serve.run().await,
-                Command::Sql(sql) => sql.run().await,
-                Command::Load(load) => load.run().await,
-                Command::Import(import) => import.run().await,
-                Command::Token(tokens) => tokens.run().await,
-                Command::Backup(backup) => backup.run().await,
-                Command::Restore(restore) => restore.run().await,
-                Command::Check(check) => check.run().await,
-            }
-        });
+        let outcome = runtime.block_on(command.run());
         runtime.shutdown_background();
         outcome
     });
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure(message)) => {
-            eprintln!("skep: {message}");
+        Ok(code) => code,
+        Err(Failure(message)) if log == Some(LogFormat::Json) => {
+            tracing::error!("{message}");
             ExitCode::FAILURE
         }
+        Err(failure) => failure.reported(ExitCode::FAILURE),
+    }
+}
+
+impl Command {
+    async fn run(self) -> Result<ExitCode, Failure> {
+        match self {
+            Self::Sql(sql) => return sql.run().await,
+            Self::Serve(serve) => serve.run().await?,
+            Self::Load(load) => load.run().await?,
+            Self::Import(import) => import.run().await?,
+            Self::Token(tokens) => tokens.run().await?,
+            Self::Backup(backup) => backup.run().await?,
+            Self::Restore(restore) => restore.run().await?,
+            Self::Check(check) => check.run().await?,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "skep", &mut script);
+                print(String::from_utf8_lossy(&script).trim_end())?;
+            }
+        }
+        Ok(ExitCode::SUCCESS)
     }
 }

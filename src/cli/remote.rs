@@ -17,7 +17,7 @@ use super::Failure;
 use crate::analyzer::qualify;
 use crate::catalog::DEFAULT_DATABASE;
 use crate::error::{Error, err, root_cause};
-use crate::server::http::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY, media_type};
+use crate::server::http::{ARROW_STREAM, REQUEST_ID, SCHEMA_KEY, ZONE_KEY, media_type};
 use crate::session::Results;
 use crate::storage::Content;
 use crate::types::Zone;
@@ -25,6 +25,7 @@ use crate::types::json::read_schema;
 
 const UPLOAD_CHUNK_BYTES: usize = 256 << 10;
 
+#[derive(Clone)]
 pub(super) struct Remote {
     client: Client,
     url: String,
@@ -113,9 +114,9 @@ impl Remote {
         Err(Failure(format!("[{class}] {message}{}", if self.token.is_none() { hint } else { "" })))
     }
 
-    pub(super) async fn execute(&self, sql: &str) -> Result<Results, Failure> {
+    pub(super) async fn execute(&self, sql: &str, request_id: &str) -> Result<Results, Failure> {
         let request = self.post("sql", &json!({"sql": sql, "session": self.session})).header(ACCEPT, ARROW_STREAM);
-        let (response, unread) = (self.send(request).await?, Buffer::default());
+        let (response, unread) = (self.send(request.header(REQUEST_ID, request_id)).await?, Buffer::default());
         let mut batches = Batches { response, decoder: StreamDecoder::new(), unread };
         let first = batches.next().await?;
         let schema = batches.decoder.schema().ok_or_else(not_skep)?;
@@ -124,6 +125,19 @@ impl Remote {
         let rest =
             stream::try_unfold(batches, async |mut batches| Ok(batches.next().await?.map(|batch| (batch, batches))));
         Ok(Results::new(columns, zone, stream::iter(first.map(Ok)).chain(rest).boxed()))
+    }
+
+    /// What `/v1/queries` says of a request's statement.
+    pub(super) async fn query_of(&self, request_id: &str) -> Option<Value> {
+        let listed = self.send(self.request(Method::GET, "queries").query(&[("requestId", request_id)])).await;
+        json_of(listed.ok()?).await.ok()?.pointer("/items/0").cloned()
+    }
+
+    /// Unlike closing the connection, this leaves the server to say whether a write was stopped in time.
+    pub(super) async fn cancel(&self, request_id: &str) {
+        if let Some(id) = self.query_of(request_id).await.as_ref().and_then(|query| query["id"].as_str()) {
+            let _ = self.send(self.request(Method::DELETE, &format!("queries/{id}"))).await;
+        }
     }
 
     /// Tells whether the table is new, and what the server detected.

@@ -1,6 +1,7 @@
 //! The settings that every command takes.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use super::Failure;
 use crate::conf::{CATALOG, Conf, METASTORE_URL, properties};
@@ -9,6 +10,10 @@ use crate::{SessionBuilder, SparkSession};
 
 #[derive(clap::Args)]
 pub(super) struct Settings {
+    /// The properties file may be a pipe, which can be read only once.
+    #[arg(skip)]
+    file_text: OnceLock<String>,
+
     /// sqlite://PATH or postgres://USER:PASSWORD@HOST:PORT/DATABASE [default: a SQLite file in the warehouse]
     #[arg(long, env = "SKEP_METASTORE", value_name = "URL", hide_env_values = true)]
     pub metastore: Option<String>,
@@ -25,8 +30,10 @@ pub(super) struct Settings {
 impl Settings {
     /// A later pair overrides an earlier one: the file, then the environment, then flags.
     pub(super) fn pairs(&self) -> Result<Vec<(String, String)>, Failure> {
-        let mut pairs =
-            properties::parse(&self.properties_file.as_deref().map(read_text).transpose()?.unwrap_or_default());
+        if let (Some(file), None) = (&self.properties_file, self.file_text.get()) {
+            let _ = self.file_text.set(read_text(file)?);
+        }
+        let mut pairs = properties::parse(self.file_text.get().map_or("", String::as_str));
         pairs.extend(properties::parse(&std::env::var("SKEP_CONF").unwrap_or_default()));
         for setting in &self.conf {
             let (key, value) = setting.split_once('=').ok_or_else(|| Failure("--conf takes KEY=VALUE.".into()))?;

@@ -2,8 +2,11 @@
 
 use std::io::{IsTerminal, Read};
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use super::connection::Target;
+use super::output::Output;
+use super::script::{INTERRUPTED, Stopped};
 use super::settings::{decode, read_text};
 use super::{Failure, shell};
 
@@ -18,16 +21,23 @@ pub(super) struct Sql {
     file: Option<PathBuf>,
 
     #[command(flatten)]
+    output: Output,
+
+    #[command(flatten)]
     target: Target,
 }
 
 impl Sql {
-    pub(super) async fn run(self) -> Result<(), Failure> {
+    pub(super) async fn run(self) -> Result<ExitCode, Failure> {
         let script = self.script()?;
         let connection = self.target.connect().await?;
         let outcome = match script {
-            Some(script) => connection.run_script(&script, usize::MAX).await,
-            None => shell::run(&connection).await,
+            Some(script) => match connection.run_script(&script, self.output).await {
+                Ok(()) => Ok(ExitCode::SUCCESS),
+                Err(Stopped { failure, is_interrupted: false }) => Err(failure),
+                Err(Stopped { failure, is_interrupted: true }) => Ok(failure.reported(INTERRUPTED.into())),
+            },
+            None => shell::run(&connection, self.output).await.map(|()| ExitCode::SUCCESS),
         };
         connection.close().await;
         outcome

@@ -3,6 +3,7 @@
 use super::Executor;
 use super::details::{Facts, as_json, bucket_facts, partition_facts, storage_facts, table_facts};
 use super::output::{rows, text};
+use crate::analyzer::information_schema;
 use crate::catalog::{Partition, SchemaMode, Statistics, TableDefinition, column_statistic};
 use crate::error::{Result, bail, suggest};
 use crate::plan::{Describe, LocalRows, PartitionSpec, Plan, quoted};
@@ -93,10 +94,11 @@ impl Executor<'_> {
         }
     }
 
-    /// The columns of a table or view, and its definition unless it is temporary.
+    /// The columns of a table or view, and its definition if the catalog stores one.
     pub(crate) async fn columns_of(&self, name: &[String]) -> Result<(Vec<StructField>, Option<TableDefinition>)> {
         let query = Plan::Table(name.to_vec());
-        if self.state.is_temporary(name) {
+        let catalog = self.warehouse.catalog.as_ref();
+        if self.state.is_temporary(name) || information_schema::has(&self.state.table_name(name)?, catalog).await? {
             return Ok((self.analyze(&query).await?.columns, None));
         }
         let table = self.stored(name).await?;

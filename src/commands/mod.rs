@@ -71,7 +71,7 @@ impl StateCell {
 pub(crate) struct Executor<'a> {
     pub shared: &'a Arc<SharedState>,
     /// Its place in a server's queue.
-    pub turn: Option<&'a Turn>,
+    pub turn: Option<&'a Arc<Turn>>,
     pub warehouse: &'a Arc<Warehouse>,
     pub cell: &'a StateCell,
     /// As it was when the statement started.
@@ -163,7 +163,7 @@ impl Executor<'_> {
             let (plan, extra) = plan().await?;
             let prepared = self.prepare(&plan).await?;
             lease.require_unbroken()?;
-            let (stream, scanned) = self.shared.run(prepared, lease);
+            let (stream, scanned) = self.shared.run(prepared, lease, self.turn.cloned());
             Ok(Started { stream, scanned, extra })
         })
         .await

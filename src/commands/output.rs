@@ -2,24 +2,11 @@
 
 use regex::RegexBuilder;
 
-use crate::error::Result;
-use crate::plan::LocalRows;
-use crate::types::arrow::{batch_of, to_schema};
-use crate::types::build::array_of;
-use crate::types::{DataType, StructField, Value};
+pub(crate) use crate::plan::rows;
+use crate::types::{DataType, StructField};
 
 pub(super) fn text(name: &str) -> StructField {
     StructField::new(name, DataType::String, false)
-}
-
-pub(crate) fn rows<const WIDTH: usize>(
-    columns: &[StructField; WIDTH],
-    rows: impl IntoIterator<Item = [Value; WIDTH]>,
-) -> Result<LocalRows> {
-    let rows: Vec<[Value; WIDTH]> = rows.into_iter().collect();
-    let array = |at: usize| array_of(&rows.iter().map(|row| &row[at]).collect::<Vec<_>>(), &columns[at].data_type);
-    let batch = batch_of(to_schema(columns), (0..WIDTH).map(array).collect::<Result<_>>()?, rows.len())?;
-    Ok(LocalRows { columns: columns.to_vec(), batch })
 }
 
 /// The filter of `SHOW … LIKE`: regular expressions parted by `|`, in which `*` matches anything.

@@ -3,7 +3,7 @@
 use super::Executor;
 use super::details::{Fact, partition_facts, shown_options, shown_properties, table_facts};
 use super::output::{name_filter, rows, text};
-use crate::analyzer::{GLOBAL_TEMP, database_name};
+use crate::analyzer::{GLOBAL_TEMP, database_name, information_schema};
 use crate::catalog::{CATALOG_NAME, TableDefinition};
 use crate::error::{Result, bail};
 use crate::plan::{Listing, LocalRows, Name, PartitionSpec, Show, quoted};
@@ -73,14 +73,16 @@ impl Executor<'_> {
 
     /// The session's temporary views follow those of any database.
     async fn listed(&self, listing: &Listing, only_views: bool) -> Result<Vec<Listed>> {
-        let is_global = listing.database.as_deref().map(database_name).transpose()?.as_deref() == Some(GLOBAL_TEMP);
-        let (database, mut names) = match is_global {
-            true => (GLOBAL_TEMP.into(), self.state.global_views.lock().keys().cloned().collect()),
-            false => self.table_names(listing.database.as_deref()).await?,
+        let database = listing.database.as_deref().map_or_else(|| Ok(self.state.database.clone()), database_name)?;
+        let (is_global, catalog) = (database == GLOBAL_TEMP, &self.warehouse.catalog);
+        let names: Vec<String> = if is_global {
+            self.state.global_views.lock().keys().cloned().collect()
+        } else if database == information_schema::DATABASE && catalog.find_database(&database).await?.is_none() {
+            information_schema::VIEWS.map(Into::into).into()
+        } else {
+            let (_, all) = self.table_names(listing.database.as_deref()).await?;
+            if only_views { catalog.list_views(&database).await? } else { all }
         };
-        if only_views && !is_global {
-            names = self.warehouse.catalog.list_views(&database).await?;
-        }
         let stored = names.into_iter().map(|name| Listed { database: database.clone(), name, is_temporary: is_global });
         let own = self.state.temp_views.keys().map(|name| Listed {
             database: String::new(),

@@ -9,7 +9,7 @@ use super::Executor;
 use super::describe::column_named;
 use super::files::scan;
 use crate::analyzer::files_of;
-use crate::catalog::{Fate, Parameters, Partition, Statistics, TableDefinition, column_statistic};
+use crate::catalog::{Fate, Parameters, Partition, PartitionFilter, Statistics, TableDefinition, column_statistic};
 use crate::error::{Result, bail};
 use crate::plan::{Analyze, Call, Expr, PartitionSpec, Plan, Select};
 use crate::storage::{partition, retry_on_conflict};
@@ -124,6 +124,18 @@ impl Executor<'_> {
             sizes.entry(row.iter().map(stored).collect()).or_default().1 = rows;
         }
         Ok(sizes)
+    }
+
+    /// The size of each of a table's files, and the number of its partitions.
+    pub(crate) async fn file_sizes(&self, name: &[String]) -> Result<(Vec<u64>, usize)> {
+        retry_on_conflict(|| async {
+            let table = self.table(name).await?;
+            let folders = self.warehouse.data_folders(&table, &PartitionFilter::EVERY).await?;
+            let partitions = if table.is_partitioned() { folders.len() } else { 0 };
+            let files = files_of(table, &self.state.conf, self.warehouse).await?.narrowed_to(&folders).await?;
+            Ok((files.sizes().map(|(_, bytes)| bytes).collect(), partitions))
+        })
+        .await
     }
 
     /// Each with its name among the table's statistics.

@@ -21,6 +21,7 @@ struct Details {
     name: &'static str,
     message: String,
     is_of_parser: bool,
+    position: Option<(usize, usize)>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
@@ -36,7 +37,7 @@ pub(crate) enum Kind {
 
 impl Error {
     pub(crate) fn new(class: Class, name: &'static str, message: String) -> Self {
-        Self(Arc::new(Details { class, name, message, is_of_parser: false, cause: None }))
+        Self(Arc::new(Details { class, name, message, is_of_parser: false, position: None, cause: None }))
     }
 
     pub(crate) fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
@@ -52,6 +53,16 @@ impl Error {
     pub(crate) fn of_parser(self) -> Self {
         let (message, cause) = (self.0.message.clone(), self.0.cause.clone());
         Self(Arc::new(Details { message, cause, is_of_parser: true, ..*self.0 }))
+    }
+
+    /// The line and the column of the SQL text that it is about, both from 1.
+    pub(crate) fn at(self, line: usize, column: usize) -> Self {
+        let (message, cause) = (self.0.message.clone(), self.0.cause.clone());
+        Self(Arc::new(Details { message, cause, position: Some((line, column)), ..*self.0 }))
+    }
+
+    pub(crate) fn position(&self) -> Option<(usize, usize)> {
+        self.0.position
     }
 
     pub(crate) fn is_of_parser(&self) -> bool {

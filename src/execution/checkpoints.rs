@@ -1,4 +1,4 @@
-//! Makes a running plan stop when it is told to, share its threads, and tell when its hash tables are built.
+//! Makes a running plan stop when it is told to, share its threads, and tell what each operator has done.
 //!
 //! Checkpoints are added to a finished plan where it runs, so they are never optimized, shown or serialized.
 
@@ -29,6 +29,7 @@ use futures::{Stream, StreamExt};
 use super::aggregation::Aggregation;
 use super::join::HashJoin;
 use super::operator::{TIME_SLICE, with_like_inputs};
+use super::profile::{Meter, Profile};
 use super::reuse::Reuse;
 use super::rules::Plan;
 use crate::error::err;
@@ -63,7 +64,10 @@ impl Watch {
     }
 
     fn instrument_node(self: &Arc<Self>, plan: Plan) -> Result<Plan> {
-        let above = |input: Plan, duty| Arc::new(Checkpoint { input, watch: self.clone(), duty }) as Plan;
+        let above = |input: Plan, duty| {
+            let meter = (duty != Duty::Probes).then(Arc::default);
+            Arc::new(Checkpoint { input, watch: self.clone(), duty, meter }) as Plan
+        };
         // A join whose filter lets nothing through never comes to its checkpoint.
         let checked = |filter: Option<&JoinFilter>| {
             let filter = filter?;
@@ -76,7 +80,7 @@ impl Watch {
             vec![held.clone(), above(streamed.clone(), Duty::Probes)]
         };
         Ok(if plan.is::<HashJoin>() {
-            with_like_inputs(&plan, watched_sides())?
+            above(with_like_inputs(&plan, watched_sides())?, Duty::OnlyMeasures)
         } else if plan.is::<Aggregation>() || plan.is::<Reuse>() {
             self.unbuilt.fetch_add(plan.output_partitioning().partition_count().cast_signed(), Ordering::Relaxed);
             above(plan, Duty::Gathers)
@@ -97,9 +101,27 @@ impl Watch {
         } else if plan.children().is_empty() || MAKE_MANY_BATCHES.iter().any(|name| plan.name().starts_with(name)) {
             above(plan, Duty::Yields)
         } else {
-            plan
+            above(plan, Duty::OnlyMeasures)
         })
     }
+}
+
+/// Every operator of a running plan is under a checkpoint, which hides its type.
+pub(super) fn unwatched(plan: &Plan) -> &Plan {
+    plan.downcast_ref::<Checkpoint>().map_or(plan, |checkpoint| unwatched(&checkpoint.input))
+}
+
+/// Of a plan that has its checkpoints.
+pub(super) fn profile_of(plan: &Plan) -> Profile {
+    let (mut profile, mut pending) = (Profile::default(), vec![(plan, 0)]);
+    while let Some((plan, mut depth)) = pending.pop() {
+        if let Some(Checkpoint { input, meter: Some(meter), .. }) = plan.downcast_ref() {
+            profile.add(input.as_ref(), meter, depth);
+            depth += 1;
+        }
+        pending.extend(plan.children().into_iter().rev().map(|input| (input, depth)));
+    }
+    profile
 }
 
 /// The other operators that can give many batches without asking for one.
@@ -107,6 +129,7 @@ const MAKE_MANY_BATCHES: [&str; 5] = ["CrossJoin", "Unnest", "Sort", "Aggregate"
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Duty {
+    OnlyMeasures,
     Yields,
     /// Its input may compute for minutes between two batches, so the thread's other tasks must move.
     Blocks,
@@ -121,6 +144,8 @@ struct Checkpoint {
     input: Plan,
     watch: Arc<Watch>,
     duty: Duty,
+    /// `None` if its input is another checkpoint.
+    meter: Option<Arc<Meter>>,
 }
 
 impl DisplayAs for Checkpoint {
@@ -154,10 +179,17 @@ impl ExecutionPlan for Checkpoint {
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let input = match self.input.downcast_ref::<WindowAggExec>() {
-            Some(window) => super::windows::execute(window, partition, context)?,
-            None => self.input.execute(partition, context)?,
+        let execute = || match self.input.downcast_ref::<WindowAggExec>() {
+            Some(window) => super::windows::execute(window, partition, context),
+            None => self.input.execute(partition, context),
         };
+        let input = match &self.meter {
+            Some(meter) => meter.clone().measure(execute, self.input.children().is_empty())?,
+            None => execute()?,
+        };
+        if self.duty == Duty::OnlyMeasures {
+            return Ok(input);
+        }
         let schema = input.schema();
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             schema,

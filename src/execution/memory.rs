@@ -28,7 +28,7 @@ const COUNTED_TWICE: f64 = 2.0;
 #[derive(Debug)]
 pub(super) struct Memory {
     pub limit: usize,
-    cache: Arc<FileCache>,
+    pub cache: Arc<FileCache>,
     usage: Mutex<Usage>,
 }
 
@@ -112,6 +112,10 @@ impl Memory {
 
     fn usage(&self) -> MutexGuard<'_, Usage> {
         lock(&self.usage)
+    }
+
+    pub(super) fn reserved(&self) -> usize {
+        self.usage().total
     }
 
     pub(super) fn for_query(self: &Arc<Self>) -> Arc<QueryMemory> {

@@ -14,6 +14,7 @@ mod operator;
 mod order;
 mod own_operators;
 mod planning;
+mod profile;
 mod queue;
 mod reshape;
 mod reuse;
@@ -28,6 +29,7 @@ mod windows;
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::common::tree_node::TransformedResult;
 use datafusion::config::ConfigNonZeroUsize;
@@ -45,6 +47,7 @@ pub(crate) use cache::{Cache, Caches, Held};
 pub(crate) use generated::Generated;
 pub(crate) use hooks::Hooks;
 pub(crate) use machine::{total_memory, used_memory};
+pub(crate) use profile::{Operator, Profile};
 pub(crate) use queue::{Queue, Turn};
 pub(crate) use run::BytesScanned;
 pub(crate) use stage::{Stage, Staged};
@@ -78,6 +81,7 @@ pub(crate) struct SharedState {
     /// The settings given at start, which each new session begins with.
     pub initial_conf: Conf,
     memory: Arc<Memory>,
+    spilled: Arc<AtomicU64>,
     /// Each query gets a copy with a pool of its own.
     runtime: RuntimeEnv,
     engine: SessionState,
@@ -107,7 +111,9 @@ impl SharedState {
         let warehouse = Warehouse::open(&conf, &runtime, cache.clone()).await?;
         // Spark takes a list of folders.
         let given = conf.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty());
-        let folder = SpillFolder(given.map_or_else(|| warehouse.scratch_folder(), Into::into));
+        let (path, spilled) =
+            (given.map_or_else(|| warehouse.scratch_folder(), Into::into), Arc::<AtomicU64>::default());
+        let folder = SpillFolder { path, bytes_written: spilled.clone() };
         let per_thread = limit / conf.threads() as u64;
         let disk = DiskManager::builder().with_temp_file_factory(Arc::new(folder));
         runtime.disk_manager =
@@ -138,11 +144,25 @@ impl SharedState {
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
         let memory = Memory::new(bytes(limit), cache);
-        Ok(Arc::new(Self { warehouse, initial_conf: conf, memory, runtime, engine, sequential }))
+        Ok(Arc::new(Self { warehouse, initial_conf: conf, memory, spilled, runtime, engine, sequential }))
     }
 
     pub(crate) fn memory_limit(&self) -> u64 {
         self.memory.limit as u64
+    }
+
+    /// What the operators of all queries hold now.
+    pub(crate) fn reserved_bytes(&self) -> u64 {
+        self.memory.reserved() as u64
+    }
+
+    pub(crate) fn cached_bytes(&self) -> u64 {
+        self.memory.cache.bytes() as u64
+    }
+
+    /// Since the start.
+    pub(crate) fn spilled_bytes(&self) -> u64 {
+        self.spilled.load(Ordering::Relaxed)
     }
 
     pub(crate) async fn prepare(

@@ -20,6 +20,7 @@ use datafusion::physical_plan::{
 use futures::future::{BoxFuture, Shared, try_join_all};
 use futures::{FutureExt, Stream, TryStreamExt, future};
 
+use super::profile::for_this_operator;
 use super::rules::Plan;
 use crate::error::{Error, Result};
 use crate::threads::lock;
@@ -83,6 +84,7 @@ pub(super) type Once<T> = Shared<BoxFuture<'static, Result<Arc<T>>>>;
 
 pub(super) fn once<T: Send + Sync + 'static>(work: impl Future<Output = Result<T>> + Send + 'static) -> Once<T> {
     // In a task of its own, it goes on whichever of them is being polled.
+    let work = for_this_operator(work);
     async { SpawnedTask::spawn(work).join_unwind().await?.map(Arc::new) }.boxed().shared()
 }
 
@@ -90,7 +92,7 @@ pub(super) fn once<T: Send + Sync + 'static>(work: impl Future<Output = Result<T
 pub(super) async fn in_parallel<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
     works: Vec<F>,
 ) -> Result<Vec<T>> {
-    let tasks = Vec::from_iter(works.into_iter().map(SpawnedTask::spawn));
+    let tasks = Vec::from_iter(works.into_iter().map(for_this_operator).map(SpawnedTask::spawn));
     try_join_all(tasks.into_iter().map(async |task| task.join_unwind().await.map_err(Error::from)?)).await
 }
 

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::Profile;
 use crate::conf::{Conf, MAX_QUEUED, MAX_RUNNING};
 use crate::error::{Result, err};
 use crate::threads::lock;
@@ -13,7 +14,8 @@ const FEWEST_RUNNING: usize = 16;
 pub(crate) struct Queue {
     running: Arc<Semaphore>,
     waiting: Semaphore,
-    /// Both together.
+    pub max_running: usize,
+    /// Running and waiting together.
     pub capacity: usize,
 }
 
@@ -22,7 +24,12 @@ impl Queue {
         let running = conf.text(&MAX_RUNNING).parse().unwrap_or(FEWEST_RUNNING.max(2 * conf.threads()));
         let waiting = conf.count(&MAX_QUEUED).min(u32::MAX.into()) as usize;
         let capacity = running + waiting;
-        Arc::new(Self { running: Arc::new(Semaphore::new(running)), waiting: Semaphore::new(waiting), capacity })
+        Arc::new(Self {
+            running: Arc::new(Semaphore::new(running)),
+            waiting: Semaphore::new(waiting),
+            max_running: running,
+            capacity,
+        })
     }
 }
 
@@ -30,6 +37,7 @@ impl Queue {
 pub(crate) struct Turn {
     queue: Arc<Queue>,
     place: Mutex<Place>,
+    profile: Mutex<Arc<Profile>>,
 }
 
 enum Place {
@@ -40,7 +48,7 @@ enum Place {
 
 impl Turn {
     pub(crate) fn new(queue: &Arc<Queue>) -> Arc<Self> {
-        Arc::new(Self { queue: queue.clone(), place: Mutex::new(Place::Outside) })
+        Arc::new(Self { queue: queue.clone(), place: Mutex::new(Place::Outside), profile: Mutex::default() })
     }
 
     fn place(&self) -> MutexGuard<'_, Place> {
@@ -71,6 +79,15 @@ impl Turn {
         };
         *self.place() = Place::Running { _permit: permit };
         Ok(())
+    }
+
+    /// That of the latest query that it has started.
+    pub(crate) fn profile(&self) -> Arc<Profile> {
+        lock(&self.profile).clone()
+    }
+
+    pub(super) fn set_profile(&self, profile: Profile) {
+        *lock(&self.profile) = Arc::new(profile);
     }
 
     pub(crate) fn leave(&self) {

@@ -16,10 +16,10 @@ use datafusion::physical_plan::{ExecutionPlan, SpillManager, execute_stream};
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
-use super::checkpoints::Watch;
+use super::checkpoints::{Watch, profile_of};
 use super::memory::QueryMemory;
 use super::rules::Plan;
-use super::{Prepared, SharedState, reuse};
+use super::{Prepared, SharedState, Turn, reuse};
 use crate::error::{Error, Kind, Result, classes, err};
 use crate::storage::{ReadLease, Warehouse, shortest_batches};
 use crate::threads::workers;
@@ -146,9 +146,10 @@ impl SharedState {
         self: &Arc<Self>,
         prepared: Prepared,
         lease: ReadLease,
+        turn: Option<Arc<Turn>>,
     ) -> (SendableRecordBatchStream, BytesScanned) {
         let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
-        let batches = stream::once(shared.attempts(prepared, lease, scanned.clone())).try_flatten();
+        let batches = stream::once(shared.attempts(prepared, lease, turn, scanned.clone())).try_flatten();
         let batches = batches
             .map(|batch| pieces(batch?, BATCH_BYTES))
             .map_ok(|all| stream::iter(all).map(Ok::<_, Error>))
@@ -156,11 +157,18 @@ impl SharedState {
         (Box::pin(RecordBatchStreamAdapter::new(schema, batches.err_into())), scanned)
     }
 
-    async fn attempts(self: Arc<Self>, prepared: Prepared, lease: ReadLease, scanned: BytesScanned) -> Result<Batches> {
+    async fn attempts(
+        self: Arc<Self>,
+        prepared: Prepared,
+        lease: ReadLease,
+        turn: Option<Arc<Turn>>,
+        scanned: BytesScanned,
+    ) -> Result<Batches> {
         let Prepared { optimized, mut physical, mut spilling, hooks } = prepared;
         let mut batch_rows = shortest_batches(physical.as_ref()).unwrap_or(self.engine.config().batch_size());
         loop {
             let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
+            turn.iter().for_each(|turn| turn.set_profile(profile_of(&run.plan)));
             match (run.opening().await, spilling.more()) {
                 (Ok(opening), _) => {
                     let rest = stream::try_unfold((run, lease), async |(mut run, lease)| {

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytes::Bytes;
 use datafusion::error::{DataFusionError, Result};
@@ -15,10 +16,13 @@ use crate::error::err;
 
 const READ_BYTES: usize = 128 << 10;
 
-pub(super) struct SpillFolder(pub PathBuf);
+pub(super) struct SpillFolder {
+    pub path: PathBuf,
+    pub bytes_written: Arc<AtomicU64>,
+}
 
 #[derive(Clone)]
-struct Nameless(Arc<File>);
+struct Nameless(Arc<File>, Arc<AtomicU64>);
 
 fn failed(error: io::Error) -> DataFusionError {
     err!(FAILED_FILE_OPERATION, "The query's rows cannot be spilled to disk: {error}").into()
@@ -26,8 +30,8 @@ fn failed(error: io::Error) -> DataFusionError {
 
 impl TempFileFactory for SpillFolder {
     fn create_temp_file(&self, _: &str) -> Result<Arc<dyn SpillFile>> {
-        let file = std::fs::create_dir_all(&self.0).and_then(|()| tempfile::tempfile_in(&self.0));
-        Ok(Arc::new(Nameless(Arc::new(file.map_err(failed)?))))
+        let file = std::fs::create_dir_all(&self.path).and_then(|()| tempfile::tempfile_in(&self.path));
+        Ok(Arc::new(Nameless(Arc::new(file.map_err(failed)?), self.bytes_written.clone())))
     }
 }
 
@@ -55,7 +59,9 @@ impl SpillFile for Nameless {
 
 impl Write for Nameless {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.as_ref().write(bytes).map_err(|error| io::Error::other(failed(error)))
+        let written = self.0.as_ref().write(bytes).map_err(|error| io::Error::other(failed(error)))?;
+        self.1.fetch_add(written as u64, Ordering::Relaxed);
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

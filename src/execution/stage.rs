@@ -29,6 +29,7 @@ use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, Phy
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use tokio::task::coop::consume_budget;
 
+use super::checkpoints::unwatched;
 use super::rules::Plan;
 use super::run::Batches;
 use super::{Cache, Held};
@@ -271,11 +272,14 @@ impl ExecutionPlan for StageExec {
     fn execute(&self, _: usize, context: Arc<TaskContext>) -> EngineResult<SendableRecordBatchStream> {
         // The partitions of one operator may wait for each other, but the inputs of a union do not.
         let is_single = |input: &&Plan| input.output_partitioning().partition_count() == 1;
-        let in_turn = self.input.is::<UnionExec>() && self.input.children().iter().all(is_single);
-        let parts: Vec<Plan> =
-            if in_turn { self.input.children().into_iter().cloned().collect() } else { vec![self.input.clone()] };
-        let (own_context, schema) = (context.clone(), self.schema());
-        let input = stream::iter(parts).map(move |part| execute_stream(part, own_context.clone())).try_flatten();
+        let (source, schema, own_context) = (self.input.clone(), self.schema(), context.clone());
+        let inputs = unwatched(&source).downcast_ref::<UnionExec>().map(ExecutionPlan::children);
+        let in_turn = inputs.filter(|inputs| inputs.iter().all(is_single)).map(|inputs| inputs.len());
+        let start = move |part| match in_turn {
+            Some(_) => source.execute(part, own_context.clone()),
+            None => execute_stream(source.clone(), own_context.clone()),
+        };
+        let input = stream::iter(0..in_turn.unwrap_or(1)).map(start).try_flatten();
         let output =
             stream::once(self.stage.clone().run(input.err_into().boxed(), schema.clone(), context)).try_flatten();
         // DataFusion's way to yield pays before it asks its input, so 128 of them in a row would never get a batch.

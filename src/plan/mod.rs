@@ -5,6 +5,7 @@
 mod command;
 mod expr;
 mod frame;
+mod local;
 mod sets;
 mod walk;
 
@@ -14,6 +15,7 @@ use std::sync::Arc;
 pub(crate) use command::*;
 pub(crate) use expr::*;
 pub(crate) use frame::*;
+pub(crate) use local::{LocalRows, rows};
 pub(crate) use sets::*;
 pub(crate) use walk::Node;
 
@@ -100,13 +102,6 @@ pub(crate) enum Plan {
     Provider(Arc<dyn datafusion::catalog::TableProvider>),
     /// A mistake that a builder could not report.
     Invalid(Error),
-}
-
-/// Rows that are in memory already, such as a command's output.
-#[derive(Debug, Clone)]
-pub(crate) struct LocalRows {
-    pub columns: Vec<StructField>,
-    pub batch: arrow::array::RecordBatch,
 }
 
 /// Files read by path.

@@ -30,6 +30,7 @@ pub(super) async fn watch(statements: &Statements, limit: u64) {
         if let Some(culprit) = culprit.filter(|_| used > ceiling) {
             tracing::warn!(
                 query = culprit.id,
+                request_id = culprit.actor.request_id,
                 megabytes = used >> 20,
                 "stopped a statement to save the server's memory"
             );

@@ -6,8 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
 use tokio_util::task::AbortOnDropHandle;
+use utoipa::ToSchema;
 
+use super::metrics::{Door, Metrics};
+use super::{REQUEST_LOG, millis};
 use crate::access::Actor;
 use crate::conf::{Conf, TIMEOUT};
 use crate::error::{Error, Result, bail, classes, err};
@@ -22,6 +26,7 @@ const MAX_OTHERS: usize = 512;
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub(crate) struct Statements {
+    pub metrics: Arc<Metrics>,
     queue: Arc<Queue>,
     timeout: Duration,
     last_micros: AtomicU64,
@@ -37,6 +42,7 @@ struct Lists {
 pub(super) struct Statement {
     /// Later statements' ids sort later.
     pub id: String,
+    door: Door,
     pub actor: Arc<Actor>,
     pub turn: Arc<Turn>,
     pub started_at: DateTime<Utc>,
@@ -53,6 +59,22 @@ pub(super) struct Progress {
     pub error: Option<Error>,
     /// Once it has ended.
     pub took: Option<Duration>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum State {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+impl State {
+    pub(super) fn name(self) -> &'static str {
+        ["queued", "running", "succeeded", "failed", "cancelled"][self as usize]
+    }
 }
 
 /// The client's end of a statement.
@@ -80,16 +102,16 @@ impl Statement {
         (progress.sql, progress.session) = (Some(sql.chars().take(SHOWN_CHARS).collect()), session);
     }
 
-    pub(super) fn state(&self) -> &'static str {
+    pub(super) fn state(&self) -> State {
         let progress = self.progress();
         match (&progress.error, progress.took) {
-            (_, None) if self.turn.is_waiting() => "queued",
-            (_, None) => "running",
-            (None, _) => "succeeded",
+            (_, None) if self.turn.is_waiting() => State::Queued,
+            (_, None) => State::Running,
+            (None, _) => State::Succeeded,
             (Some(error), _) if error.is(classes::QUERY_CANCELLED) || error.is(classes::OPERATION_CANCELED) => {
-                "cancelled"
+                State::Cancelled
             }
-            (Some(_), _) => "failed",
+            (Some(_), _) => State::Failed,
         }
     }
 
@@ -99,6 +121,23 @@ impl Statement {
 
     pub(super) fn cancel(&self, why: &str) {
         self.actor.gate.stop(err!(QUERY_CANCELLED, "The statement was cancelled: {why}."));
+    }
+
+    /// Without its SQL, which may hold secrets.
+    fn log_end(&self, took: Duration) {
+        let (state, progress) = (self.state(), self.progress());
+        tracing::info!(
+            target: REQUEST_LOG,
+            request_id = self.actor.request_id,
+            query = self.id,
+            door = self.door.name(),
+            user = self.actor.name(),
+            state = state.name(),
+            class = progress.error.as_ref().map(Error::class),
+            rows = progress.rows,
+            elapsed_ms = millis(took),
+            "statement ended"
+        );
     }
 
     /// The shortest of its timeouts counts.
@@ -123,7 +162,9 @@ impl Drop for Running {
         }
         statement.turn.leave();
         lock(&statement.timers).clear();
-        statement.progress().took = Some(statement.start.elapsed());
+        let took = *statement.progress().took.insert(statement.start.elapsed());
+        statements.metrics.count_statement(statement.door, statement.state(), took);
+        statement.log_end(took);
         let mut lists = lock(&statements.lists);
         lists.running.remove(&statement.id);
         lists.recent.truncate(RECENT - 1);
@@ -132,9 +173,13 @@ impl Drop for Running {
 }
 
 impl Statements {
-    pub(crate) fn new(conf: &Conf) -> Arc<Self> {
+    pub(crate) fn new(conf: &Conf, metrics: Arc<Metrics>) -> Arc<Self> {
         let (queue, timeout) = (Queue::new(conf), conf.duration(&TIMEOUT));
-        Arc::new(Self { queue, timeout, last_micros: AtomicU64::new(0), lists: Mutex::default() })
+        Arc::new(Self { metrics, queue, timeout, last_micros: AtomicU64::new(0), lists: Mutex::default() })
+    }
+
+    pub(super) fn max_running(&self) -> usize {
+        self.queue.max_running
     }
 
     fn next_id(&self, now: DateTime<Utc>) -> String {
@@ -142,13 +187,14 @@ impl Statements {
         format!("{:014x}{:08x}", self.last_micros.fetch_add(1, Ordering::Relaxed), rand::random::<u32>())
     }
 
-    pub(super) fn begin(self: &Arc<Self>, actor: Arc<Actor>) -> Result<(Arc<Statement>, Running)> {
+    pub(super) fn begin(self: &Arc<Self>, actor: Arc<Actor>, door: Door) -> Result<(Arc<Statement>, Running)> {
         let (started_at, mut lists) = (Utc::now(), lock(&self.lists));
         if lists.running.len() >= self.queue.capacity + MAX_OTHERS {
             bail!(TOO_MANY_REQUESTS, "The server has {} statements under way. Try again shortly.", lists.running.len());
         }
         let statement = Arc::new(Statement {
             id: self.next_id(started_at),
+            door,
             actor,
             turn: Turn::new(&self.queue),
             started_at,

@@ -135,7 +135,7 @@ impl SparkSession {
         Ok(Executor {
             shared: &self.shared,
             warehouse: &self.warehouse,
-            turn: self.turn.as_deref(),
+            turn: self.turn.as_ref(),
             cell: &self.state,
             state: self.state.get(),
             trace: self.trace.clone().unwrap_or_default(),

@@ -3,11 +3,12 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use super::{DataFrame, SaveMode, SparkSession};
+use super::{DataFrame, Results, SaveMode, SparkSession};
 use crate::error::{Error, Result, classes};
-use crate::plan::{Name, Plan};
+use crate::plan::{Expr, Name, Plan};
 use crate::sql::parse_schema;
 use crate::storage::{Content, Detected, Extent, Options, SchemaHint, Upload};
+use crate::types::StructField;
 
 pub(crate) struct Saved {
     /// Whether the table is new.
@@ -15,8 +16,51 @@ pub(crate) struct Saved {
     pub detected: Detected,
 }
 
+/// The parameters of an upload: what to do with the table, and how to read the file.
+struct Request {
+    partition_by: Vec<String>,
+    mode: SaveMode,
+    format: Option<String>,
+    writer_options: [Option<(&'static str, String)>; 2],
+    schema: Option<Vec<StructField>>,
+    options: Options,
+}
+
+impl Request {
+    fn of(parameters: Vec<(String, String)>) -> Result<Self> {
+        let lists = parameters.iter().filter(|(key, _)| key.eq_ignore_ascii_case("partitionBy"));
+        let names = lists.flat_map(|(_, names)| names.split(',')).map(str::trim);
+        let partition_by = names.filter(|name| !name.is_empty()).map(str::to_owned).collect();
+        let mut options: Options = parameters.into_iter().collect();
+        options.remove("partitionBy");
+        Ok(Self {
+            partition_by,
+            mode: options.remove("mode").map_or(Ok(SaveMode::default()), |mode| mode.parse())?,
+            format: options.remove("format"),
+            writer_options: ["path", "compression"].map(|key| Some((key, options.remove(key)?))),
+            schema: options.remove("schema").as_deref().map(parse_schema).transpose()?,
+            options,
+        })
+    }
+}
+
 impl SparkSession {
-    /// `parameters` are those of the upload route: what to do with the table, and how to read the file.
+    /// The first rows as a new table would get them, and how the file was read. Nothing is saved.
+    pub(crate) async fn preview_upload(
+        &self,
+        file: Arc<File>,
+        content: Content,
+        parameters: Vec<(String, String)>,
+        rows: i32,
+    ) -> Result<(Results, Detected)> {
+        let (executor, Request { schema, options, .. }) = (self.executor()?, Request::of(parameters)?);
+        let (hint, conf) = (schema.map_or(SchemaHint::None, SchemaHint::Declared), executor.state.conf.clone());
+        executor.wait_for_turn().await?;
+        let upload = Upload::inspect(file, content, options, hint, Extent::Whole, conf).await?;
+        let (detected, input) = (upload.detected.clone(), Box::new(Plan::Upload(upload)));
+        Ok((self.query(&Plan::Limit { input, offset: None, count: Some(Expr::literal(rows)) }).await?, detected))
+    }
+
     pub(crate) async fn save_upload(
         &self,
         file: Arc<File>,
@@ -25,19 +69,9 @@ impl SparkSession {
         parameters: Vec<(String, String)>,
     ) -> Result<Saved> {
         let executor = self.executor()?;
-        let lists = parameters.iter().filter(|(key, _)| key.eq_ignore_ascii_case("partitionBy"));
-        let names = lists.flat_map(|(_, names)| names.split(',')).map(str::trim);
-        let partition_by: Vec<String> = names.filter(|name| !name.is_empty()).map(str::to_owned).collect();
-        let mut options: Options = parameters.into_iter().collect();
-        options.remove("partitionBy");
-        let mode = options.remove("mode").map_or(Ok(SaveMode::default()), |mode| mode.parse())?;
-        let (format, writer_options) =
-            (options.remove("format"), ["path", "compression"].map(|key| Some((key, options.remove(key)?))));
-        let hint = match (
-            options.remove("schema"),
-            executor.warehouse.find_table(&executor.state.table_name(&name)?).await?,
-        ) {
-            (Some(schema), _) => SchemaHint::Declared(parse_schema(&schema)?),
+        let Request { partition_by, mode, format, writer_options, schema, options } = Request::of(parameters)?;
+        let hint = match (schema, executor.warehouse.find_table(&executor.state.table_name(&name)?).await?) {
+            (Some(schema), _) => SchemaHint::Declared(schema),
             (None, Some(table)) if mode == SaveMode::Append => SchemaHint::Table(table.columns),
             (None, _) => SchemaHint::None,
         };

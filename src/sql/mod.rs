@@ -23,6 +23,7 @@ mod statement;
 mod substitution;
 mod variable;
 mod view;
+pub(crate) mod words;
 
 pub(crate) use lexer::split_script;
 pub use parameters::Args;

@@ -277,6 +277,8 @@ impl<'a> Parser<'a> {
             before.chars().skip(column.saturating_sub(CONTEXT + 1)).collect::<String>().replace('\t', " ");
         let after: String = after.lines().next().unwrap_or_default().chars().take(CONTEXT).collect();
         let indent = " ".repeat(unicode_width::UnicodeWidthStr::width(before.as_str()));
-        error.reworded(format!("{} (line {line}, column {column})\n\n{before}{after}\n{indent}^", error.message()))
+        error
+            .reworded(format!("{} (line {line}, column {column})\n\n{before}{after}\n{indent}^", error.message()))
+            .at(line, column)
     }
 }

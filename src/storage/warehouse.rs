@@ -9,6 +9,7 @@ use object_store::ObjectStore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::commit::CommitCounts;
 use super::commit::Leases;
 use super::fence::Fence;
 use super::files::{Files, failed};
@@ -32,6 +33,7 @@ pub(crate) struct Warehouse {
     pub catalog: Arc<dyn ExternalCatalog>,
     /// Whose handle this is. All its commits are checked and logged as theirs.
     pub actor: Arc<Actor>,
+    pub commits: Arc<CommitCounts>,
     pub(super) files: Files,
     pub(super) retired: Arc<RetiredFiles>,
     pub(super) cache: Arc<FileCache>,
@@ -75,6 +77,7 @@ impl Warehouse {
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),
             actor: Arc::default(),
+            commits: Arc::default(),
             root,
             catalog,
             files,

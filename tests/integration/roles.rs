@@ -65,8 +65,10 @@ const STATEMENTS: &str = "
 /// The handler, who may call it, and a request. `~` is `/v1/databases/default`. The session and the query are the
 /// caller's `OWN`, or those of an `OTHER` token, which are not found by those who may not see them.
 const ROUTES: &str = r#"
-    health                       anyone  GET     /health
-    info                         reader  GET     /v1/info
+    status::health               anyone  GET     /health
+    status::info                 reader  GET     /v1/info
+    status::metrics              reader  GET     /metrics
+    openapi::describe            reader  GET     /openapi.json
     sql::run                     reader  POST    /v1/sql  {"sql":"VALUES(1)","session":"OWN_SESSION"}
     sql::run                     nobody  POST    /v1/sql  {"sql":"VALUES(1)","session":"OTHER_SESSION"}
     sessions::create             reader  POST    /v1/sessions  {"clone":"OWN_SESSION"}
@@ -89,6 +91,7 @@ const ROUTES: &str = r#"
     databases::get               reader  GET     ~
     tables::list                 reader  GET     ~/tables
     tables::get                  reader  GET     ~/tables/t
+    tables::size                 reader  GET     ~/tables/t/size
     rows::read                   reader  GET     ~/tables/t/rows
     partitions::list             reader  GET     ~/tables/t/partitions
     partitions::get              reader  GET     ~/tables/t/partitions/p=0
@@ -100,6 +103,7 @@ const ROUTES: &str = r#"
     tables::create               writer  POST    ~/tables  {"name":"u","columns":[{"name":"a","type":"int"}]}
     tables::create               writer  POST    ~/tables  {"name":"v","query":"VALUES(1)"}
     tables::patch                writer  PATCH   ~/tables/t  {"comment":"a"}
+    rows::preview                writer  POST    /v1/preview  [{"id":1}]
     rows::save                   writer  POST    ~/tables/t/rows?mode=append  [{"id":1,"p":1}]
     tables::delete               writer  DELETE  ~/tables/u
     tables::delete               writer  DELETE  ~/tables/v
@@ -192,9 +196,8 @@ fn the_tables_leave_nothing_out() {
         |table| BTreeSet::from_iter(rows_of(table).map(|row| row[0].to_owned()).filter(|name| name != "Query"));
     let commands = include_str!("../../src/plan/command.rs").split_once("enum Command {").unwrap().1;
     assert_eq!(listed(STATEMENTS), names(r"(?m)^    ([A-Z]\w+)", commands.split_once("\n}").unwrap().0));
-    let router = include_str!("../../src/server/http/routes.rs").split_once("fn router").unwrap().1;
-    assert_eq!(
-        listed(ROUTES),
-        names(r"\b(?:get|post|put|patch|delete)\(([a-z_:]+)\)", router.split_once("\n}").unwrap().0)
-    );
+    let routes = include_str!("../../src/server/http/routes.rs");
+    let handlers = names(r"routes!\(([^)]+)\)", routes);
+    assert_eq!(listed(ROUTES), handlers.iter().flat_map(|some| some.split(", ")).map(str::to_owned).collect());
+    assert!(!routes.contains(".route("), "a route must describe itself");
 }

@@ -385,4 +385,9 @@ impl ExternalCatalog for HiveCatalog {
     async fn close(&self) {
         self.pool.close().await;
     }
+
+    fn connections(&self) -> super::Connections {
+        let most = self.pool.options().get_max_connections().into();
+        super::Connections { open: self.pool.size().into(), idle: self.pool.num_idle() as u64, most }
+    }
 }

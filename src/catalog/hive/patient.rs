@@ -8,7 +8,9 @@ use tokio::time::Instant;
 
 use super::HiveCatalog;
 use crate::access::Token;
-use crate::catalog::{Change, ColumnStatistics, Database, ExternalCatalog, Function, Intent, Lock, Partition};
+use crate::catalog::{
+    Change, ColumnStatistics, Connections, Database, ExternalCatalog, Function, Intent, Lock, Partition,
+};
 use crate::catalog::{PartitionFilter, Receipt, StoredLock, StoredTable, Table, TableName};
 use crate::error::{Error, Result, classes, err};
 use crate::faults::{Effect, Faults};
@@ -117,6 +119,10 @@ macro_rules! patiently {
 
             async fn close(&self) {
                 self.store.close().await;
+            }
+
+            fn connections(&self) -> Connections {
+                self.store.connections()
             }
         }
     };

@@ -30,6 +30,7 @@ use tokio_util::task::TaskTracker;
 
 use super::listener::Listener;
 use super::logins::{Logins, bearer};
+use super::metrics::Door;
 use super::statement_threads::on_own_thread;
 use super::statements::{Interest, Statement, Statements, given_up};
 use crate::access::Actor;
@@ -139,7 +140,7 @@ impl Call {
         work: impl FnOnce(Work) -> F + Send + 'static,
         end: impl FnOnce(Result<T>) + Send + 'static,
     ) -> Result<Arc<Statement>> {
-        let (statement, running) = self.server.statements.begin(self.actor.clone())?;
+        let (statement, running) = self.server.statements.begin(self.actor.clone(), Door::Connect)?;
         statement.describe(&self.actor.request, Some(client.id.clone()));
         statement.time_out_after(client.spark.executor()?.state.conf.duration(&TIMEOUT));
         let spark = client.spark.acting_as(self.actor.clone(), Some(statement.turn.clone()));

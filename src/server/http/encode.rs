@@ -7,14 +7,16 @@ use arrow::datatypes::SchemaRef;
 use arrow::ipc::writer::StreamWriter;
 use parquet::arrow::ArrowWriter;
 use parquet::errors::ParquetError;
+use serde::Serialize;
 use serde_json::{Value as Json, json};
+use utoipa::ToSchema;
 
 use super::json::JsonCells;
 use crate::error::{Error, Result, unsupported};
 use crate::storage::{Codec, parquet_writer_options};
 use crate::types::arrow::{conform_batch, portable_schema, to_schema};
 use crate::types::text::write_json_string;
-use crate::types::{DataType, StructField, Zone};
+use crate::types::{StructField, Zone};
 
 pub(crate) const ARROW_STREAM: &str = "application/vnd.apache.arrow.stream";
 pub(super) const PARQUET: &str = "application/vnd.apache.parquet";
@@ -26,7 +28,7 @@ pub(crate) const ZONE_KEY: &str = "skep.timeZone";
 const ROW_GROUP_BYTES: usize = 16 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Format {
+pub(crate) enum Format {
     Json,
     JsonLines,
     Csv,
@@ -54,7 +56,23 @@ impl Format {
     }
 }
 
-pub(super) enum Encoder {
+#[derive(Serialize, ToSchema)]
+pub(super) struct ResultColumn {
+    name: String,
+    /// As Spark writes it.
+    #[serde(rename = "type")]
+    #[schema(example = "decimal(10,2)")]
+    type_name: String,
+    nullable: bool,
+}
+
+impl From<&StructField> for ResultColumn {
+    fn from(column: &StructField) -> Self {
+        Self { name: column.name.clone(), type_name: column.data_type.to_string(), nullable: column.nullable }
+    }
+}
+
+pub(crate) enum Encoder {
     Text(TextEncoder),
     Arrow(Box<StreamWriter<Vec<u8>>>, SchemaRef),
     Parquet(Box<ArrowWriter<Vec<u8>>>),
@@ -65,7 +83,7 @@ fn not_parquet(error: ParquetError) -> Error {
 }
 
 impl Encoder {
-    pub(super) fn new(format: Format, columns: &[StructField], zone: Zone, escape_formulas: bool) -> Result<Self> {
+    pub(crate) fn new(format: Format, columns: &[StructField], zone: Zone, escape_formulas: bool) -> Result<Self> {
         Ok(match format {
             Format::Arrow => {
                 let metadata = HashMap::from([
@@ -85,7 +103,7 @@ impl Encoder {
         })
     }
 
-    pub(super) fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
+    pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
         match self {
             Self::Text(text) => (0..batch.num_rows()).for_each(|row| text.write_row(batch, row)),
             Self::Arrow(writer, schema) => writer.write(&conform_batch(batch, schema)?)?,
@@ -99,7 +117,7 @@ impl Encoder {
         Ok(self.take())
     }
 
-    pub(super) fn finish(&mut self, stats: &Json) -> Result<Vec<u8>> {
+    pub(crate) fn finish(&mut self, stats: &Json) -> Result<Vec<u8>> {
         match self {
             Self::Text(text) => drop(text.close("stats", stats)),
             Self::Arrow(writer, _) => writer.finish()?,
@@ -123,7 +141,7 @@ impl Encoder {
     }
 }
 
-pub(super) struct TextEncoder {
+pub(crate) struct TextEncoder {
     format: Format,
     columns: Vec<StructField>,
     cells: JsonCells,
@@ -136,11 +154,7 @@ impl TextEncoder {
     fn new(format: Format, columns: &[StructField], zone: Zone, escape_formulas: bool) -> Self {
         let mut out = String::new();
         if format == Format::Json {
-            let describe = |column: &StructField| {
-                let StructField { name, data_type, nullable, .. } = column;
-                json!({"name": name, "type": data_type.to_string(), "nullable": nullable})
-            };
-            out = format!(r#"{{"columns":{},"rows":["#, columns.iter().map(describe).collect::<Json>());
+            out = format!(r#"{{"columns":{},"rows":["#, json!(Vec::from_iter(columns.iter().map(ResultColumn::from))));
         } else if format == Format::Csv && !columns.is_empty() {
             out = columns.iter().map(|column| csv_field(&column.name, escape_formulas)).collect::<Vec<_>>().join(",")
                 + "\n";
@@ -167,7 +181,7 @@ impl TextEncoder {
             if self.format != Format::Csv {
                 self.cells.write(&mut self.out, array, row, &column.data_type);
             } else if let Some(text) = self.cells.unquoted(array, row, &column.data_type) {
-                self.out.push_str(&csv_field(&text, self.escape_formulas && column.data_type == DataType::String));
+                self.out.push_str(&csv_field(&text, self.escape_formulas && !column.data_type.is_numeric()));
             }
         }
         self.out.push_str(close);

@@ -8,6 +8,9 @@ use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
+use utoipa::openapi::RefOr;
+use utoipa::openapi::schema::{ObjectBuilder, Schema, SchemaType, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::Server;
 use crate::catalog::CATALOG_NAME;
@@ -91,17 +94,29 @@ impl TryFrom<BTreeMap<String, Value>> for Texts {
     }
 }
 
+impl PartialSchema for Texts {
+    fn schema() -> RefOr<Schema> {
+        let types = SchemaType::from_iter([Type::String, Type::Number, Type::Boolean, Type::Null]);
+        ObjectBuilder::new().additional_properties(Some(ObjectBuilder::new().schema_type(types))).into()
+    }
+}
+
+impl ToSchema for Texts {}
+
 impl Texts {
     pub(super) fn present(self) -> impl Iterator<Item = (String, String)> {
         self.0.into_iter().filter_map(|(key, value)| Some((key, value?)))
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PatchRequest {
+    /// `null` removes it.
     #[serde(default, deserialize_with = "even_if_null")]
+    #[schema(value_type = Option<String>)]
     comment: Option<Option<String>>,
+    /// `null` removes one.
     #[serde(default)]
     properties: Texts,
     location: Option<String>,

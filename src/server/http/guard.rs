@@ -11,6 +11,7 @@ use axum::response::Response;
 
 use super::Server;
 use super::body::refuse;
+use super::observe::RequestId;
 use crate::access::Actor;
 use crate::error::{Result, bail, excerpt};
 use crate::server::logins::bearer;
@@ -82,7 +83,8 @@ pub(super) async fn admit(
         server.hosts.check_origin(&parts.headers)?;
         let token = server.logins.token_of(bearer(&parts.headers)).await?;
         server.hosts.check_host(&parts.headers, token.is_some())?;
-        Ok(Arc::new(Actor::new(token, address, format!("{} {}", parts.method, excerpt(parts.uri.path())))))
+        let actor = Actor::new(token, address, format!("{} {}", parts.method, excerpt(parts.uri.path())));
+        Ok(Arc::new(actor.with_request_id(parts.extensions.get::<RequestId>().cloned().unwrap_or_default().0)))
     };
     match actor.await {
         Ok(actor) => drop(parts.extensions.insert(actor)),

@@ -1,6 +1,6 @@
 //! The HTTP API.
 //!
-//! A request passes [`guard`]. One that runs SQL or changes the catalog also passes [`running`] and [`idempotency`].
+//! A request passes [`observe`] and [`guard`]. One that runs SQL or changes the catalog also passes [`running`] and [`idempotency`].
 
 mod body;
 mod databases;
@@ -11,6 +11,8 @@ mod functions;
 mod guard;
 mod idempotency;
 mod json;
+mod observe;
+mod openapi;
 mod paging;
 mod partitions;
 mod queries;
@@ -20,26 +22,30 @@ mod rows;
 mod running;
 mod sessions;
 mod sql;
+mod status;
+mod table_info;
 mod tables;
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::serve::ListenerExt;
-use serde_json::Value as JsonValue;
+use bytes::Bytes;
 
-pub(crate) use encode::{ARROW_STREAM, SCHEMA_KEY, ZONE_KEY};
+pub(crate) use encode::{ARROW_STREAM, Encoder, Format, SCHEMA_KEY, ZONE_KEY};
 pub(crate) use guard::Hosts;
+pub(crate) use observe::REQUEST_ID;
 pub(crate) use rows::media_type;
 
 use super::listener::Listener;
 use super::logins::Logins;
-use super::overload;
 use super::statements::{Statement, Statements};
+use super::{millis, overload};
 use crate::access::Actor;
 use crate::catalog::CATALOG_NAME;
 use crate::conf::{self, Conf, SESSION_IDLE_TIME};
@@ -58,6 +64,8 @@ pub(crate) struct Server {
     sessions: sessions::Sessions,
     statements: Arc<Statements>,
     memory_limit: u64,
+    /// `/openapi.json`, once it has been asked for.
+    description: OnceLock<Bytes>,
 }
 
 impl Server {
@@ -69,7 +77,8 @@ impl Server {
     ) -> Result<Arc<Self>> {
         let shared = root.executor()?.shared;
         let (conf, memory_limit) = (shared.initial_conf.clone(), shared.memory_limit());
-        Ok(Arc::new(Self { root, conf, logins, hosts, sessions: Default::default(), statements, memory_limit }))
+        let (sessions, description) = Default::default();
+        Ok(Arc::new(Self { root, conf, logins, hosts, sessions, statements, memory_limit, description }))
     }
 
     /// Serves until `shutdown` completes, and then until the requests under way have their answers.
@@ -129,8 +138,10 @@ impl App {
     }
 }
 
-type Reply = Result<Json<JsonValue>>;
+type Reply<T> = Result<Json<T>>;
+type Created<T> = Result<(axum::http::StatusCode, Json<T>)>;
+type Properties = BTreeMap<String, String>;
 
-fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> JsonValue {
+fn redacted<'a>(pairs: impl IntoIterator<Item = (&'a String, &'a String)>) -> Properties {
     conf::redacted(pairs).into_iter().collect()
 }

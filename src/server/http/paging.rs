@@ -3,17 +3,31 @@
 use axum::Json;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::Reply;
 use crate::error::{Error, Result, err};
 
-#[derive(Default, Deserialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
+pub(super) struct List<T> {
+    /// Sorted by name.
+    items: Vec<T>,
+    /// If there are more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    next_page_token: Option<String>,
+}
+
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(rename_all = "camelCase")]
+#[into_params(parameter_in = Query)]
 pub(super) struct PageRequest {
+    /// Without it, the list is whole.
     #[serde(alias = "limit")]
+    #[param(value_type = Option<u64>, minimum = 1)]
     pub page_size: Option<String>,
+    /// The `nextPageToken` of the page before.
     pub page_token: Option<String>,
 }
 
@@ -45,13 +59,16 @@ impl Page {
     }
 
     /// `items` are sorted by name.
-    pub(super) fn reply<T>(&self, items: Vec<T>, name: fn(&T) -> &str, describe: impl Fn(&T) -> Value) -> Reply {
+    pub(super) fn reply<T, Item>(
+        &self,
+        items: Vec<T>,
+        name: fn(&T) -> &str,
+        describe: impl Fn(&T) -> Item,
+    ) -> Reply<List<Item>> {
         let rest = &items[items.partition_point(|item| name(item) <= self.after.as_str())..];
         let page = &rest[..rest.len().min(self.size)];
-        let mut reply = json!({"items": page.iter().map(describe).collect::<Value>()});
-        if let Some(last) = page.last().filter(|_| rest.len() > page.len()) {
-            reply["nextPageToken"] = BASE64_URL_SAFE_NO_PAD.encode(name(last)).into();
-        }
-        Ok(Json(reply))
+        let last = page.last().filter(|_| rest.len() > page.len());
+        let next_page_token = last.map(|last| BASE64_URL_SAFE_NO_PAD.encode(name(last)));
+        Ok(Json(List { items: page.iter().map(describe).collect(), next_page_token }))
     }
 }

@@ -1,7 +1,8 @@
 //! Streams a result in the format that the client asks for.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use axum::body::Body;
 use axum::extract::FromRequestParts;
@@ -9,10 +10,14 @@ use axum::http::header;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use futures::{StreamExt, stream};
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use utoipa::openapi::{self, Content, Ref, RefOr};
+use utoipa::{IntoResponses, ToSchema};
 
-use super::App;
-use super::encode::{Encoder, Format};
+use super::encode::{Encoder, Format, ResultColumn};
+use super::error::{Problem, report};
+use super::{App, millis};
 use crate::error::{Error, Result, err};
 use crate::execution::Phase;
 use crate::server::statements::Statement;
@@ -49,10 +54,56 @@ impl<S: Sync> FromRequestParts<S> for Accepted {
     }
 }
 
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "a result is written a row at a time")]
+pub(super) struct ResultSet {
+    /// Empty for a command without output.
+    columns: Vec<ResultColumn>,
+    /// Each has a value for each column.
+    rows: Vec<Vec<Value>>,
+    /// Unless the result failed midway.
+    stats: Option<Stats>,
+    /// If it did. The rows are then not all.
+    error: Option<Problem>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Stats {
+    rows: usize,
+    /// The Parquet data that was read from files, rather than from the cache.
+    bytes_scanned: usize,
+    elapsed_ms: f64,
+    /// The times of `parsing`, `analysis`, `optimization` and `planning`.
+    #[schema(value_type = BTreeMap<String, f64>)]
+    phases_ms: Map<String, Value>,
+}
+
+/// A file's bytes.
+#[derive(ToSchema)]
+#[schema(value_type = String, format = Binary)]
+#[expect(dead_code, reason = "it only describes a body")]
+pub(super) struct Binary(Vec<u8>);
+
+/// What [`respond`] answers, for the API's description.
+pub(super) struct Rows;
+
+impl IntoResponses for Rows {
+    fn responses() -> BTreeMap<String, RefOr<openapi::Response>> {
+        let reply = openapi::ResponseBuilder::new().description("The rows, in the format that `Accept` asks for");
+        let reply = Format::ALL.into_iter().fold(reply, |reply, format| {
+            let schema = if format == Format::Json { ResultSet::name() } else { Binary::name() };
+            reply.content(format.media_type(), Content::new(Some(Ref::from_schema_name(schema))))
+        });
+        BTreeMap::from([("200".into(), reply.build().into())])
+    }
+}
+
 struct Stream {
     results: Results,
     encoder: Encoder,
     received: Instant,
+    request_id: String,
     statement: Option<Arc<Statement>>,
     rows: usize,
     ended: bool,
@@ -67,13 +118,13 @@ impl Stream {
         };
         let Some(batch) = next? else {
             self.ended = true;
-            let millis = |time: Duration| time.as_micros() as f64 / 1000.0;
             let phases = Phase::ALL.into_iter().zip(self.results.planning);
-            let phases: Value = phases.map(|(phase, time)| (phase.name(), millis(time))).collect();
-            let elapsed = millis(self.received.elapsed());
-            return self.encoder.finish(
-                &json!({"rows": self.rows, "bytesScanned": self.results.bytes_scanned(), "elapsedMs": elapsed, "phasesMs": phases}),
-            );
+            return self.encoder.finish(&json!(Stats {
+                rows: self.rows,
+                bytes_scanned: self.results.bytes_scanned(),
+                elapsed_ms: millis(self.received.elapsed()),
+                phases_ms: phases.map(|(phase, time)| (phase.name().to_owned(), millis(time).into())).collect(),
+            }));
         };
         self.rows += batch.num_rows();
         self.statement.iter().for_each(|statement| statement.progress().rows = self.rows);
@@ -93,6 +144,7 @@ pub(super) async fn respond(
         encoder,
         statement: app.statement.clone(),
         received: accepted.received,
+        request_id: app.actor.request_id.clone(),
         rows: 0,
         ended: false,
     };
@@ -100,7 +152,7 @@ pub(super) async fn respond(
     while !stream.ended && first.len() < FIRST_CHUNK_BYTES {
         first.extend(stream.next().await?);
     }
-    let headers = [(header::CONTENT_TYPE, accepted.format.content_type()), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
+    let headers = [(header::CONTENT_TYPE, accepted.format.content_type())];
     if stream.ended {
         return Ok((headers, first).into_response());
     }
@@ -112,7 +164,7 @@ pub(super) async fn respond(
         let chunk = stream.next().await.or_else(|error| {
             stream.ended = true;
             stream.statement.iter().for_each(|statement| statement.fail(&error));
-            stream.encoder.fail(&super::error::report(&error)).ok_or(error)
+            stream.encoder.fail(&json!(report(&error, &stream.request_id))).ok_or(error)
         });
         Some((chunk, stream))
     });

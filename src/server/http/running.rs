@@ -15,13 +15,14 @@ use super::App;
 use super::body::refuse;
 use crate::conf::STALL_TIME;
 use crate::error::{Error, err};
+use crate::server::metrics::Door;
 use crate::server::statement_threads::on_own_thread;
 use crate::server::statements::{Interest, Running, Statement, given_up};
 
 const ID_HEADER: HeaderName = HeaderName::from_static("skep-query-id");
 
 pub(super) async fn as_statement(app: App, mut request: Request, next: Next) -> Response {
-    let (statement, running) = match app.server.statements.begin(app.actor.clone()) {
+    let (statement, running) = match app.server.statements.begin(app.actor.clone(), Door::Http) {
         Ok(begun) => begun,
         Err(error) => return refuse(request.into_body(), error).await,
     };

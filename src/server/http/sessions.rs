@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 
 use axum::Json;
 use axum::http::StatusCode;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::extract::{Body, Path, Query, Texts};
-use super::paging::Page;
-use super::{App, Reply, redacted};
+use super::paging::{List, Page, PageRequest};
+use super::{App, Created, Properties, Reply, redacted};
 use crate::access::Actor;
 use crate::conf::{MAX_SESSIONS, SESSION_IDLE_TIME};
 use crate::error::{Error, Result, bail, err, excerpt};
@@ -42,6 +42,10 @@ impl Sessions {
         Ok(open.session.clone())
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.lock().len()
+    }
+
     fn visible(&self, id: &str, actor: &Actor) -> Result<Open> {
         self.lock().get(id).filter(|open| actor.oversees(&open.owner)).cloned().ok_or_else(|| not_found(id))
     }
@@ -60,22 +64,38 @@ fn not_found(id: &str) -> Error {
     err!(SESSION_NOT_FOUND, "There is no session '{id}'. Sessions end after {setting}, and when their server stops.")
 }
 
-fn describe(id: &str, open: &Open) -> Value {
-    json!({"id": id, "name": id, "database": open.session.catalog().current_database(), "user": open.owner.name()})
+#[derive(Serialize, ToSchema)]
+pub(super) struct Session {
+    id: String,
+    /// The id again.
+    name: String,
+    /// The current one.
+    database: String,
+    user: Option<String>,
+}
+
+fn describe(id: &str, open: &Open) -> Session {
+    let (database, user) = (open.session.catalog().current_database(), open.owner.name().map(str::to_owned));
+    Session { id: id.to_owned(), name: id.to_owned(), database, user }
 }
 
 fn apply(session: &SparkSession, settings: &Texts) -> Result<()> {
     session.conf().patch(settings.0.iter().map(|(key, value)| (key.as_str(), value.clone())))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct CreateRequest {
+pub(super) struct NewSession {
     conf: Option<Texts>,
+    /// A session whose settings, current database and temporary views the new one starts with.
     clone: Option<String>,
 }
 
-pub(super) async fn create(app: App, Body(request): Body<CreateRequest>) -> Result<(StatusCode, Json<Value>)> {
+/// Open a session
+#[utoipa::path(post, path = "/v1/sessions", operation_id = "open_session", request_body = NewSession, responses(
+    (status = 201, description = "The session", body = Session),
+))]
+pub(super) async fn create(app: App, Body(request): Body<NewSession>) -> Created<Session> {
     let (sessions, id) = (&app.server.sessions, uuid::Uuid::new_v4().to_string());
     let session = match &request.clone {
         Some(id) => sessions.enter(id, &app.actor)?.clone_session(),
@@ -90,16 +110,28 @@ pub(super) async fn create(app: App, Body(request): Body<CreateRequest>) -> Resu
     Ok((StatusCode::CREATED, Json(describe(&id, open))))
 }
 
-pub(super) async fn list(app: App, Query(page): Query<Page>) -> Reply {
+/// List the sessions
+#[utoipa::path(get, path = "/v1/sessions", operation_id = "list_sessions", params(PageRequest), responses(
+    (status = 200, description = "The caller's own, or for an admin everyone's", body = List<Session>),
+))]
+pub(super) async fn list(app: App, Query(page): Query<Page>) -> Reply<List<Session>> {
     let mut sessions = Vec::from_iter(app.server.sessions.lock().clone());
     sessions.retain(|(_, open)| app.actor.oversees(&open.owner));
     page.reply(sessions, |(id, _)| id, |(id, open)| describe(id, open))
 }
 
-pub(super) async fn get(app: App, Path(id): Path<String>) -> Reply {
+/// Get a session
+#[utoipa::path(get, path = "/v1/sessions/{id}", operation_id = "get_session", responses(
+    (status = 200, description = "The session", body = Session),
+))]
+pub(super) async fn get(app: App, Path(id): Path<String>) -> Reply<Session> {
     Ok(Json(describe(&id, &app.server.sessions.visible(&id, &app.actor)?)))
 }
 
+/// End a session, and cancel its statements
+#[utoipa::path(delete, path = "/v1/sessions/{id}", operation_id = "end_session", responses(
+    (status = 204, description = "It has ended"),
+))]
 pub(super) async fn delete(app: App, Path(id): Path<String>) -> Result<StatusCode> {
     app.server.sessions.visible(&id, &app.actor)?;
     app.server.sessions.lock().remove(&id);
@@ -111,11 +143,21 @@ pub(super) async fn delete(app: App, Path(id): Path<String>) -> Result<StatusCod
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub(super) async fn get_conf(app: App, Path(id): Path<String>) -> Reply {
+/// Get a session's settings
+#[utoipa::path(get, path = "/v1/sessions/{id}/conf", operation_id = "get_settings", responses(
+    (status = 200, description = "With secrets hidden", body = BTreeMap<String, String>),
+))]
+pub(super) async fn get_conf(app: App, Path(id): Path<String>) -> Reply<Properties> {
     Ok(Json(redacted(&app.server.sessions.enter(&id, &app.actor)?.conf().get_all())))
 }
 
-pub(super) async fn patch_conf(app: App, Path(id): Path<String>, Body(settings): Body<Texts>) -> Reply {
+/// Change settings, all or none; `null` resets one
+#[utoipa::path(
+    patch, path = "/v1/sessions/{id}/conf",
+    operation_id = "change_settings", request_body = Texts,
+    responses((status = 200, description = "All settings", body = BTreeMap<String, String>)),
+)]
+pub(super) async fn patch_conf(app: App, Path(id): Path<String>, Body(settings): Body<Texts>) -> Reply<Properties> {
     apply(&app.server.sessions.enter(&id, &app.actor)?, &settings)?;
     get_conf(app, Path(id)).await
 }

@@ -3,36 +3,48 @@
 use axum::response::Response;
 use serde::Deserialize;
 use serde_json::Value as Json;
+use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::extract::{Body, Query};
-use super::respond::{Accepted, respond};
+use super::respond::{Accepted, Rows, respond};
+use super::routes::SQL;
 use crate::conf::TIMEOUT;
 use crate::error::{Result, bail};
 use crate::sql::Args;
 use crate::types::Value;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Request {
+pub(super) struct SqlRequest {
+    /// One statement.
+    #[schema(example = "SELECT 1 + 1 AS two")]
     sql: String,
+    /// An object for `:name` parameters, or an array for `?`.
     #[serde(default)]
     args: Json,
+    /// Without it, the statement gets a fresh session.
     session: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
+#[into_params(parameter_in = Query)]
 pub(super) struct Parameters {
+    /// In CSV, puts `'` before text that a spreadsheet would run as a formula.
     #[serde(default)]
     escape_formulas: bool,
 }
 
+/// Run a statement
+///
+/// Closing the connection cancels it, unless it has begun to commit.
+#[utoipa::path(post, path = SQL, operation_id = "run_sql", params(Parameters), request_body = SqlRequest, responses(Rows))]
 pub(super) async fn run(
     app: App,
     accepted: Accepted,
     Query(parameters): Query<Parameters>,
-    Body(request): Body<Request>,
+    Body(request): Body<SqlRequest>,
 ) -> Result<Response> {
     let session = match &request.session {
         Some(id) => app.server.sessions.enter(id, &app.actor)?.acting_like(&app.spark),

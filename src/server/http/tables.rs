@@ -2,76 +2,86 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
 
 use super::extract::{Body, PatchRequest, Path, Query, TablePath, Texts, at_most_one, from_json, table_name};
-use super::paging::Page;
-use super::{App, Reply, redacted};
+use super::paging::{List, Page, PageRequest};
+use super::table_info::{Bucketing, Table, describe};
+use super::{App, Created, Reply};
 use crate::catalog::Buckets;
 use crate::error::{Result, bail};
 use crate::plan::{Alteration, Command, CreateTable, CreateView, IfExists, Lifetime, Object, TableFormat, ViewBody};
 use crate::sql::{parse_column, parse_query, parse_schema};
-use crate::types::{StructField, names_of};
+use crate::types::StructField;
 
-pub(super) async fn describe(app: &App, name: &[String]) -> Reply {
-    let table = app.spark.executor()?.stored(name).await?;
-    let is_table = !table.is_view();
-    let column = |column: &StructField| {
-        let StructField { name, nullable, comment, default, .. } = column;
-        let mut described =
-            json!({"name": name, "type": column.declared_type(), "nullable": nullable, "comment": comment});
-        default.iter().for_each(|default| described["default"] = json!(default));
-        described
-    };
-    let buckets =
-        table.buckets().map(|all| json!({"count": all.count, "columns": all.columns, "sortBy": all.sorted_by}));
-    let created_at = chrono::DateTime::from_timestamp(table.stored.table.create_time, 0);
-    Ok(Json(json!({
-        "name": table.name().table,
-        "database": table.name().database,
-        "type": table.kind(),
-        "format": is_table.then(|| table.format()),
-        "location": is_table.then_some(&table.location),
-        "query": table.view_query().map(|query| query.text),
-        "comment": table.comment(),
-        "owner": table.stored.table.owner,
-        "createdAt": created_at.map(|time| time.to_rfc3339()),
-        "columns": table.columns.iter().map(column).collect::<Vec<_>>(),
-        "partitionBy": names_of(table.partition_columns()).collect::<Vec<_>>(),
-        "buckets": buckets,
-        "options": redacted(table.options()),
-        "properties": redacted(table.properties()),
-    })))
+const ALL: &str = "/v1/databases/{database}/tables";
+const ONE: &str = "/v1/databases/{database}/tables/{table}";
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct ListedTable {
+    name: String,
+    database: String,
+    is_view: bool,
 }
 
-pub(super) async fn list(app: App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply {
+/// List a database's tables and views
+#[utoipa::path(get, path = ALL, operation_id = "list_tables", params(PageRequest), responses(
+    (status = 200, description = "Their names", body = List<ListedTable>),
+))]
+pub(super) async fn list(app: App, Path(database): Path<String>, Query(page): Query<Page>) -> Reply<List<ListedTable>> {
     let executor = app.spark.executor()?;
     let (database, tables) = executor.table_names(Some(&[database])).await?;
     let views = executor.warehouse.catalog.list_views(&database).await?;
-    page.reply(
-        tables,
-        String::as_str,
-        |name| json!({"name": name, "database": database, "isView": views.binary_search(name).is_ok()}),
-    )
+    page.reply(tables, String::as_str, |name| ListedTable {
+        name: name.clone(),
+        database: database.clone(),
+        is_view: views.binary_search(name).is_ok(),
+    })
 }
 
-pub(super) async fn get(app: App, Path(path): Path<TablePath>) -> Reply {
+/// Get a table or view
+#[utoipa::path(get, path = ONE, operation_id = "get_table", responses(
+    (status = 200, description = "Its definition", body = Table),
+))]
+pub(super) async fn get(app: App, Path(path): Path<TablePath>) -> Reply<Table> {
     describe(&app, &path.name()).await
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, ToSchema)]
+pub(super) struct TableSize {
+    files: usize,
+    bytes: u64,
+    partitions: usize,
+}
+
+/// Count a table's files and bytes, by listing them
+#[utoipa::path(get, path = "/v1/databases/{database}/tables/{table}/size", operation_id = "get_table_size", responses(
+    (status = 200, description = "Of its current version", body = TableSize),
+))]
+pub(super) async fn size(app: App, Path(path): Path<TablePath>) -> Reply<TableSize> {
+    let (sizes, partitions) = app.spark.executor()?.file_sizes(&path.name()).await?;
+    Ok(Json(TableSize { files: sizes.len(), bytes: sizes.iter().sum(), partitions }))
+}
+
+/// A table needs `columns`, `schema`, or a `location` with files to take them from.
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
-pub(super) struct CreateRequest {
+pub(super) struct NewTable {
+    #[schema(example = "orders")]
     name: String,
-    columns: Option<Vec<ColumnRequest>>,
+    columns: Option<Vec<NewColumn>>,
+    #[schema(example = "id BIGINT, day DATE")]
     schema: Option<String>,
     #[serde(default)]
     partition_by: Vec<String>,
-    buckets: Option<BucketsRequest>,
+    buckets: Option<Bucketing>,
     /// Makes it a view.
     query: Option<String>,
     format: Option<String>,
+    /// Makes it external.
     #[serde(alias = "path")]
     location: Option<String>,
     comment: Option<String>,
@@ -81,9 +91,9 @@ pub(super) struct CreateRequest {
     properties: Texts,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct ColumnRequest {
+struct NewColumn {
     name: String,
     #[serde(rename = "type")]
     type_name: String,
@@ -92,20 +102,11 @@ struct ColumnRequest {
     default: Option<String>,
 }
 
-impl ColumnRequest {
+impl NewColumn {
     fn column(self) -> Result<StructField> {
         let Self { name, type_name, comment, nullable, default } = self;
         Ok(StructField { comment, nullable: nullable.unwrap_or(true), default, ..parse_column(&name, &type_name)? })
     }
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "camelCase")]
-struct BucketsRequest {
-    count: u32,
-    columns: Vec<String>,
-    #[serde(default)]
-    sort_by: Vec<String>,
 }
 
 fn view_body(text: String) -> Result<ViewBody> {
@@ -129,11 +130,11 @@ fn as_view(table: CreateTable, query: String) -> Result<Command> {
     }))
 }
 
-pub(super) async fn create(
-    app: App,
-    Path(database): Path<String>,
-    Body(request): Body<CreateRequest>,
-) -> Result<(StatusCode, Json<Value>)> {
+/// Create a table or view
+#[utoipa::path(post, path = ALL, operation_id = "create_table", request_body = NewTable, responses(
+    (status = 201, description = "Its definition", body = Table),
+))]
+pub(super) async fn create(app: App, Path(database): Path<String>, Body(request): Body<NewTable>) -> Created<Table> {
     at_most_one([("columns", request.columns.is_some()), ("schema", request.schema.is_some())])?;
     let mut columns = request.schema.as_deref().map(parse_schema).transpose()?.unwrap_or_default();
     for column in request.columns.into_iter().flatten() {
@@ -164,15 +165,28 @@ pub(super) async fn create(
 }
 
 /// The changes that only tables or views have. Each is a request of its own, so that it happens whole or not at all.
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
+#[schema(as = TableChange)]
 enum Change {
     Name(String),
-    AddColumns(Vec<ColumnRequest>),
+    AddColumns(Vec<NewColumn>),
     Query(String),
 }
 
-pub(super) async fn patch(app: App, Path(path): Path<TablePath>, Body(request): Body<Value>) -> Reply {
+#[derive(ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "the handler tells them apart by hand, for better messages")]
+enum TablePatch {
+    Properties(PatchRequest),
+    Change(Change),
+}
+
+/// Change or rename a table or view
+#[utoipa::path(patch, path = ONE, operation_id = "change_table", request_body = TablePatch, responses(
+    (status = 200, description = "Its definition", body = Table),
+))]
+pub(super) async fn patch(app: App, Path(path): Path<TablePath>, Body(request): Body<Value>) -> Reply<Table> {
     let (name, mut after) = (path.name(), None);
     let is_change = ["name", "addColumns", "query"].iter().any(|member| request.get(member).is_some());
     if is_change && request.as_object().is_some_and(|members| members.len() > 1) {
@@ -184,16 +198,19 @@ pub(super) async fn patch(app: App, Path(path): Path<TablePath>, Body(request): 
             (Object::Either, Alteration::Rename(after.insert(table_name(name[1].clone(), new)).clone()))
         }
         Some(Change::Query(query)) => (Object::View, Alteration::Query(view_body(query)?)),
-        Some(Change::AddColumns(columns)) => (
-            Object::Table,
-            Alteration::AddColumns(columns.into_iter().map(ColumnRequest::column).collect::<Result<_>>()?),
-        ),
+        Some(Change::AddColumns(columns)) => {
+            (Object::Table, Alteration::AddColumns(columns.into_iter().map(NewColumn::column).collect::<Result<_>>()?))
+        }
     };
     let session = if object == Object::View { app.session_in(&name[1]).await? } else { app.spark.clone() };
     session.command(Command::Alter(name.clone(), object, alteration)).await?;
     describe(&app, &after.unwrap_or(name)).await
 }
 
+/// Drop a table or view; a managed table's files go with it
+#[utoipa::path(delete, path = ONE, operation_id = "drop_table", responses(
+    (status = 204, description = "It is gone"),
+))]
 pub(super) async fn delete(app: App, Path(path): Path<TablePath>) -> Result<StatusCode> {
     app.spark.command(Command::DropTable { name: path.name(), if_exists: false }).await?;
     Ok(StatusCode::NO_CONTENT)

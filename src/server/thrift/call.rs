@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Instant;
 
 use futures::future::BoxFuture;
 use tokio::sync::{Mutex, Semaphore};
@@ -19,6 +20,7 @@ use crate::catalog::{Database, ExternalCatalog, Parameters, StoredTable, TableDe
 use crate::conf::Conf;
 use crate::error::{Error, Kind, Result, bail, err};
 use crate::execution::SharedState;
+use crate::server::metrics::Metrics;
 use crate::storage::{Warehouse, retry_on_conflict};
 
 /// Half of the metastore's connections, so that long listings never hold up other calls.
@@ -29,17 +31,19 @@ pub(super) struct Metastore {
     pub warehouse: Arc<Warehouse>,
     pub conf: Conf,
     pub listings: Semaphore,
+    metrics: Arc<Metrics>,
     /// Hive loads partitions from many threads. Writers of one table queue here rather than fail each other's commits.
     turns: [Mutex<()>; 64],
     hasher: RandomState,
 }
 
 impl Metastore {
-    pub(super) fn new(shared: &SharedState) -> Self {
+    pub(super) fn new(shared: &SharedState, metrics: Arc<Metrics>) -> Self {
         Self {
             warehouse: shared.warehouse.clone(),
             conf: shared.initial_conf.clone(),
             listings: Semaphore::new(CONCURRENT_LISTINGS),
+            metrics,
             turns: std::array::from_fn(|_| Mutex::new(())),
             hasher: RandomState::new(),
         }
@@ -150,22 +154,25 @@ pub(super) async fn answer(
             false => outlet.application_error(UNKNOWN_METHOD, &format!("Invalid method name: '{name}'")).await,
         };
     };
+    let (actor, start) = (peer.actor(name), Instant::now());
     let outcome = async {
         let mut fields = Fields::decode(&message.body)?;
         if method.takes_request {
             fields = fields.required(1, "request")?;
         }
-        let (warehouse, roles, outlet) = (&metastore.warehouse.acting_as(peer.actor(name)), method.roles, &outlet);
+        let (warehouse, roles, outlet) = (&metastore.warehouse.acting_as(actor.clone()), method.roles, &outlet);
         let call = Call { metastore, warehouse, catalog: warehouse.catalog.as_ref(), peer, outlet, fields, roles };
         check_catalog(call.get(Role::Catalog)?)?;
         (method.handler)(call).await
     };
-    let error = match outcome.await {
+    let outcome = outcome.await;
+    metastore.metrics.count_thrift_call(name, outcome.is_ok(), start.elapsed());
+    let error = match outcome {
         Ok(answer) => return outlet.success(answer).await,
         Err(error) => error,
     };
     if matches!(error.kind(), Kind::Fault | Kind::Unavailable) {
-        tracing::error!(call = name, %error, "a Thrift call failed");
+        tracing::error!(call = name, %error, request_id = actor.request_id, "a Thrift call failed");
     }
     match field_for(&error, method.exceptions) {
         Some(field) => outlet.exception(field, error.message()).await,

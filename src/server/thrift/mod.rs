@@ -38,6 +38,7 @@ pub(crate) use client::Client;
 pub(crate) use names::{Pattern, stored_name};
 
 use super::listener::accept;
+use super::metrics::Metrics;
 use crate::error::Result;
 use crate::execution::SharedState;
 use call::{Metastore, Peer};
@@ -53,9 +54,10 @@ pub(crate) async fn serve(
     listener: TcpListener,
     allowed: Vec<IpNet>,
     shared: &SharedState,
+    metrics: Arc<Metrics>,
     stopping: CancellationToken,
 ) {
-    let (metastore, connections) = (Arc::new(Metastore::new(shared)), TaskTracker::new());
+    let (metastore, connections) = (Arc::new(Metastore::new(shared, metrics)), TaskTracker::new());
     while let Some((socket, address)) = stopping.run_until_cancelled(accept(&listener)).await {
         if !allowed.is_empty() && !allowed.iter().any(|network| network.contains(&address.ip())) {
             tracing::warn!(%address, "turned away a Thrift client that --thrift-allow does not name");

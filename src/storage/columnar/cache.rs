@@ -117,6 +117,12 @@ impl FileCache {
         self.column_bytes.min(self.room.load(Ordering::Relaxed))
     }
 
+    /// Of footers and columns together.
+    pub(crate) fn bytes(&self) -> usize {
+        let footers = lock(&self.footers).bytes;
+        footers + lock(&self.chunks).bytes
+    }
+
     /// Gives way to queries.
     pub(crate) fn keep_within(&self, room: usize) {
         if self.room.swap(room, Ordering::Relaxed) > room && room < self.column_bytes {

@@ -10,6 +10,7 @@ pub(super) fn record(actor: &Actor, changes: &[Change]) {
         from = actor.address.map(tracing::field::display),
         request = actor.request,
         change = describe(changes),
+        request_id = actor.request_id,
         "changed"
     );
 }

@@ -26,6 +26,7 @@ mod tables;
 mod tests;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use object_store::ObjectMeta;
@@ -44,6 +45,26 @@ use crate::catalog::{
 };
 use crate::error::{Result, classes};
 
+/// How this process's commits have ended.
+#[derive(Default)]
+pub(crate) struct CommitCounts {
+    pub succeeded: AtomicU64,
+    /// Lost a race. Most are then repeated.
+    pub conflicted: AtomicU64,
+    pub failed: AtomicU64,
+}
+
+impl CommitCounts {
+    fn record(&self, outcome: &Result<()>) {
+        let count = match outcome {
+            Ok(()) => &self.succeeded,
+            Err(error) if error.is(classes::CONCURRENT_CHANGE) => &self.conflicted,
+            Err(_) => &self.failed,
+        };
+        count.fetch_add(1, Ordering::Relaxed);
+    }
+}
+
 impl Warehouse {
     /// Steps 2 and 3, for every change that a request makes. They run as a task, so that a caller who goes away
     /// cannot stop them halfway.
@@ -54,7 +75,9 @@ impl Warehouse {
         let warehouse = self.clone();
         let task = self.tasks.spawn(async move {
             let actor = &warehouse.actor;
-            if let Err(error) = warehouse.catalog.commit(&changes).await {
+            let outcome = warehouse.catalog.commit(&changes).await;
+            warehouse.commits.record(&outcome);
+            if let Err(error) = outcome {
                 if !error.is(classes::COMMIT_OUTCOME_UNKNOWN) {
                     actor.gate.reopen();
                 }

@@ -1,22 +1,36 @@
 //! The interactive shell.
 
-use rustyline::DefaultEditor;
+mod assist;
+
+use std::time::Instant;
+
 use rustyline::error::ReadlineError;
+use rustyline::history::DefaultHistory;
+use rustyline::{ColorMode, CompletionType, Config, Editor};
 
 use super::Failure;
 use super::connection::Connection;
+use super::output::Output;
 use crate::sql::split_script;
+use assist::Assistant;
 
 const SHOWN_ROWS: usize = 1000;
 const HISTORY_FILE: &str = ".skep_history";
 
-pub(super) async fn run(connection: &Connection) -> Result<(), Failure> {
+pub(super) async fn run(connection: &Connection, mut output: Output) -> Result<(), Failure> {
     let no_terminal = |error: ReadlineError| Failure(format!("Cannot use the terminal: {error}"));
-    let mut editor = DefaultEditor::new().map_err(no_terminal)?;
+    let is_plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+    let colours = if is_plain { ColorMode::Disabled } else { ColorMode::Enabled };
+    let config = Config::builder().completion_type(CompletionType::List).color_mode(colours).build();
+    let mut editor = Editor::<Assistant, DefaultHistory>::with_config(config).map_err(no_terminal)?;
+    output.most_rows = Some(SHOWN_ROWS);
     let history = std::env::home_dir().map(|home| home.join(HISTORY_FILE));
     // A shell without its history is still a shell, so errors of that file are passed over.
     let _ = history.as_ref().map(|file| editor.load_history(file));
-    eprintln!("skep {}. End a statement with a semicolon; leave with exit or Ctrl-D.", env!("CARGO_PKG_VERSION"));
+    eprintln!(
+        "skep {}. End a statement with a semicolon. Tab completes, Ctrl-C cancels, Ctrl-D leaves.",
+        env!("CARGO_PKG_VERSION")
+    );
     let mut pending = String::new();
     let mut prompt = String::new();
     loop {
@@ -24,6 +38,7 @@ pub(super) async fn run(connection: &Connection) -> Result<(), Failure> {
             prompt = format!("skep ({})> ", connection.current_database().await);
         }
         let continuation = format!("{:>1$}", "> ", prompt.len());
+        editor.set_helper(Some(Assistant { connection, pending: pending.clone() }));
         match editor.readline(if pending.is_empty() { &prompt } else { &continuation }) {
             Ok(line)
                 if pending.is_empty()
@@ -40,8 +55,11 @@ pub(super) async fn run(connection: &Connection) -> Result<(), Failure> {
             let script = std::mem::take(&mut pending);
             let _ = editor.add_history_entry(script.trim());
             let _ = history.as_ref().map(|file| editor.append_history(file));
-            if let Err(Failure(message)) = connection.run_script(&script, SHOWN_ROWS).await {
-                eprintln!("{message}");
+            let start = Instant::now();
+            match connection.run_script(&script, output).await {
+                Ok(()) if split_script(&script).0.is_empty() => {}
+                Ok(()) => eprintln!("({:.3} s)", start.elapsed().as_secs_f64()),
+                Err(stopped) => eprintln!("{}", stopped.failure.0),
             }
         }
     }
