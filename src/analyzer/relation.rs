@@ -261,7 +261,9 @@ impl Analyzer<'_> {
         let (sql, data_type) = (&condition.sql, condition.data_type.sql());
         match condition.data_type {
             DataType::Boolean => Ok(condition.expr),
-            DataType::Null => Ok(Typed::null(DataType::Boolean)?.expr),
+            DataType::Null if matches!(condition.expr, Expr::Literal(..) | Expr::Column(_)) => {
+                Ok(Typed::null(DataType::Boolean)?.expr)
+            }
             _ if scope.clause == Clause::Join => {
                 bail!(JOIN_CONDITION_IS_NOT_BOOLEAN_TYPE, "The join condition \"{sql}\" is {data_type}, not BOOLEAN.")
             }

@@ -85,7 +85,9 @@ pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<
         return Ok(Typed { data_type: to.clone(), ..input });
     }
     let converted = match &input.expr {
-        _ if *from == DataType::Null => Typed::null(to.clone())?,
+        Expr::Literal(..) if *from == DataType::Null => Typed::null(to.clone())?,
+        // It has to be computed, as in `IF(n > 0, n, raise_error('…'))`.
+        _ if *from == DataType::Null => Typed { nullable: true, ..CAST.call(vec![input.clone()], to.clone(), context) },
         Expr::Literal(..) => {
             let call = CAST.call(vec![input.clone()], to.clone(), context);
             // A cast that fails is left to run, since it may sit in a branch that is never taken.

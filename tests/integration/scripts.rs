@@ -94,6 +94,7 @@ scripts!(
     options,
     partitions,
     query_forms,
+    raising,
     subqueries,
     tables,
     variant,
