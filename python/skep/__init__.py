@@ -27,7 +27,9 @@ def session(
     :param conf: settings, as for `skep serve --conf`.
     :raises ServerError: if the server cannot start.
     """
-    settings = {key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in (conf or {}).items()}
+    settings = {
+        key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in (conf or {}).items()
+    }
     if "spark.sql.warehouse.dir" in settings:
         raise ValueError("Give the warehouse as the argument `warehouse`, not in `conf`.")
     settings["spark.sql.warehouse.dir"] = os.path.expanduser(os.fspath(warehouse))

@@ -56,7 +56,9 @@ def environment(settings: Mapping[str, str]) -> dict[str, str]:
     """A stray SKEP_METASTORE must not lead a test to real tables. Settings go here, since others can see flags."""
     for key, value in settings.items():
         if not re.fullmatch(r"[^\s=:#!][^\s=:]*", key) or re.search(r"[\r\n\0]|^\s|\s$", value):
-            raise ValueError(f"The setting {key!r} has white space or a line break that a server's settings cannot have.")
+            raise ValueError(
+                f"The setting {key!r} has white space or a line break that a server's settings cannot have."
+            )
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SKEP_")}
     lines = "\n".join(f"{key}={value}" for key, value in settings.items())
     return {"PYSPARK_PYTHON": sys.executable, **inherited, "SKEP_CONF": lines, "SKEP_LOG": "skep=info"}

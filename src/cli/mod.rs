@@ -8,6 +8,8 @@ mod import;
 mod load;
 mod logging;
 mod output;
+#[cfg(test)]
+mod reference_tests;
 mod remote;
 mod script;
 mod serve;

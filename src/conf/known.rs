@@ -136,7 +136,7 @@ pub(crate) const CAPTURED_IF_SET: [Setting; 5] =
 /// The start of the settings that say how to reach S3.
 pub(crate) const S3_PREFIX: &str = "spark.hadoop.fs.s3a.";
 
-static SETTINGS: &[Setting] = &[
+pub(crate) static SETTINGS: &[Setting] = &[
     APP_NAME,
     MASTER,
     WAREHOUSE_DIR,
@@ -258,6 +258,11 @@ static FOR_CLIENTS: &[Setting] = &[
 impl Setting {
     pub(crate) fn named(key: &str) -> Option<&'static Self> {
         SETTINGS.iter().chain(FOR_CLIENTS).find(|setting| setting.key == key)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn is_fixed(&self) -> bool {
+        matches!(self.values, Values::DefaultOnly)
     }
 
     pub(super) fn check(&self, value: &str) -> Result<()> {

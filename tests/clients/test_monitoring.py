@@ -18,7 +18,9 @@ def families(server):
 
 def scrape(server):
     samples = [sample for family in families(server) for sample in family.samples]
-    return lambda name, **labels: sum(it.value for it in samples if it.name == name and labels.items() <= it.labels.items())
+    return lambda name, **labels: sum(
+        it.value for it in samples if it.name == name and labels.items() <= it.labels.items()
+    )
 
 
 def test_metrics_follow_what_the_server_does(start):
@@ -26,7 +28,9 @@ def test_metrics_follow_what_the_server_does(start):
     before = scrape(server)
     server.sql("CREATE TABLE t AS SELECT id FROM range(1000)")
     server.sql("SELECT sum(id) FROM t")
-    server.sql("SELECT max(n) FROM (SELECT row_number() OVER (ORDER BY hash(id), s) AS n FROM (SELECT id, repeat(id, 30) AS s FROM range(300000)))")
+    server.sql(
+        "SELECT max(n) FROM (SELECT row_number() OVER (ORDER BY hash(id), s) AS n FROM (SELECT id, repeat(id, 30) AS s FROM range(300000)))"
+    )
     for path in ["/v1/databases/secret_name", "/secret_name"]:
         with pytest.raises(RuntimeError):
             server.get(path)
@@ -37,12 +41,18 @@ def test_metrics_follow_what_the_server_does(start):
 
     after = scrape(server)
     assert [after("skep_statements_total", door="http", state=state) for state in ["succeeded", "failed"]] == [3, 1]
-    assert after("skep_statement_duration_seconds_count") == after("skep_statement_duration_seconds_bucket", le="+Inf") == 4
+    assert (
+        after("skep_statement_duration_seconds_count")
+        == after("skep_statement_duration_seconds_bucket", le="+Inf")
+        == 4
+    )
     assert after("skep_http_requests_total", route="/v1/databases/{database}", status="404") == 1
     assert after("skep_commits_total", outcome="succeeded") - before("skep_commits_total") == 1
     assert after("skep_thrift_calls_total", call="get_all_databases", outcome="succeeded") == 1
     assert before("skep_spilled_bytes_total") == 0 < after("skep_spilled_bytes_total")
-    assert after("skep_memory_limit_bytes") == 32 << 20 and after("skep_memory_used_bytes") > 0 < after("skep_cache_bytes")
+    assert after("skep_memory_limit_bytes") == 32 << 20 and after("skep_memory_used_bytes") > 0 < after(
+        "skep_cache_bytes"
+    )
     assert 1 <= after("skep_metastore_connections") <= after("skep_metastore_max_connections")
     assert (after("skep_http_sessions"), after("skep_statements_active")) == (1, 0)
     assert "secret_name" not in str(families(server))
@@ -65,7 +75,10 @@ def test_the_json_log_has_one_id_for_all_lines_of_a_request(binary, tmp_path):
         log = server.communicate(timeout=60)[1]
     assert server.returncode == 0 and b"hush" not in log
     assert ids[0] == "order-17" and re.fullmatch("[0-9a-f]{32}", ids[1])
-    first, second = ({line["message"]: line for line in map(json.loads, log.splitlines()) if line.get("request_id") == id} for id in ids)
+    first, second = (
+        {line["message"]: line for line in map(json.loads, log.splitlines()) if line.get("request_id") == id}
+        for id in ids
+    )
     assert list(first) == ["changed", "statement ended", "answered"]
     assert second["answered"].items() >= {"status": 400, "class": "PARSE_SYNTAX_ERROR", "path": "/v1/sql"}.items()
     failed = subprocess.run([*command, "--metastore=nonsense"], cwd=tmp_path, capture_output=True, input=b"")

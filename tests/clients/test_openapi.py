@@ -77,7 +77,12 @@ def test_the_description_is_valid_and_every_reply_fits_it(start, tmp_path):
     call("POST", "/v1/databases", 201, {"name": "d", "comment": "c", "properties": {"k": "v"}})
     call("PATCH", DATABASE, 200, {"comment": None})
     columns = [{"name": "a", "type": "int", "default": "1", "comment": "c"}, {"name": "p", "type": "string"}]
-    call("POST", f"{DATABASE}/tables", 201, {"name": "t", "columns": columns, "partitionBy": ["p"], "buckets": {"count": 2, "columns": ["a"]}})
+    call(
+        "POST",
+        f"{DATABASE}/tables",
+        201,
+        {"name": "t", "columns": columns, "partitionBy": ["p"], "buckets": {"count": 2, "columns": ["a"]}},
+    )
     call("POST", f"{DATABASE}/tables", 201, {"name": "v", "query": "SELECT 1 AS one"})
     call("POST", f"{TABLE}/rows?mode=append", 200, "a,p\n1,x\n2,\n")
     call("POST", f"{DATABASE}/tables/new/rows", 201, "a;b\n1,5;x\n")
@@ -94,7 +99,13 @@ def test_the_description_is_valid_and_every_reply_fits_it(start, tmp_path):
     call("GET", "/v1/databases", 200)
 
     for media_type in api.description["paths"]["/v1/sql"]["post"]["responses"]["200"]["content"]:
-        call("POST", "/v1/sql?escapeFormulas=true", 200, {"sql": "SELECT ?, map(1, 2), NULL::INT", "args": [1], "session": session}, Accept=media_type)
+        call(
+            "POST",
+            "/v1/sql?escapeFormulas=true",
+            200,
+            {"sql": "SELECT ?, map(1, 2), NULL::INT", "args": [1], "session": session},
+            Accept=media_type,
+        )
     late = call("POST", "/v1/sql", 200, {"sql": "SELECT IF(id < 50000, id, raise_error('late')) FROM range(60000)"})
     assert "error" in late and "stats" not in late
     assert call("POST", "/v1/sql", 400, {"sql": "SELECT\n )"})["error"].items() >= {"line": 2, "column": 2}.items()
@@ -102,13 +113,20 @@ def test_the_description_is_valid_and_every_reply_fits_it(start, tmp_path):
     assert call("GET", f"{DATABASE}/tables/new/rows", 500, **{"X-Request-Id": "mine"})["error"]["id"] == "mine"
     for query in call("GET", "/v1/queries", 200)["items"]:
         call("GET", f"/v1/queries/{query['id']}", 200)
-    gone = [f"/v1/queries/{query['id']}", f"/v1/sessions/{session}", f"{TABLE}/partitions/p=z", f"{TABLE}/partitions?p=x"]
+    gone = [
+        f"/v1/queries/{query['id']}",
+        f"/v1/sessions/{session}",
+        f"{TABLE}/partitions/p=z",
+        f"{TABLE}/partitions?p=x",
+    ]
     for path in [*gone, f"{DATABASE}/functions/f", TABLE, f"{DATABASE}?cascade=true"]:
         call("DELETE", path, 204)
     call("GET", TABLE, 404)
 
     paths = api.description["paths"]
-    described = {(method, path, key) for path in paths for method in paths[path] for key in paths[path][method]["responses"]}
+    described = {
+        (method, path, key) for path in paths for method in paths[path] for key in paths[path][method]["responses"]
+    }
     assert {reply for reply in described - api.seen if reply[2] != "default"} == set()
     for wrong in [{"status": 1}, {}, {"status": "ok", "more": 1}]:
         with pytest.raises(ValidationError):

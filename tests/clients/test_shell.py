@@ -24,7 +24,9 @@ def run(command, tmp_path):
 @pytest.fixture
 def terminal(command, tmp_path):
     environment = os.environ | {"HOME": str(tmp_path), "TERM": "xterm", "NO_COLOR": ""}
-    return lambda *flags: pexpect.spawn(command[0], [*command[1:], *flags], cwd=tmp_path, env=environment, timeout=60, encoding="utf-8")
+    return lambda *flags: pexpect.spawn(
+        command[0], [*command[1:], *flags], cwd=tmp_path, env=environment, timeout=60, encoding="utf-8"
+    )
 
 
 def test_the_shell_completes_colours_shows_progress_and_cancels(terminal, run):
@@ -53,7 +55,9 @@ def test_the_shell_completes_colours_shows_progress_and_cancels(terminal, run):
 
 def test_an_interrupted_script_exits_with_130_and_runs_no_further(command, run, tmp_path):
     script = f"SELECT 1 AS one; {ENDLESS}; CREATE TABLE later (a INT)"
-    with subprocess.Popen([*command, "-e", script], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*command, "-e", script], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130 and b"rows read" not in process.stderr.read()

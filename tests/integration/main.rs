@@ -14,6 +14,7 @@ mod histories;
 mod hooks;
 mod http;
 mod idempotency;
+mod inspection;
 mod layout;
 mod limits;
 mod plans;

@@ -24,8 +24,12 @@ class Console:
     def tab(self, name):
         self.page.get_by_role("tab", name=name).click()
 
+    def write(self, sql):
+        self.editor.press("Control+a")
+        self.page.keyboard.insert_text(sql)
+
     def start(self, sql):
-        self.editor.fill(sql)
+        self.write(sql)
         self.page.keyboard.press("Control+Enter")
 
     def run(self, sql):

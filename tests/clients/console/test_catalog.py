@@ -2,6 +2,8 @@
 
 import io
 import re
+import sqlite3
+from contextlib import closing
 
 import pyarrow
 import pyarrow.parquet
@@ -9,6 +11,12 @@ import pytest
 from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>"
+# Creating them one by one would take a debug build a minute.
+COPIES = """WITH RECURSIVE numbers(n) AS (VALUES (1) UNION ALL SELECT n + 1 FROM numbers WHERE n < 2499)
+    INSERT INTO skep_tables (id, database_name, name, table_type, version, definition, location)
+    SELECT id || n, database_name, printf('t%04d', n), table_type, version,
+        replace(definition, name, printf('t%04d', n)), location
+    FROM skep_tables, numbers"""
 
 
 def choose(console, name, content):
@@ -77,7 +85,7 @@ def test_a_large_file_is_previewed_by_its_start_and_sent_with_progress(console):
     assert console.server.sql("SHOW TABLES") == []
     network.send("Network.emulateNetworkConditions", slow | {"uploadThroughput": -1})
     console.button("Save as a table").click()
-    expect(console.page.get_by_role("row", name="code")).to_contain_text("string")
+    expect(console.page.get_by_role("tabpanel").get_by_role("row", name="code")).to_contain_text("string")
     assert console.server.sql("SELECT count(*), max(code) FROM codes") == [[60_001, "late"]]
 
 
@@ -88,12 +96,14 @@ def test_parquet_and_json_are_known_by_their_content(console):
         choose(console, name, content)
         expect(console.cells).to_have_text(["9223372036854775807"])
         console.button("Save as a table").click()
-        expect(console.page.get_by_role("row", name="n bigint")).to_be_visible()
+        expect(console.page.get_by_role("tabpanel").get_by_role("row", name="n bigint")).to_be_visible()
 
 
 def test_markup_stays_text_everywhere(console):
     server, page = console.server, console.page
-    server.sql(f"CREATE TABLE t (`{MARKUP}` INT COMMENT '{MARKUP}', p STRING) PARTITIONED BY (p) COMMENT '{MARKUP}' TBLPROPERTIES ('{MARKUP}' = '{MARKUP}')")
+    server.sql(
+        f"CREATE TABLE t (`{MARKUP}` INT COMMENT '{MARKUP}', p STRING) PARTITIONED BY (p) COMMENT '{MARKUP}' TBLPROPERTIES ('{MARKUP}' = '{MARKUP}')"
+    )
     server.sql(f"INSERT INTO t VALUES (1, '{MARKUP}')")
 
     def shows_it():
@@ -106,7 +116,11 @@ def test_markup_stays_text_everywhere(console):
         expect(page.get_by_role("tabpanel")).to_contain_text(MARKUP)
     shows_it()
     console.open("sql")
-    for sql, tab in [("TABLE t", "Chart"), (f"SELECT * FROM t WHERE `{MARKUP}` > 0", "Plan"), (f"SELECT raise_error('{MARKUP}')", "Rows")]:
+    for sql, tab in [
+        ("TABLE t", "Chart"),
+        (f"SELECT * FROM t WHERE `{MARKUP}` > 0", "Plan"),
+        (f"SELECT raise_error('{MARKUP}')", "Rows"),
+    ]:
         console.run(sql)
         console.tab(tab)
         expect(page.get_by_role("tabpanel")).to_contain_text(MARKUP)
@@ -116,15 +130,17 @@ def test_markup_stays_text_everywhere(console):
         expect(page.locator("main")).to_contain_text(MARKUP[:20])
     choose(console, "<img src=x>.csv", f"{MARKUP}\n{MARKUP}\n".encode())
     shows_it()
-    assert "TrustedHTML" in page.evaluate("() => { try { document.body.innerHTML = '<b>' } catch (error) { return error.message } }")
+    assert "TrustedHTML" in page.evaluate(
+        "() => { try { document.body.innerHTML = '<b>' } catch (error) { return error.message } }"
+    )
 
 
-def test_the_tree_of_10000_tables_is_searched_and_walked_by_keys(start, console):
-    server = console.server = start("--conf", "spark.sql.catalogImplementation=in-memory", folder="many")
+def test_the_tree_of_10000_tables_is_searched_and_walked_by_keys(console, warehouse):
     for database in range(4):
-        server.sql(f"CREATE DATABASE d{database}")
-        for table in range(2500):
-            server.sql(f"CREATE VIEW d{database}.t{table:04} AS SELECT 1 AS one")
+        console.server.sql(f"CREATE DATABASE d{database}")
+        console.server.sql(f"CREATE VIEW d{database}.t0000 AS SELECT 1 AS one")
+    with closing(sqlite3.connect(warehouse / ".skep/metastore.db", timeout=60)) as metastore, metastore:
+        metastore.execute(COPIES)
     page, items = console.page, console.page.get_by_role("treeitem")
     console.open()
     expect(page.locator("aside").get_by_role("status")).to_have_text("10,000 tables")
@@ -139,6 +155,8 @@ def test_the_tree_of_10000_tables_is_searched_and_walked_by_keys(start, console)
     expect(page.locator("aside").get_by_role("status")).to_have_text("10 of 10,000 tables")
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("d3.t1230")
+    tables = "SELECT count(DISTINCT table_schema, table_name) FROM information_schema.columns"
+    assert console.server.sql(tables) == [[10_000]]
 
 
 def test_the_keyboard_reaches_the_editor_the_rows_and_the_theme(console):
@@ -166,11 +184,20 @@ def test_the_keyboard_reaches_the_editor_the_rows_and_the_theme(console):
 def test_no_page_is_wider_than_the_screen(console, width):
     console.server.sql(f"CREATE TABLE {'long_' * 20} (a STRUCT<{'b' * 200}: INT>) COMMENT '{'c' * 300}'")
     console.page.set_viewport_size({"width": width, "height": 740})
-    pages = {"": "Welcome", "sql": "Run", "upload": "Drop a", "queries": "succeeded", "api": "/v1/sql", f"tables/default/{'long_' * 20}": "struct<"}
+    pages = {
+        "": "Welcome",
+        "sql": "Run",
+        "upload": "Drop a",
+        "queries": "succeeded",
+        "api": "/v1/sql",
+        f"tables/default/{'long_' * 20}": "struct<",
+    }
     for route, text in pages.items():
         console.open(route)
         expect(console.page.locator("main")).to_contain_text(text)
-        assert console.page.evaluate("[document.documentElement, document.querySelector('main')].every(it => it.scrollWidth <= it.clientWidth)"), route
+        assert console.page.evaluate(
+            "[document.documentElement, document.querySelector('main')].every(it => it.scrollWidth <= it.clientWidth)"
+        ), route
 
 
 def test_the_reference_has_every_operation(console):

@@ -55,7 +55,7 @@ def test_a_lost_server_is_told_and_nothing_runs_in_another_session_unasked(conso
     banner = console.page.get_by_text("The server does not answer")
     expect(banner).to_be_visible()
     expect(console.problem).to_contain_text("connection to the server was lost")
-    console.editor.fill("DROP TABLE t")
+    console.write("DROP TABLE t")
     with Server(binary, tmp_path, address=console.server.address) as restarted:
         expect(banner).to_be_hidden()
         console.button("Run").click()

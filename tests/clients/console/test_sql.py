@@ -30,16 +30,25 @@ def test_a_newcomer_gets_from_the_first_screen_to_a_chart(console):
 
 
 def test_a_line_is_drawn_to_scale_and_breaks_at_null(console):
-    console.run("SELECT * FROM VALUES (DATE'2024-01-11', 3), (DATE'2024-01-01', -1), (DATE'2024-01-02', 1), (DATE'2024-01-05', NULL) t(day, n)")
+    console.run(
+        "SELECT * FROM VALUES (DATE'2024-01-11', 3), (DATE'2024-01-01', -1), (DATE'2024-01-02', 1), (DATE'2024-01-05', NULL) t(day, n)"
+    )
     console.tab("Chart")
     dots = console.page.locator(".series circle")
     expect(dots).to_have_count(3)
     x, y = ([float(dot.get_attribute(axis)) for dot in dots.all()] for axis in ["cx", "cy"])
-    assert (x[1] - x[0]) / (x[2] - x[0]) == pytest.approx(0.1) and y[0] - y[1] == pytest.approx(y[1] - y[2]) and y[0] > y[1]
+    assert (
+        (x[1] - x[0]) / (x[2] - x[0]) == pytest.approx(0.1)
+        and y[0] - y[1] == pytest.approx(y[1] - y[2])
+        and y[0] > y[1]
+    )
     assert console.page.locator(".series path").get_attribute("d").count("M") == 2
 
 
-@pytest.mark.parametrize("values", ["0", "1e308, -1e308", "double('NaN'), double('inf'), 1", "5e-324", "9223372036854775807, 9223372036854775806"])
+@pytest.mark.parametrize(
+    "values",
+    ["0", "1e308, -1e308", "double('NaN'), double('inf'), 1", "5e-324", "9223372036854775807, 9223372036854775806"],
+)
 def test_extreme_numbers_can_be_charted(console, values):
     console.run(f"SELECT explode(array({values})) AS n")
     console.tab("Chart")
@@ -51,14 +60,24 @@ def test_extreme_numbers_can_be_charted(console, values):
 
 def test_every_digit_is_shown_sorted_and_downloaded(console):
     wide = "12345678901234567890.123456789012345678"
-    console.run(f"SELECT 9223372036854775807 - id AS big, {wide} AS wide, array(9007199254740993) AS nested, 2D AS d FROM range(2)")
+    console.run(
+        f"SELECT 9223372036854775807 - id AS big, {wide} AS wide, array(9007199254740993) AS nested, 2D AS d FROM range(2)"
+    )
     rest = [wide, "[9007199254740993]", "2.0"]
     expect(console.cells).to_have_text(["9223372036854775807", *rest, "9223372036854775806", *rest])
     assert console.cells.evaluate_all("cells => cells.every(cell => cell.scrollWidth <= cell.clientWidth)")
-    console.page.get_by_role("columnheader", name="big").click()
+    console.page.get_by_role("columnheader").first.click()
     expect(console.cells.first).to_have_text("9223372036854775806")
-    assert json.loads(console.download("JSON").splitlines()[0]) == {"big": 2**63 - 1, "wide": wide, "nested": [2**53 + 1], "d": 2}
-    assert pyarrow.parquet.read_table(io.BytesIO(console.download("Parquet")))["big"].to_pylist() == [2**63 - 1, 2**63 - 2]
+    assert json.loads(console.download("JSON").splitlines()[0]) == {
+        "big": 2**63 - 1,
+        "wide": wide,
+        "nested": [2**53 + 1],
+        "d": 2,
+    }
+    assert pyarrow.parquet.read_table(io.BytesIO(console.download("Parquet")))["big"].to_pylist() == [
+        2**63 - 1,
+        2**63 - 2,
+    ]
 
 
 def test_a_csv_download_holds_no_formula_and_is_the_apis(console):
@@ -69,7 +88,9 @@ def test_a_csv_download_holds_no_formula_and_is_the_apis(console):
     expected = "'=name,n,bytes,v\n" + "".join(f"{text},-1,'+A==,'@x\n" for text in texts)
     assert console.download("CSV").decode() == "\ufeff" + expected
     for parameters, wanted in [("?escapeFormulas=true", expected), ("", expected.replace("'", ""))]:
-        console.server.connection.request("POST", f"/v1/sql{parameters}", json.dumps({"sql": query}), {"Accept": "text/csv"})
+        console.server.connection.request(
+            "POST", f"/v1/sql{parameters}", json.dumps({"sql": query}), {"Accept": "text/csv"}
+        )
         assert console.server.connection.getresponse().read().decode() == wanted
 
 
@@ -108,7 +129,9 @@ def test_an_error_is_marked_in_place(console, sql, marked):
 
 
 def test_a_script_is_split_as_the_server_would_and_stops_at_its_first_error(console):
-    console.run("CREATE TABLE t (`a;` STRING); -- ;\nINSERT /* ; /* ; */ ; */ INTO t VALUES ('\\';'), (r'\\'), (\";\"); oops; DROP TABLE t")
+    console.run(
+        "CREATE TABLE t (`a;` STRING); -- ;\nINSERT /* ; /* ; */ ; */ INTO t VALUES ('\\';'), (r'\\'), (\";\"); oops; DROP TABLE t"
+    )
     expect(console.status).to_have_text("Failed (statement 3 of 4)")
     assert console.server.sql("SELECT * FROM t ORDER BY 1") == [["';"], [";"], ["\\"]]
     expect(console.page.get_by_role("treeitem", name="t", exact=True)).to_be_visible()
@@ -120,7 +143,12 @@ def test_names_are_completed_from_the_catalog(console):
     console.button("Refresh the catalog").click()
     expect(console.page.get_by_role("treeitem", name="harvests")).to_be_visible()
     console.editor.click()
-    for typed, offered in [("SELECT * FROM api", "apiary"), (".", "harvests"), (" h WHERE h.n", "net kilos"), (" > regexp_cou", "regexp_count")]:
+    for typed, offered in [
+        ("SELECT * FROM api", "apiary"),
+        (".", "harvests"),
+        (" h WHERE h.n", "net kilos"),
+        (" > regexp_cou", "regexp_count"),
+    ]:
         console.page.keyboard.type(typed)
         console.page.get_by_role("option", name=offered).first.click()
     expect(console.editor).to_have_text("SELECT * FROM apiary.harvests h WHERE h.`net kilos` > regexp_count")
@@ -129,7 +157,7 @@ def test_names_are_completed_from_the_catalog(console):
 
 def test_history_and_text_outlive_the_page_and_only_the_chosen_statement_runs(console):
     console.run("SELECT 'first'")
-    console.editor.fill("CREATE TABLE kept (a INT) -- not yet")
+    console.write("CREATE TABLE kept (a INT) -- not yet")
     console.page.reload()
     console.tab("History")
     console.page.get_by_role("button", name="SELECT 'first'").click()
@@ -157,4 +185,6 @@ def test_running_and_recent_queries_have_their_operators(console):
     running.get_by_role("button", name="Cancel").click()
     expect(running).to_contain_text("cancelled")
     console.page.get_by_role("link", name="SELECT count(*)").click()
-    expect(console.page.get_by_role("row", name="Filter").get_by_role("cell")).to_have_text([re.compile("Filter"), "100", re.compile(r"\d m?s")])
+    expect(console.page.get_by_role("row", name="Filter").get_by_role("cell")).to_have_text(
+        [re.compile("Filter"), "100", re.compile(r"\d m?s")]
+    )
