@@ -53,6 +53,8 @@ def from_wheel(folder: Path, is_release: bool) -> Path:
     tests = folder / "test_wheel.py"
     tests.write_text((ROOT / "tests/wheel/test_wheel.py").read_text())
     run(tools / "pytest", "-q", tests, folder=folder)
+    example = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
+    assert b" 45|" in subprocess.check_output([tools / "python", "-c", example], cwd=folder)
     return tools / "skep"
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from ._server import Server, ServerError
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 __all__ = ["ServerError", "session"]
+
+# The program's own SPARK_REMOTE, and then the address of each open session.
+_remotes: list[str | None] = []
 
 
 def session(
@@ -35,22 +39,31 @@ def session(
     settings["spark.sql.warehouse.dir"] = os.path.expanduser(os.fspath(warehouse))
     if metastore is not None:
         settings["skep.metastore.url"] = metastore
-    server = Server(settings)
-    try:
+    with ExitStack() as ending:
+        server = Server(settings)
+        ending.callback(server.stop)
+        ending.enter_context(_as_spark_remote(server.address))
         # Importing takes a second, which programs and test runs that open no session should not pay.
         from pyspark.sql import SparkSession
 
         spark = SparkSession.builder.remote(server.address).create()
-    except BaseException:
-        server.stop()
-        raise
-    end_session = spark.stop
-
-    def stop() -> None:
-        try:
-            end_session()
-        finally:
-            server.stop()
-
-    spark.stop = stop  # type: ignore[method-assign]
+        ending.callback(spark.stop)
+        spark.stop = ending.pop_all().close  # type: ignore[method-assign]
     return spark
+
+
+@contextmanager
+def _as_spark_remote(address: str) -> Iterator[None]:
+    """Without this variable, `getOrCreate()` in the program's other code would fail rather than find the session."""
+    if not _remotes:
+        _remotes.append(os.environ.get("SPARK_REMOTE"))
+    _remotes.append(address)
+    os.environ["SPARK_REMOTE"] = address
+    try:
+        yield
+    finally:
+        _remotes.remove(address)
+        if latest := _remotes.pop() if len(_remotes) == 1 else _remotes[-1]:
+            os.environ["SPARK_REMOTE"] = latest
+        else:
+            os.environ.pop("SPARK_REMOTE", None)

@@ -21,7 +21,7 @@ fn the_console_examples_print_what_they_show() {
     for example in examples {
         let end = example.match_indices('\n').map(|(at, _)| at).find(|at| !example[..*at].ends_with('\\')).unwrap();
         let (command, shown) = (example[..end].replace("localhost:8080", &server.address), &example[end + 1..]);
-        let command = command.replace("target/release/skep", env!("CARGO_BIN_EXE_skep"));
+        let command = command.replace("skep sql", concat!(env!("CARGO_BIN_EXE_skep"), " sql"));
         let output =
             Command::new("sh").args(["-c", &command]).current_dir(folder.path()).env("no_proxy", "*").output().unwrap();
         assert!(output.status.success(), "{command}: {output:?}");

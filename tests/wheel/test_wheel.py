@@ -55,12 +55,12 @@ def test_tables_outlive_the_process_and_no_stray_variable_counts(tmp_path):
 
 
 def test_stopping_ends_the_server_and_another_can_start(tmp_path):
-    before = servers_of(os.getpid())
+    before, remote = servers_of(os.getpid()), os.environ.get("SPARK_REMOTE")
     for rows in [1, 2]:
         with skep.session(tmp_path) as spark:
             spark.range(1).write.mode("append").saveAsTable("t")
             assert spark.table("t").count() == rows and len(servers_of(os.getpid()) - before) == 1
-        assert servers_of(os.getpid()) == before
+        assert (servers_of(os.getpid()), os.environ.get("SPARK_REMOTE")) == (before, remote)
 
 
 def test_a_killed_program_leaves_no_server(tmp_path):

@@ -73,7 +73,7 @@ async fn page() -> impl IntoResponse {
     let nonce = format!("{:032x}", rand::random::<u128>());
     let headers = [
         (header::CONTENT_SECURITY_POLICY, POLICY.replace("{nonce}", &nonce)),
-        (header::REFERRER_POLICY, "no-referrer".into()),
+        (header::REFERRER_POLICY, "same-origin".into()),
         (header::CACHE_CONTROL, "no-store".into()),
     ];
     (headers, Html(PAGE.replace("{nonce}", &nonce)))

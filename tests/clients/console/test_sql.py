@@ -155,6 +155,16 @@ def test_names_are_completed_from_the_catalog(console):
     expect(console.page.locator(".sql-keyword")).to_have_text(["SELECT", "FROM", "WHERE"])
 
 
+def test_enter_after_a_whole_word_starts_a_new_line(console):
+    lines = ["SELECT 1 AS week, 2 a", "FROM range(1) r", "ORDER BY week", "LIMIT 1"]
+    console.editor.click()
+    for line in lines:
+        console.page.keyboard.type(line, delay=20)
+        console.page.wait_for_timeout(400)
+        console.page.keyboard.press("Enter")
+    expect(console.page.locator(".cm-line")).to_have_text([*lines, ""])
+
+
 def test_history_and_text_outlive_the_page_and_only_the_chosen_statement_runs(console):
     console.run("SELECT 'first'")
     console.write("CREATE TABLE kept (a INT) -- not yet")

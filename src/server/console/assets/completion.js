@@ -62,6 +62,8 @@ export function completionSource(words, currentDatabase) {
     const tokens = tokensOf(statement?.sql ?? "");
     const before = tokens.filter((token) => statement.from + token.to <= from);
     const [tables, previous] = [tablesOf(tokens, currentDatabase()), before.at(isQualified ? -3 : -1)?.text ?? ""];
+    const others = pos - from > 1 || context.explicit ? builtIn : [];
+    const keywords = others.filter(({ info }) => !info);
     let options;
     if (isQualified) {
       const qualifier = isName(before.at(-2)) && nameOf(before.at(-2));
@@ -69,9 +71,14 @@ export function completionSource(words, currentDatabase) {
         ? []
         : tables.filter((table) => qualifier && table.aliases.includes(qualifier));
       options = meant.length ? await columnsIn(meant) : tablesIn(qualifier);
-    } else if (BEFORE_A_DATABASE.test(previous)) options = databases();
-    else if (BEFORE_A_TABLE.test(previous)) options = [...tablesIn(currentDatabase()), ...databases()];
-    else options = [...(await columnsIn(tables)), ...builtIn];
-    return { from, options, validFor: /^[\p{L}\p{N}_]*$/u };
+    } else if (BEFORE_A_DATABASE.test(previous)) options = [...databases(), ...keywords];
+    else if (BEFORE_A_TABLE.test(previous)) options = [...tablesIn(currentDatabase()), ...databases(), ...keywords];
+    else options = [...(await columnsIn(tables)), ...others];
+    // Enter takes a completion, so none comes unasked for a word that may be whole, or for a new alias.
+    const typed = state.sliceDoc(from, pos).toLowerCase();
+    const isKnown = options.some(({ label }) => label.toLowerCase() === typed);
+    const isRepeated = tokens.filter((token) => nameOf(token) === typed).length > 1;
+    const isUnwanted = isKnown || isRepeated || /^as$/i.test(previous) || !context.view.hasFocus;
+    return isUnwanted && !context.explicit ? null : { from, options };
   };
 }

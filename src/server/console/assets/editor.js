@@ -16,9 +16,19 @@ const colours = cm.HighlightStyle.define([
 
 // Typing over coloured text makes the browser add inline styles, which the page's policy refuses.
 const typesOverSelection = EditorView.domEventHandlers({
-  beforeinput({ inputType, data }, view) {
-    if (inputType !== "insertText" || !data || view.state.selection.main.empty) return false;
-    view.dispatch(view.state.replaceSelection(data), { userEvent: "input.type", scrollIntoView: true });
+  beforeinput(event, view) {
+    const [range] = event.getTargetRanges();
+    if (event.inputType !== "insertText" || !event.data || !range || range.collapsed) return false;
+    const from = view.posAtDOM(range.startContainer, range.startOffset);
+    // The page has only the lines in sight, so the editor's own selection counts if it has one.
+    const { main } = view.state.selection;
+    const replaced = main.empty ? { from, to: view.posAtDOM(range.endContainer, range.endOffset) } : main;
+    const insert = view.state.toText(event.data);
+    const [changes, selection] = [
+      { from: replaced.from, to: replaced.to, insert },
+      { anchor: replaced.from + insert.length },
+    ];
+    view.dispatch({ changes, selection, userEvent: "input.type", scrollIntoView: true });
     return true;
   },
 });
