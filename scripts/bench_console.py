@@ -52,7 +52,8 @@ def measure(page: Page, server: Server, rows: int, tables: int) -> dict[str, flo
     page.keyboard.press("Control+Enter")
     page.get_by_text(f"{rows:,} rows in").wait_for()
     print(
-        f"{tables:,} tables: open after {opened - start:.2f} s. {rows:,} rows: shown after {time.perf_counter() - asked:.2f} s."
+        f"{tables:,} tables: open after {opened - start:.2f} s.",
+        f"{rows:,} rows: shown after {time.perf_counter() - asked:.2f} s.",
     )
     return {
         "a jump in the rows": median_ms(page, ".grid", JUMPS),

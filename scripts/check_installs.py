@@ -2,7 +2,8 @@
 
     scripts/python scripts/check_installs.py [--release] [git] [package] [wheel]
 
-`git` installs the last commit. All ways reuse the dependencies that are built in CARGO_TARGET_DIR.
+`git` installs the last commit. All ways reuse the dependencies that are built in CARGO_TARGET_DIR, and remove skep's
+own build from there.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from skep_server import Server
@@ -82,8 +84,12 @@ def main() -> None:
     parser.add_argument("--release", action="store_true", help="build as users do, which takes much longer")
     parser.add_argument("ways", nargs="*", default=list(WAYS))
     arguments = parser.parse_args()
+    # Cargo would take what one copy of the source has built for another's.
+    clean = ["cargo", "clean", "--quiet", "--package", "skep", *(["--release"] if arguments.release else [])]
     for way in arguments.ways:
-        with tempfile.TemporaryDirectory(prefix=f"skep-{way}-") as folder:
+        with tempfile.TemporaryDirectory(prefix=f"skep-{way}-") as folder, ExitStack() as ending:
+            run(*clean, folder=ROOT)
+            ending.callback(run, *clean, folder=ROOT)
             main_job(WAYS[way](Path(folder), arguments.release), Path(folder) / "job")
         print(f"{way}: installed, and its table outlived a restart", flush=True)
 

@@ -4,18 +4,19 @@ use std::ops::Range;
 
 use super::lexer::{Kind, tokenize};
 
-pub(crate) const KEYWORDS: &str = "add all alter analyze and anti any as asc between buckets by cache cascade case cast \
-    clustered column columns comment compute create cross cube current database databases declare default desc describe \
-    directory distinct distribute div drop else end escape except exists explain extended external false filter first \
-    following for format formatted from full function functions global group grouping having if ignore ilike in inner \
-    insert intersect interval into is join last lateral left like limit load location msck natural not null nulls offset \
-    on optimize options or order outer over overwrite partition partitioned partitions pivot preceding qualify range \
-    recursive refresh rename repair replace reset return returns right rlike rollup row rows schema schemas select semi \
-    set sets show sort statistics stored table tables tablesample tblproperties temporary then to true truncate \
-    unbounded uncache union unpivot unset use using values variable view views when where window with";
+pub(crate) const KEYWORDS: &str = "add all alter analyze and anti any as asc between buckets by cache cascade case \
+    cast clustered column columns comment compute create cross cube current database databases declare default desc \
+    describe directory distinct distribute div drop else end escape except exists explain extended external false \
+    filter first following for format formatted from full function functions global group grouping having if ignore \
+    ilike in inner insert intersect interval into is join last lateral left like limit load location msck natural not \
+    null nulls offset on optimize options or order outer over overwrite partition partitioned partitions pivot \
+    preceding qualify range recursive refresh rename repair replace reset return returns right rlike rollup row rows \
+    schema schemas select semi set sets show sort statistics stored table tables tablesample tblproperties temporary \
+    then to true truncate unbounded uncache union unpivot unset use using values variable view views when where window \
+    with";
 
-pub(crate) const TYPES: &str = "array bigint binary boolean char date decimal double float int integer long map smallint \
-    string struct timestamp timestamp_ltz timestamp_ntz tinyint varchar variant";
+pub(crate) const TYPES: &str = "array bigint binary boolean char date decimal double float int integer long map \
+    smallint string struct timestamp timestamp_ltz timestamp_ntz tinyint varchar variant";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Class {

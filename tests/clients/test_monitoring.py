@@ -29,7 +29,8 @@ def test_metrics_follow_what_the_server_does(start):
     server.sql("CREATE TABLE t AS SELECT id FROM range(1000)")
     server.sql("SELECT sum(id) FROM t")
     server.sql(
-        "SELECT max(n) FROM (SELECT row_number() OVER (ORDER BY hash(id), s) AS n FROM (SELECT id, repeat(id, 30) AS s FROM range(300000)))"
+        "SELECT max(n) FROM (SELECT row_number() OVER (ORDER BY hash(id), s) AS n "
+        "FROM (SELECT id, repeat(id, 30) AS s FROM range(300000)))"
     )
     for path in ["/v1/databases/secret_name", "/secret_name"]:
         with pytest.raises(RuntimeError):

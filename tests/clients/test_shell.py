@@ -86,7 +86,8 @@ def test_a_value_cannot_steer_the_terminal(terminal):
 
 def test_bash_completes_commands_and_flags(binary):
     def completed(*words):
-        script = f'source <("$0" completions bash); COMP_WORDS=(skep "$@"); COMP_CWORD=$#; _skep skep "{words[-1]}" "${{COMP_WORDS[-2]}}"; echo "${{COMPREPLY[@]}}"'
+        script = """source <("$0" completions bash); COMP_WORDS=(skep "$@"); COMP_CWORD=$#
+            _skep skep "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo ${COMPREPLY[@]}"""
         return subprocess.check_output(["bash", "-c", script, binary, *words], text=True).split()
 
     assert completed("se") == ["serve"]

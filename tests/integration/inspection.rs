@@ -25,7 +25,10 @@ fn information_schema_has_the_catalog_as_it_is_now() {
         ])
     );
     assert_eq!(
-        server.rows("SELECT * EXCEPT (table_catalog, table_schema, table_name) FROM information_schema.columns WHERE table_name = 't'"),
+        server.rows(
+            "SELECT * EXCEPT (table_catalog, table_schema, table_name) \
+            FROM information_schema.columns WHERE table_name = 't'"
+        ),
         json!([
             ["a", 1, "'x'", "YES", "varchar(3)", null, "c"],
             ["b", 2, null, "YES", "array<int>", null, null],

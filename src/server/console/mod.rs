@@ -49,6 +49,7 @@ const FILES: &[(&str, &str)] = files![
     "plan.js",
     "progress.js",
     "results.js",
+    "runner.js",
     "sample.js",
     "session.js",
     "statements.js",

@@ -1,6 +1,7 @@
 //! The HTTP API.
 //!
-//! A request passes [`observe`] and [`guard`]. One that runs SQL or changes the catalog also passes [`running`] and [`idempotency`].
+//! A request passes [`observe`] and [`guard`]. One that runs SQL or changes the catalog also passes
+//! [`running`] and [`idempotency`].
 
 mod body;
 mod databases;

@@ -39,7 +39,9 @@ pub(super) struct Parameters {
 /// Run a statement
 ///
 /// Closing the connection cancels it, unless it has begun to commit.
-#[utoipa::path(post, path = SQL, operation_id = "run_sql", params(Parameters), request_body = SqlRequest, responses(Rows))]
+#[utoipa::path(
+    post, path = SQL, operation_id = "run_sql", params(Parameters), request_body = SqlRequest, responses(Rows),
+)]
 pub(super) async fn run(
     app: App,
     accepted: Accepted,

@@ -1,4 +1,4 @@
-"""The console in Chromium. Every test also fails on a script's error, a breach of the policy, or a request elsewhere."""
+"""The console in Chromium. A script's error, a breach of the policy or a request elsewhere fails any test."""
 
 import pytest
 from chromium import chromium

@@ -32,7 +32,8 @@ def test_a_dropped_file_becomes_a_table_that_can_be_browsed(console):
     console.open("sql")
     content = "Stock;Tag;Kilo;Jahr\nNord;23.04.2025;1.234,5;2025\nSüd;24.04.2024;7,25;2024\n".encode("cp1252")
     carried = console.page.evaluate_handle(
-        "bytes => { const all = new DataTransfer(); all.items.add(new File([new Uint8Array(bytes)], 'Ernte März.csv')); return all }",
+        "bytes => { const all = new DataTransfer();"
+        "all.items.add(new File([new Uint8Array(bytes)], 'Ernte März.csv')); return all }",
         list(content),
     )
     console.editor.dispatch_event("drop", {"dataTransfer": carried})
@@ -102,7 +103,8 @@ def test_parquet_and_json_are_known_by_their_content(console):
 def test_markup_stays_text_everywhere(console):
     server, page = console.server, console.page
     server.sql(
-        f"CREATE TABLE t (`{MARKUP}` INT COMMENT '{MARKUP}', p STRING) PARTITIONED BY (p) COMMENT '{MARKUP}' TBLPROPERTIES ('{MARKUP}' = '{MARKUP}')"
+        f"CREATE TABLE t (`{MARKUP}` INT COMMENT '{MARKUP}', p STRING) PARTITIONED BY (p) "
+        f"COMMENT '{MARKUP}' TBLPROPERTIES ('{MARKUP}' = '{MARKUP}')"
     )
     server.sql(f"INSERT INTO t VALUES (1, '{MARKUP}')")
 

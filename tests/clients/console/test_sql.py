@@ -31,7 +31,8 @@ def test_a_newcomer_gets_from_the_first_screen_to_a_chart(console):
 
 def test_a_line_is_drawn_to_scale_and_breaks_at_null(console):
     console.run(
-        "SELECT * FROM VALUES (DATE'2024-01-11', 3), (DATE'2024-01-01', -1), (DATE'2024-01-02', 1), (DATE'2024-01-05', NULL) t(day, n)"
+        "SELECT * FROM VALUES (DATE'2024-01-11', 3), (DATE'2024-01-01', -1), "
+        "(DATE'2024-01-02', 1), (DATE'2024-01-05', NULL) t(day, n)"
     )
     console.tab("Chart")
     dots = console.page.locator(".series circle")
@@ -61,7 +62,8 @@ def test_extreme_numbers_can_be_charted(console, values):
 def test_every_digit_is_shown_sorted_and_downloaded(console):
     wide = "12345678901234567890.123456789012345678"
     console.run(
-        f"SELECT 9223372036854775807 - id AS big, {wide} AS wide, array(9007199254740993) AS nested, 2D AS d FROM range(2)"
+        f"SELECT 9223372036854775807 - id AS big, {wide} AS wide, "
+        "array(9007199254740993) AS nested, 2D AS d FROM range(2)"
     )
     rest = [wide, "[9007199254740993]", "2.0"]
     expect(console.cells).to_have_text(["9223372036854775807", *rest, "9223372036854775806", *rest])
@@ -130,7 +132,8 @@ def test_an_error_is_marked_in_place(console, sql, marked):
 
 def test_a_script_is_split_as_the_server_would_and_stops_at_its_first_error(console):
     console.run(
-        "CREATE TABLE t (`a;` STRING); -- ;\nINSERT /* ; /* ; */ ; */ INTO t VALUES ('\\';'), (r'\\'), (\";\"); oops; DROP TABLE t"
+        "CREATE TABLE t (`a;` STRING); -- ;\n"
+        "INSERT /* ; /* ; */ ; */ INTO t VALUES ('\\';'), (r'\\'), (\";\"); oops; DROP TABLE t"
     )
     expect(console.status).to_have_text("Failed (statement 3 of 4)")
     assert console.server.sql("SELECT * FROM t ORDER BY 1") == [["';"], [";"], ["\\"]]

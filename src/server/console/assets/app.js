@@ -36,8 +36,8 @@ const app = {
     kept.sql.offer(sql);
   },
   runSql(sql) {
-    go("#/sql");
-    kept.sql.offerAndRun(sql);
+    app.editSql(sql);
+    kept.sql.runChosen();
   },
 };
 

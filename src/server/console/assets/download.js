@@ -1,8 +1,13 @@
 // Saves a result as a file.
 
 import { isNumeric, textOf } from "./cells.js";
+import { button, h } from "./dom.js";
+import { runInSession } from "./session.js";
 
-export const FORMATS = {
+/** What may be run again. One of these that also inserts has no columns, and so nothing to download. */
+const QUERY = /^[(\s]*(select|with|from|values|table|show|desc|describe|explain)\b/i;
+
+const FORMATS = {
   CSV: { extension: "csv", accept: "text/csv", write: asCsv },
   JSON: { extension: "jsonl", accept: "application/x-ndjson", write: asJsonLines },
   Parquet: { extension: "parquet", accept: "application/vnd.apache.parquet" },
@@ -29,9 +34,35 @@ function asJsonLines({ columns, rows }) {
 }
 
 /** `content` is a list of strings or blobs. */
-export function save(content, { extension, accept }) {
+function save(content, { extension, accept }) {
   // Without a byte-order mark, Excel takes a CSV file for the machine's code page.
   const url = URL.createObjectURL(new Blob([extension === "csv" ? "\ufeff" : "", ...content], { type: accept }));
   Object.assign(document.createElement("a"), { href: url, download: `result.${extension}` }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}
+
+async function saveAnew(sql, format, runner) {
+  const fetchAll = async ({ headers, signal }) => {
+    const options = { query: "?escapeFormulas=true", headers: { ...headers, Accept: format.accept }, signal };
+    const response = await runInSession(sql, options);
+    return response.blob().catch(() => Promise.reject(new Error("It broke off before its end.")));
+  };
+  if (runner.isBusy) return;
+  try {
+    save([await runner.run("Downloading", fetchAll)], format);
+    runner.say("Downloaded");
+  } catch (error) {
+    runner.say(`Nothing was downloaded. ${error.message}`);
+  }
+}
+
+export function downloadButtons({ sql, result }, runner) {
+  if (!result?.columns.length) return [];
+  const offer = ([name, format]) => {
+    const attributes = { class: "quiet", "aria-label": `Download as ${name}` };
+    if (result.isWhole && format.write) return button(name, () => save(format.write(result), format), attributes);
+    const again = { ...attributes, title: "Runs the query again" };
+    return QUERY.test(sql) && button(name, () => saveAnew(sql, format, runner), again);
+  };
+  return [h("span", { class: "muted" }, "Download"), Object.entries(FORMATS).map(offer)];
 }
