@@ -22,5 +22,6 @@ def spark_conf() -> Mapping[str, object]:
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory: pytest.TempPathFactory, spark_conf: Mapping[str, object]) -> Iterator[SparkSession]:
     """One PySpark session for the whole run, on an empty warehouse."""
-    with session(tmp_path_factory.mktemp("warehouse"), conf=spark_conf) as opened:
-        yield opened
+    opened = session(tmp_path_factory.mktemp("warehouse"), conf=spark_conf)
+    yield opened
+    opened.stop()

@@ -88,8 +88,11 @@ async function start() {
     refreshCatalog();
     route();
   } catch (error) {
-    const reason = error.class === "UNAUTHENTICATED" ? note("This server needs a token.") : problem(error);
-    if (!kept) show(main, h("section", { class: "page" }, reason, note(button("Try again", start))));
+    const [reason, action] =
+      error.class === "UNAUTHENTICATED"
+        ? [note("This server needs a token."), button("Give a token", () => askForToken())]
+        : [problem(error), button("Try again", start)];
+    if (!kept) show(main, h("section", { class: "page" }, reason, note(action)));
   }
 }
 

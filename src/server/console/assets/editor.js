@@ -16,18 +16,16 @@ const colours = cm.HighlightStyle.define([
 
 // Typing over coloured text makes the browser add inline styles, which the page's policy refuses.
 const typesOverSelection = EditorView.domEventHandlers({
-  beforeinput(event, view) {
-    const [range] = event.getTargetRanges();
-    if (event.inputType !== "insertText" || !event.data || !range || range.collapsed) return false;
-    const from = view.posAtDOM(range.startContainer, range.startOffset);
-    // The page has only the lines in sight, so the editor's own selection counts if it has one.
+  beforeinput({ inputType, data }, view) {
+    const shown = getSelection();
+    if (inputType !== "insertText" || !data || shown.isCollapsed) return false;
+    // The page has only the lines in sight, so the editor's own selection counts once it has caught up.
     const { main } = view.state.selection;
-    const replaced = main.empty ? { from, to: view.posAtDOM(range.endContainer, range.endOffset) } : main;
-    const insert = view.state.toText(event.data);
-    const [changes, selection] = [
-      { from: replaced.from, to: replaced.to, insert },
-      { anchor: replaced.from + insert.length },
-    ];
+    const { startContainer, startOffset, endContainer, endOffset } = shown.getRangeAt(0);
+    const from = main.empty ? view.posAtDOM(startContainer, startOffset) : main.from;
+    const to = main.empty ? view.posAtDOM(endContainer, endOffset) : main.to;
+    const changes = { from, to, insert: view.state.toText(data) };
+    const selection = { anchor: from + changes.insert.length };
     view.dispatch({ changes, selection, userEvent: "input.type", scrollIntoView: true });
     return true;
   },

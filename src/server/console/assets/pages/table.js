@@ -20,7 +20,11 @@ function columnsPanel({ columns, partitionBy }) {
 }
 
 async function samplePanel({ database, name }) {
-  const result = await readResult(await send(`${tablePath(database, name, "rows")}?limit=${SAMPLE_ROWS}`));
+  // A view's first rows may take long, and leaving its page cancels them.
+  const leaving = new AbortController();
+  addEventListener("hashchange", () => leaving.abort(), { once: true });
+  const url = `${tablePath(database, name, "rows")}?limit=${SAMPLE_ROWS}`;
+  const result = await readResult(await send(url, { signal: leaving.signal }));
   return result.rows.length ? grid(result) : note("It has no rows.");
 }
 
