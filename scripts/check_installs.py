@@ -2,8 +2,7 @@
 
     scripts/python scripts/check_installs.py [--release] [git] [package] [wheel]
 
-`git` installs the last commit. All ways reuse the dependencies that are built in CARGO_TARGET_DIR, and remove skep's
-own build from there.
+All ways reuse the dependencies that are built in CARGO_TARGET_DIR, and remove skep's own build from there.
 """
 
 from __future__ import annotations
@@ -35,7 +34,13 @@ def cargo_install(folder: Path, is_release: bool, *source: object) -> Path:
 
 
 def from_git(folder: Path, is_release: bool) -> Path:
-    return cargo_install(folder, is_release, "--git", ROOT.as_uri())
+    # A repository of its own has the uncommitted changes, and does not depend on how deep the checkout is.
+    repository = folder / "repository.git"
+    run("git", "init", "--quiet", "--bare", repository, folder=folder)
+    author = ["-c", "user.name=skep", "-c", "user.email=skep@localhost", "-c", "commit.gpgSign=false"]
+    for step in [["add", "--all"], ["commit", "--quiet", "--no-verify", "--message", "The checkout"]]:
+        run("git", "--git-dir", repository, "--work-tree", ROOT, *author, *step, folder=ROOT)
+    return cargo_install(folder, is_release, "--git", repository.as_uri())
 
 
 def from_package(folder: Path, is_release: bool) -> Path:
