@@ -2,7 +2,7 @@
 
 use crate::catalog::{CATALOG_NAME, ExternalCatalog, StoredTable, Table, TableDefinition, TableName};
 use crate::error::Result;
-use crate::plan::{LocalRows, rows};
+use crate::plan::{LocalRows, rows, text};
 use crate::types::{DataType, StructField, Value};
 
 pub(crate) const DATABASE: &str = "information_schema";
@@ -21,22 +21,13 @@ pub(super) async fn read(view: &str, catalog: &dyn ExternalCatalog) -> Result<Lo
     }
 }
 
-fn required(name: &str) -> StructField {
-    StructField::new(name, DataType::String, false)
-}
-
 fn optional(name: &str) -> StructField {
-    StructField::new(name, DataType::String, true)
+    text(name).to_nullable()
 }
 
 async fn schemata(catalog: &dyn ExternalCatalog) -> Result<LocalRows> {
-    let columns = [
-        required("catalog_name"),
-        required("schema_name"),
-        optional("schema_owner"),
-        required("location"),
-        optional("comment"),
-    ];
+    let columns =
+        [text("catalog_name"), text("schema_name"), optional("schema_owner"), text("location"), optional("comment")];
     let all = catalog.all_databases().await?.into_iter();
     rows(
         &columns,
@@ -59,12 +50,12 @@ async fn for_each_table(catalog: &dyn ExternalCatalog, mut visit: impl FnMut(Sto
 
 async fn tables(catalog: &dyn ExternalCatalog) -> Result<LocalRows> {
     let columns = [
-        required("table_catalog"),
-        required("table_schema"),
-        required("table_name"),
-        required("table_type"),
+        text("table_catalog"),
+        text("table_schema"),
+        text("table_name"),
+        text("table_type"),
         optional("table_owner"),
-        required("is_external"),
+        text("is_external"),
         optional("data_source_format"),
         optional("location"),
         optional("view_definition"),
@@ -112,14 +103,14 @@ fn columns_of(stored: StoredTable) -> Vec<(StructField, String)> {
 
 async fn columns(catalog: &dyn ExternalCatalog) -> Result<LocalRows> {
     let columns = [
-        required("table_catalog"),
-        required("table_schema"),
-        required("table_name"),
-        required("column_name"),
+        text("table_catalog"),
+        text("table_schema"),
+        text("table_name"),
+        text("column_name"),
         StructField::new("ordinal_position", DataType::Integer, false),
         optional("column_default"),
-        required("is_nullable"),
-        required("data_type"),
+        text("is_nullable"),
+        text("data_type"),
         StructField::new("partition_index", DataType::Integer, true),
         optional("comment"),
     ];

@@ -180,7 +180,7 @@ impl Analyzer<'_> {
             Plan::Table(name) => self.named(name, env),
             Plan::Files(read) => self.source(self.sources.by_path(read)?, &Vec::new(), env.context),
             Plan::Upload(upload) => self.scan("upload", upload.provider()?, &upload.columns()),
-            Plan::Local(rows) => self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows()),
+            Plan::Local(rows) => self.local(rows),
             Plan::View(view) => self.view(view, env.context),
             Plan::Values { rows, columns } => self.values(rows, columns, env),
             Plan::Function(call) if call.name == "range" => self.range(call, env),

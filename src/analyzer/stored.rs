@@ -35,7 +35,7 @@ impl Analyzer<'_> {
             Source::Catalog(rows, name) => {
                 // The catalog has no version, so no cached rows may stand for it.
                 self.read.borrow_mut().push(uuid::Uuid::new_v4().to_string());
-                (self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows())?, Some(name))
+                (self.local(&rows)?, Some(name))
             }
             Source::GlobalView(view) => {
                 let own_name = name.last().map_or("", String::as_str);

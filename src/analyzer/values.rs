@@ -14,7 +14,7 @@ use crate::error::{Result, bail, err};
 use crate::execution::Generated;
 use crate::functions::conversion::{conformed, convert};
 use crate::functions::{self, Typed};
-use crate::plan::{Call, Expr};
+use crate::plan::{Call, Expr, LocalRows};
 use crate::types::arrow::batch_of;
 use crate::types::coercion::{can_pass, mixes_text, widest};
 use crate::types::{DataType, StructField};
@@ -46,6 +46,10 @@ impl Analyzer<'_> {
             fields.iter().map(|field| Field::new(self.fresh_name(&field.name), field.data_type.to_arrow(), true));
         let schema = Arc::new(Schema::new(layout.collect::<Vec<_>>()));
         self.scan("values", Arc::new(Generated::Rows(batch_of(schema, arrays, rows)?)), fields)
+    }
+
+    pub(super) fn local(&self, rows: &LocalRows) -> Result<Relation> {
+        self.in_memory(&rows.columns, rows.batch.columns().to_vec(), rows.batch.num_rows())
     }
 
     /// A program's own table, whose columns may be in any Arrow layout.

@@ -67,7 +67,11 @@ impl From<crate::Error> for Failure {
 
 /// Unlike `println!`, does not panic when the output is closed.
 fn print(line: impl std::fmt::Display) -> Result<(), Failure> {
-    writeln!(std::io::stdout(), "{line}").map_err(|error| Failure(format!("Cannot print the result: {error}")))
+    writeln!(std::io::stdout(), "{line}").map_err(not_printed)
+}
+
+fn not_printed(error: std::io::Error) -> Failure {
+    Failure(format!("Cannot print the result: {error}"))
 }
 
 /// Runs the command line of this process.

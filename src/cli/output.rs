@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 use indicatif::ProgressBar;
 use serde_json::Value;
 
-use super::Failure;
+use super::{Failure, not_printed};
 use crate::server::http::{self, Encoder};
 use crate::session::{Results, show};
 
@@ -48,7 +48,7 @@ fn write(bytes: &[u8], progress: &ProgressBar) -> Result<(), Failure> {
     } else {
         out.write_all(bytes)
     };
-    written.and_then(|()| out.flush()).map_err(|error| Failure(format!("Cannot print the result: {error}")))
+    written.and_then(|()| out.flush()).map_err(not_printed)
 }
 
 impl Output {

@@ -2,12 +2,7 @@
 
 use regex::RegexBuilder;
 
-pub(crate) use crate::plan::rows;
-use crate::types::{DataType, StructField};
-
-pub(super) fn text(name: &str) -> StructField {
-    StructField::new(name, DataType::String, false)
-}
+pub(crate) use crate::plan::{rows, text};
 
 /// The filter of `SHOW … LIKE`: regular expressions parted by `|`, in which `*` matches anything.
 pub(crate) fn name_filter(pattern: Option<&str>) -> impl Fn(&String) -> bool + use<> {

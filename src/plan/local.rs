@@ -5,13 +5,18 @@ use arrow::array::RecordBatch;
 use crate::error::Result;
 use crate::types::arrow::{batch_of, to_schema};
 use crate::types::build::array_of;
-use crate::types::{StructField, Value};
+use crate::types::{DataType, StructField, Value};
 
 /// Rows that are in memory already, such as a command's output.
 #[derive(Debug, Clone)]
 pub(crate) struct LocalRows {
     pub columns: Vec<StructField>,
     pub batch: RecordBatch,
+}
+
+/// A column of strings without NULL.
+pub(crate) fn text(name: &str) -> StructField {
+    StructField::new(name, DataType::String, false)
 }
 
 pub(crate) fn rows<const WIDTH: usize>(

@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub(crate) use command::*;
 pub(crate) use expr::*;
 pub(crate) use frame::*;
-pub(crate) use local::{LocalRows, rows};
+pub(crate) use local::{LocalRows, rows, text};
 pub(crate) use sets::*;
 pub(crate) use walk::Node;
 

@@ -9,8 +9,7 @@ use object_store::ObjectStore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::commit::CommitCounts;
-use super::commit::Leases;
+use super::commit::{CommitCounts, Leases};
 use super::fence::Fence;
 use super::files::{Files, failed};
 use super::retired::RetiredFiles;

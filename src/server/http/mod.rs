@@ -29,14 +29,13 @@ mod tables;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::serve::ListenerExt;
-use bytes::Bytes;
 
 pub(crate) use encode::{ARROW_STREAM, Encoder, Format, SCHEMA_KEY, ZONE_KEY};
 pub(crate) use guard::Hosts;
@@ -65,8 +64,6 @@ pub(crate) struct Server {
     sessions: sessions::Sessions,
     statements: Arc<Statements>,
     memory_limit: u64,
-    /// `/openapi.json`, once it has been asked for.
-    description: OnceLock<Bytes>,
 }
 
 impl Server {
@@ -78,8 +75,7 @@ impl Server {
     ) -> Result<Arc<Self>> {
         let shared = root.executor()?.shared;
         let (conf, memory_limit) = (shared.initial_conf.clone(), shared.memory_limit());
-        let (sessions, description) = Default::default();
-        Ok(Arc::new(Self { root, conf, logins, hosts, sessions, statements, memory_limit, description }))
+        Ok(Arc::new(Self { root, conf, logins, hosts, sessions: Default::default(), statements, memory_limit }))
     }
 
     /// Serves until `shutdown` completes, and then until the requests under way have their answers.

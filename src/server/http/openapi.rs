@@ -1,8 +1,7 @@
 //! `/openapi.json`: what the handlers say of themselves, and what the layers around them add.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
 use serde_json::{Value, json};
@@ -31,9 +30,9 @@ pub(super) fn empty_router() -> OpenApiRouter<Arc<Server>> {
 
 /// Get this description of the API
 #[utoipa::path(get, path = "/openapi.json", responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
-pub(super) async fn describe(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    let text = server.description.get_or_init(|| document().to_string().into());
-    ([(header::CONTENT_TYPE, "application/json")], text.clone())
+pub(super) async fn describe() -> impl IntoResponse {
+    static TEXT: LazyLock<String> = LazyLock::new(|| document().to_string());
+    ([(header::CONTENT_TYPE, "application/json")], TEXT.as_str())
 }
 
 /// The group that a route is listed in.

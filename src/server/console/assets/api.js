@@ -77,6 +77,8 @@ export function sendFile(url, file, { headers, signal, onprogress }) {
 /** The statement of a request that may not have been answered yet. */
 export const queryOf = async (requestId) => (await get(`v1/queries?requestId=${requestId}`)).items[0];
 
+export const isUnderWay = ({ state }) => state === "queued" || state === "running";
+
 export const cancelQuery = (id) => send(path("queries", id), { method: "DELETE" });
 
 /** A request whose statement can be followed and cancelled. */
@@ -96,7 +98,7 @@ export class Tracked {
   /** The server is asked first, since only its answer tells whether a write was stopped in time. */
   async cancel() {
     const query = await this.progress();
-    if (query?.state === "running" || query?.state === "queued") await cancelQuery(query.id).catch(() => this.abort());
-    else if (!query) this.abort();
+    if (!query) this.abort();
+    else if (isUnderWay(query)) await cancelQuery(query.id).catch(() => this.abort());
   }
 }

@@ -1,5 +1,6 @@
 // A query's operators, with the rows and the time of each.
 
+import { isUnderWay } from "./api.js";
 import { h, note, table } from "./dom.js";
 import { count, counted, duration } from "./format.js";
 
@@ -7,9 +8,7 @@ const DEEPEST_INDENT = 24;
 
 export function planOf({ operators, omittedOperators, state }) {
   if (!operators.length)
-    return note(
-      ["queued", "running"].includes(state) ? "It has no plan yet." : "This statement ran no query, so it has no plan.",
-    );
+    return note(isUnderWay({ state }) ? "It has no plan yet." : "This statement ran no query, so it has no plan.");
   const longest = Math.max(...operators.map((operator) => operator.timeMs), 0.001);
   const line = ({ depth, name, details, rows, timeMs }) => {
     const indent = { marginLeft: `${Math.min(depth, DEEPEST_INDENT) * 0.6}em` };

@@ -1,6 +1,6 @@
 // Running and recent statements, and one of them with its plan.
 
-import { cancelQuery, get, path } from "../api.js";
+import { cancelQuery, get, isUnderWay, path } from "../api.js";
 import { button, facts, field, h, link, note, poll, problem, select, show, table } from "../dom.js";
 import { count, duration, moment, shortened } from "../format.js";
 import { planOf } from "../plan.js";
@@ -10,7 +10,6 @@ const STATES = ["queued", "running", "succeeded", "failed", "cancelled"];
 /** The server keeps no more of a statement. */
 const KEPT_CHARACTERS = 4000;
 
-const isUnderWay = ({ state }) => state === "queued" || state === "running";
 const badge = ({ state }) => h("span", { class: `badge ${state}` }, state);
 const cancelButton = (id, outcome) =>
   button("Cancel", () => cancelQuery(id).catch((error) => show(outcome, problem(error))));

@@ -58,10 +58,8 @@ function propertiesPanel({ properties, options, buckets }) {
 }
 
 async function ddlPanel({ database, name }) {
-  const ask = (form) =>
-    get("v1/sql", { method: "POST", json: { sql: `SHOW CREATE TABLE ${quoted(database)}.${quoted(name)}${form}` } });
-  // Some of Hive's tables have no form in Spark's own syntax.
-  const { rows } = await ask("").catch((error) => ask(" AS SERDE").catch(() => Promise.reject(error)));
+  const sql = `SHOW CREATE TABLE ${quoted(database)}.${quoted(name)}`;
+  const { rows } = await get("v1/sql", { method: "POST", json: { sql } });
   return h("pre", { class: "code" }, rows[0][0]);
 }
 

@@ -37,10 +37,7 @@ const tableNameOf = (file) =>
 const textInput = (attributes) => h("input", { spellcheck: "false", autocapitalize: "off", ...attributes });
 
 function detectedFacts({ encoding, compression, sep, skipRows, spellings = {} }) {
-  const spelt = Object.entries(spellings).map(([name, spelling]) => [
-    `Values of ${name}`,
-    typeof spelling === "string" ? spelling : JSON.stringify(spelling),
-  ]);
+  const spelt = Object.entries(spellings).map(([name, spelling]) => [`Values of ${name}`, spelling]);
   const separator = sep && h("code", null, sep === "\t" ? "tab" : sep);
   return facts([
     ["Encoding", encoding],
