@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import time
 
 import pyarrow.parquet
 import pytest
@@ -188,6 +189,22 @@ def test_a_write_is_cancelled_and_leaves_nothing(console, how):
     expect(console.status).to_contain_text("Cancelled")
     assert [query["state"] for query in console.server.get("/v1/queries")["items"]] == ["cancelled"]
     assert console.server.sql("SHOW TABLES") == []
+
+
+@pytest.mark.parametrize("how", ["link", "key"])
+def test_leaving_a_view_cancels_its_sample(console, how):
+    def wait_until(state):
+        while console.server.get("/v1/queries")["items"][-1]["state"] != state:
+            assert time.monotonic() < deadline
+            console.page.wait_for_timeout(50)
+
+    deadline = time.monotonic() + 60
+    console.server.sql(f"CREATE VIEW slow (most) AS {ENDLESS}")
+    console.open("tables/default/slow")
+    console.tab("Sample")
+    wait_until("running")
+    console.page.get_by_role("link", name="Queries").click() if how == "link" else console.page.keyboard.press("Alt+1")
+    wait_until("cancelled")
 
 
 def test_running_and_recent_queries_have_their_operators(console):

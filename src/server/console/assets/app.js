@@ -19,6 +19,8 @@ const [main, links] = [document.querySelector("main"), [...document.querySelecto
 const tree = catalogTree(() => openDrawer(false));
 /** The pages that keep their state. There are none until the server has answered. */
 let kept = null;
+/** Aborted when the page on show is left. */
+let visit = new AbortController();
 
 function go(hash) {
   if (location.hash !== hash) history.pushState(null, "", hash);
@@ -51,7 +53,7 @@ function pageOf([name, first, second]) {
   if (name === "sql") return ["SQL", kept.sql.element];
   if (name === "upload") return ["Upload", kept.upload.element];
   if (name === "queries") return ["Queries", first ? queryPage(app, first) : queriesPage()];
-  if (name === "tables" && second) return [`${first}.${second}`, tablePage(app, first, second)];
+  if (name === "tables" && second) return [`${first}.${second}`, tablePage(app, first, second, visit.signal)];
   if (name === "api") return ["API", referencePage()];
   return ["Welcome", homePage(app)];
 }
@@ -64,6 +66,8 @@ function route() {
   } catch {
     // A mangled address leads home.
   }
+  visit.abort();
+  visit = new AbortController();
   const [title, page] = pageOf(parts);
   document.title = `${title} · skep`;
   for (const link of links) link.ariaCurrent = link.hash === `#/${parts[0]}` ? "page" : null;

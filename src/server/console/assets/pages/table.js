@@ -19,12 +19,10 @@ function columnsPanel({ columns, partitionBy }) {
   return table(["Column", "Type", "Comment"], columns.map(line));
 }
 
-async function samplePanel({ database, name }) {
-  // A view's first rows may take long, and leaving its page cancels them.
-  const leaving = new AbortController();
-  addEventListener("hashchange", () => leaving.abort(), { once: true });
+/** A view's first rows may take long, and leaving its page cancels them. */
+async function samplePanel({ database, name }, signal) {
   const url = `${tablePath(database, name, "rows")}?limit=${SAMPLE_ROWS}`;
-  const result = await readResult(await send(url, { signal: leaving.signal }));
+  const result = await readResult(await send(url, { signal }));
   return result.rows.length ? grid(result) : note("It has no rows.");
 }
 
@@ -63,7 +61,7 @@ async function ddlPanel({ database, name }) {
   return h("pre", { class: "code" }, rows[0][0]);
 }
 
-export function tablePage(app, database, name) {
+export function tablePage(app, database, name, leaving) {
   const load = async () => {
     const found = await get(tablePath(database, name));
     const isView = found.type === "VIEW";
@@ -76,7 +74,7 @@ export function tablePage(app, database, name) {
       );
       return value;
     };
-    const once = (panel, made) => () => (made ??= later(async () => panel(found)));
+    const once = (panel, made) => () => (made ??= later(async () => panel(found, leaving)));
     const query = `SELECT * FROM ${asTyped(found.database)}.${asTyped(found.name)} LIMIT 100`;
     return [
       h(
