@@ -16,6 +16,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone)]
 pub struct Error(Arc<Details>);
 
+#[derive(Clone)]
 struct Details {
     class: Class,
     name: &'static str,
@@ -40,9 +41,9 @@ impl Error {
         Self(Arc::new(Details { class, name, message, is_of_parser: false, position: None, cause: None }))
     }
 
-    pub(crate) fn caused_by(self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
-        let message = self.0.message.clone();
-        Self(Arc::new(Details { message, cause: Some(Arc::new(cause)), ..*self.0 }))
+    pub(crate) fn caused_by(mut self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
+        Arc::make_mut(&mut self.0).cause = Some(Arc::new(cause));
+        self
     }
 
     /// The same error with another message.
@@ -50,15 +51,15 @@ impl Error {
         Self(Arc::new(Details { message, cause: self.0.cause.clone(), ..*self.0 }))
     }
 
-    pub(crate) fn of_parser(self) -> Self {
-        let (message, cause) = (self.0.message.clone(), self.0.cause.clone());
-        Self(Arc::new(Details { message, cause, is_of_parser: true, ..*self.0 }))
+    pub(crate) fn of_parser(mut self) -> Self {
+        Arc::make_mut(&mut self.0).is_of_parser = true;
+        self
     }
 
     /// The line and the column of the SQL text that it is about, both from 1.
-    pub(crate) fn at(self, line: usize, column: usize) -> Self {
-        let (message, cause) = (self.0.message.clone(), self.0.cause.clone());
-        Self(Arc::new(Details { message, cause, position: Some((line, column)), ..*self.0 }))
+    pub(crate) fn at(mut self, line: usize, column: usize) -> Self {
+        Arc::make_mut(&mut self.0).position = Some((line, column));
+        self
     }
 
     pub(crate) fn position(&self) -> Option<(usize, usize)> {

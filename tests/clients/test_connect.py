@@ -25,6 +25,7 @@ from pyspark.sql.connect.client.retries import DefaultPolicy
 from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 from pyspark.sql.types import IntegerType
 from skep_server import CONNECT
+from waiting import eventually
 
 ROOT = Path(__file__).parents[2]
 ENDLESS = "SELECT count(*) FROM range(1000000000000000) WHERE id % 7 = 9"
@@ -58,14 +59,6 @@ def spark(skep, connect):
 def stub(skep):
     with grpc.insecure_channel(skep.connect.removeprefix("sc://")) as channel:
         yield SparkConnectServiceStub(channel)
-
-
-def eventually(holds):
-    deadline = time.monotonic() + 60
-    while not (found := holds()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 def statements(server, state):

@@ -14,6 +14,7 @@ import pytest
 from java_metastore import connect
 from skep_server import Server
 from thrift.transport.TTransport import TTransportException
+from waiting import eventually
 
 
 class Cable:
@@ -130,10 +131,7 @@ def test_a_full_disk_fails_writes_and_loses_nothing(binary, tmp_path):
 
         filler = tmp_path.joinpath("/proc", str(server.process.pid), "cwd/warehouse/filler")
         # The failed query's spill files go a moment after its answer.
-        deadline = time.monotonic() + 60
-        while shutil.disk_usage(filler.parent).used > 1 << 20:
-            assert time.monotonic() < deadline
-            time.sleep(0.05)
+        eventually(lambda: shutil.disk_usage(filler.parent).used <= 1 << 20)
         with pytest.raises(OSError, match="No space left"):
             filler.write_bytes(bytes(8 << 20))
         for sql in ["INSERT INTO t VALUES ('lost')", "DROP TABLE t"]:

@@ -3,11 +3,11 @@
 import io
 import json
 import re
-import time
 
 import pyarrow.parquet
 import pytest
 from playwright.sync_api import expect
+from waiting import eventually
 
 ENDLESS = "SELECT max(id % 7) FROM range(1000000000000000)"
 
@@ -194,11 +194,8 @@ def test_a_write_is_cancelled_and_leaves_nothing(console, how):
 @pytest.mark.parametrize("how", ["link", "key"])
 def test_leaving_a_view_cancels_its_sample(console, how):
     def wait_until(state):
-        while console.server.get("/v1/queries")["items"][-1]["state"] != state:
-            assert time.monotonic() < deadline
-            console.page.wait_for_timeout(50)
+        eventually(lambda: console.server.get("/v1/queries")["items"][-1]["state"] == state)
 
-    deadline = time.monotonic() + 60
     console.server.sql(f"CREATE VIEW slow (most) AS {ENDLESS}")
     console.open("tables/default/slow")
     console.tab("Sample")
