@@ -77,6 +77,12 @@ impl Location {
         self.0.parent().filter(|_| split_bucket(&self.0).is_none_or(|(_, key)| !key.is_empty())).map(Self)
     }
 
+    /// The innermost folder that holds all of the files.
+    pub(crate) fn shared_folder(mut files: impl Iterator<Item = Self>) -> Option<Self> {
+        let first = files.next()?.parent()?;
+        files.try_fold(first, |folder, file| folder.ancestors().find(|above| above.contains(&file)))
+    }
+
     pub(crate) fn name(&self) -> &str {
         self.0.filename().unwrap_or_default()
     }

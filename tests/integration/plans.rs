@@ -15,6 +15,16 @@ fn a_star_join_streams_its_fact_table() {
     assert!(plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap().contains("/facts/"), "{plan}");
 }
 
+#[test]
+fn a_scan_names_the_folder_that_holds_all_its_files() {
+    let (_folder, server) = fresh_server();
+    server.rows("CREATE TABLE parts USING parquet PARTITIONED BY (p) AS SELECT id, id AS p FROM range(3)");
+    for (condition, expected) in [("p > 0", "/parts/, files=2"), ("p = 1", "/parts/p=1/, files=1")] {
+        let plan = plan_of(&server, &format!("SELECT id FROM parts WHERE {condition}"));
+        assert!(plan.contains(expected), "{plan}");
+    }
+}
+
 fn plan_of(server: &Server, query: &str) -> String {
     server.rows(&format!("EXPLAIN {query}"))[0][0].as_str().unwrap().to_owned()
 }

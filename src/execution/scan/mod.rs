@@ -35,6 +35,7 @@ use super::operator::{PerRun, counted, plain_properties};
 use super::rules::Plan;
 use super::run::Batches;
 use crate::error::Result;
+use crate::storage::Location;
 use crate::storage::columnar::ParquetFiles;
 use reader::{Piece, Run};
 
@@ -137,8 +138,9 @@ impl DisplayAs for ParquetScan {
         let names = |columns: &mut dyn Iterator<Item = usize>| {
             Vec::from_iter(columns.map(|at| self.files.schema.field(at).name().as_str())).join(", ")
         };
-        let folder = self.files.files.first().and_then(|file| file.location().parent()).map(|own| own.to_string());
-        write!(f, "ParquetScan: {}/, files={}", folder.unwrap_or_default(), self.files.files.len())?;
+        let folder = Location::shared_folder(self.files.files.iter().map(|file| file.location()));
+        let folder = folder.map(|own| format!("{own}/, ")).unwrap_or_default();
+        write!(f, "ParquetScan: {folder}files={}", self.files.files.len())?;
         write!(f, ", columns=[{}]", names(&mut self.outputs.iter().copied()))?;
         if !self.keys.is_empty() {
             write!(f, ", join_keys=[{}]", names(&mut self.keys.iter().map(|(column, _)| *column)))?;

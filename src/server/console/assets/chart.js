@@ -59,7 +59,7 @@ function axisLabels(points, xOf, width, y) {
   let free = 0;
   for (const point of points) {
     const half = (Math.min(point.label.length, most) * CHARACTER) / 2;
-    const x = Math.min(width - half, Math.max(half, xOf(point)));
+    const x = Math.min(width - half - CHARACTER, Math.max(half + CHARACTER, xOf(point)));
     if (x - half < free) continue;
     labels.push(svg("text", { x, y, "text-anchor": "middle" }, shortened(point.label, most)));
     free = x + half + (between < CHARACTER ? 5 * CHARACTER : CHARACTER - 1);
