@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import http.client
 import itertools
+import os
 import random
 import subprocess
 import tempfile
@@ -88,7 +89,12 @@ def read(client: Client, log: Writer, state: Writer) -> None:
 def strays(server: Server, warehouse: Path) -> set[str]:
     tables = [table for _, table, _ in server.sql("SHOW TABLES")]
     used = {path for table in tables for [path] in server.sql(f"SELECT DISTINCT _metadata.file_path FROM {table}")}
-    found = {f"file:{path}" for path in warehouse.rglob("*") if path.is_file() or path.name.startswith(".skep-")}
+    # Unlike `rglob`, `os.walk` goes on when the server sweeps a folder away meanwhile.
+    found = {
+        f"file:{parent}/{name}"
+        for parent, folders, files in os.walk(warehouse)
+        for name in files + [folder for folder in folders if folder.startswith(".skep-")]
+    }
     return {path for path in found - used if "metastore.db" not in path}
 
 
