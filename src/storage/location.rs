@@ -79,8 +79,13 @@ impl Location {
 
     /// The innermost folder that holds all of the files.
     pub(crate) fn shared_folder(mut files: impl Iterator<Item = Self>) -> Option<Self> {
-        let first = files.next()?.parent()?;
-        files.try_fold(first, |folder, file| folder.ancestors().find(|above| above.contains(&file)))
+        let mut folder = files.next()?.parent()?;
+        for file in files {
+            while !folder.contains(&file) {
+                folder = folder.parent()?;
+            }
+        }
+        Some(folder)
     }
 
     pub(crate) fn name(&self) -> &str {
