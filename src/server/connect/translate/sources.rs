@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Translator;
 use crate::analyzer::constant;
 use crate::error::{Result, bail, err, excerpt, unsupported};
-use crate::plan::{Command, Cte, Expr, LocalRows, Plan, Statement};
+use crate::plan::{self, Command, Cte, Expr, LocalRows, Plan, Statement};
 use crate::server::connect::protocol::read::ReadType;
 use crate::server::connect::protocol::relation::RelType;
 use crate::server::connect::protocol::{self, decode, not_served, required};
@@ -16,7 +16,7 @@ use crate::threads::lock;
 use crate::types::{DataType, StructField, Value, pyspark};
 
 pub(super) fn text(name: &str, text: String) -> Result<Plan> {
-    crate::commands::rows(&[StructField::new(name, DataType::String, false)], [[text.into()]]).map(Plan::Local)
+    plan::rows(&[plan::text(name)], [[text.into()]]).map(Plan::Local)
 }
 
 impl Translator<'_> {
