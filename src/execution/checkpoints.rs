@@ -27,6 +27,7 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Exe
 use futures::{Stream, StreamExt};
 
 use super::aggregation::Aggregation;
+use super::compact::{compacted, counts_whole_buffers};
 use super::join::HashJoin;
 use super::operator::{TIME_SLICE, with_like_inputs};
 use super::profile::{Meter, Profile};
@@ -63,11 +64,15 @@ impl Watch {
         plan.transform_up(|plan| self.instrument_node(plan).map(Transformed::yes)).data()
     }
 
-    fn instrument_node(self: &Arc<Self>, plan: Plan) -> Result<Plan> {
+    fn instrument_node(self: &Arc<Self>, mut plan: Plan) -> Result<Plan> {
         let above = |input: Plan, duty| {
-            let meter = (duty != Duty::Probes).then(Arc::default);
+            let meter = (!input.is::<Checkpoint>()).then(Arc::default);
             Arc::new(Checkpoint { input, watch: self.clone(), duty, meter }) as Plan
         };
+        if counts_whole_buffers(&plan) {
+            let inputs = plan.children().into_iter().map(|input| above(input.clone(), Duty::Compacts));
+            plan = with_like_inputs(&plan, inputs.collect())?;
+        }
         // A join whose filter lets nothing through never comes to its checkpoint.
         let checked = |filter: Option<&JoinFilter>| {
             let filter = filter?;
@@ -130,6 +135,8 @@ const MAKE_MANY_BATCHES: [&str; 5] = ["CrossJoin", "Unnest", "Sort", "Aggregate"
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Duty {
     OnlyMeasures,
+    /// The operator above counts each batch with all that it points into.
+    Compacts,
     Yields,
     /// Its input may compute for minutes between two batches, so the thread's other tasks must move.
     Blocks,
@@ -180,15 +187,17 @@ impl ExecutionPlan for Checkpoint {
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let execute = || match self.input.downcast_ref::<WindowAggExec>() {
-            Some(window) => super::windows::execute(window, partition, context),
-            None => self.input.execute(partition, context),
+            Some(window) => super::windows::execute(window, partition, context.clone()),
+            None => self.input.execute(partition, context.clone()),
         };
         let input = match &self.meter {
             Some(meter) => meter.clone().measure(execute, self.input.children().is_empty())?,
             None => execute()?,
         };
-        if self.duty == Duty::OnlyMeasures {
-            return Ok(input);
+        match self.duty {
+            Duty::OnlyMeasures => return Ok(input),
+            Duty::Compacts => return Ok(compacted(input, &context)),
+            _ => {}
         }
         let schema = input.schema();
         Ok(Box::pin(RecordBatchStreamAdapter::new(

@@ -3,6 +3,7 @@
 mod aggregation;
 mod cache;
 mod checkpoints;
+mod compact;
 mod filters;
 mod generated;
 pub(crate) mod hooks;

@@ -17,6 +17,7 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 
 use super::checkpoints::{Watch, profile_of};
+use super::compact::with_short_runs;
 use super::memory::QueryMemory;
 use super::rules::Plan;
 use super::{Prepared, SharedState, Turn, reuse};
@@ -82,9 +83,9 @@ impl Run {
         let (watch, memory) = (Arc::<Watch>::default(), shared.memory.for_query());
         let reused = Arc::<reuse::Results>::default();
         let runtime = RuntimeEnv { memory_pool: memory.clone(), ..RuntimeEnv::clone(&shared.runtime) };
-        let context = Arc::new(TaskContext::from(&shared.engine).with_runtime(Arc::new(runtime)).with_session_config(
-            shared.engine.config().clone().with_batch_size(batch_rows).with_extension(reused.clone()),
-        ));
+        let config = shared.engine.config().clone().with_batch_size(batch_rows).with_extension(reused.clone());
+        let context = TaskContext::from(&shared.engine).with_runtime(Arc::new(runtime));
+        let context = Arc::new(context.with_session_config(with_short_runs(config)));
         let plan = watch.instrument(with_batch_rows(plan, batch_rows)?)?;
         let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), 1);
         let (sender, own_plan, own_context) = (builder.tx(), plan.clone(), context.clone());

@@ -74,6 +74,11 @@ pub(crate) fn map_leaves(array: &ArrayRef, change: &dyn Fn(&ArrayRef) -> Result<
     Ok(make_array(array.to_data().into_builder().data_type(data_type).child_data(children).build()?))
 }
 
+/// Picked strings still point into all the buffers that they came from. These have buffers of their own.
+pub(crate) fn with_own_text(array: &ArrayRef) -> Result<ArrayRef> {
+    map_leaves(array, &|leaf| Ok(leaf.as_string_view_opt().map_or(leaf.clone(), |strings| Arc::new(strings.gc()))))
+}
+
 pub(crate) fn with_child_types(parent: &Arrow, change: &mut dyn FnMut(&Arrow) -> Arrow) -> Arrow {
     let mut field =
         |field: &arrow::datatypes::FieldRef| Arc::new(field.as_ref().clone().with_data_type(change(field.data_type())));

@@ -82,6 +82,19 @@ fn sorts_aggregations_and_joins_spill() {
 }
 
 #[test]
+fn a_few_rows_of_a_large_buffer_count_as_no_more_than_they_are() {
+    const ROWS: u64 = 40_000;
+    let (_folder, server) = server_with(&["skep.memory.limit=32m", "spark.master=local[2]"]);
+    server.rows(&format!("CREATE TABLE t AS SELECT id, lpad(id * 7919 % {ROWS}, 150, '0') AS s FROM range({ROWS})"));
+    assert_eq!(server.rows(&format!("SELECT int(s) FROM t ORDER BY s DESC LIMIT 1 OFFSET {}", ROWS - 3)), json!([[2]]));
+    let nested =
+        "SELECT x, a, row_number() OVER (ORDER BY x, a) AS n FROM (SELECT struct(s) AS x, array(s) AS a FROM t)";
+    assert_eq!(server.rows(&format!("SELECT count_if(n = x.s + 1 AND n = a[0] + 1) FROM ({nested})")), json!([[ROWS]]));
+    server.rows("CREATE TABLE sorted AS SELECT * FROM t ORDER BY s");
+    assert_eq!(server.rows("SELECT count(*), sum(int(s)) FROM sorted"), json!([[ROWS, ROWS * (ROWS - 1) / 2]]));
+}
+
+#[test]
 fn wide_rows_come_in_short_batches_and_spill() {
     let (folder, writer) = fresh_server();
     writer.rows("CREATE TABLE t AS SELECT id, rpad(lpad(id * 7919 % 2000, 4, '0'), 40000, 'x') AS s FROM range(2000)");

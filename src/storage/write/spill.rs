@@ -6,14 +6,14 @@ use std::io::{self, BufReader, BufWriter, Read, Seek};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::array::RecordBatch;
 use arrow::compute::interleave_record_batch;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::StreamWriter;
 
 use crate::error::{Error, Result, err};
 use crate::types::arrow::batch_of;
-use crate::types::build::map_leaves;
+use crate::types::build::with_own_text;
 
 /// Every run holds one batch in memory while the runs are merged.
 const BATCH_ROWS: usize = 1024;
@@ -75,10 +75,8 @@ impl Run {
     }
 }
 
-/// Picked strings still point into all the buffers that they came from, which would be written too.
+/// All the buffers that its strings point into would be written too.
 fn compacted(batch: &RecordBatch) -> Result<RecordBatch> {
-    let compact =
-        |leaf: &ArrayRef| Ok(leaf.as_string_view_opt().map_or(leaf.clone(), |strings| Arc::new(strings.gc())));
-    let columns = batch.columns().iter().map(|column| map_leaves(column, &compact)).collect::<Result<_>>()?;
+    let columns = batch.columns().iter().map(with_own_text).collect::<Result<_>>()?;
     batch_of(batch.schema(), columns, batch.num_rows())
 }
