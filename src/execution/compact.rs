@@ -14,7 +14,7 @@ use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::rules::Plan;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::storage::BatchBytes;
 use crate::types::arrow::batch_of;
 use crate::types::build::with_own_text;
@@ -43,15 +43,14 @@ pub(super) fn compacted(input: SendableRecordBatchStream, context: &TaskContext)
     let (schema, config) = (input.schema(), context.session_config());
     let (rows, bytes) = (config.batch_size(), config.get_extension::<BatchBytes>().map_or(u64::MAX, |most| most.0));
     let batches = input
-        .map(move |batch| cut(&batch?, rows, bytes))
-        .map_ok(|all| stream::iter(all).map(|piece| compact(&piece)))
+        .map_ok(move |batch| stream::iter(cut(&batch, rows, bytes)).map(|piece| Ok(compact(&piece)?)))
         .try_flatten();
-    Box::pin(RecordBatchStreamAdapter::new(schema, batches.map_err(Error::into)))
+    Box::pin(RecordBatchStreamAdapter::new(schema, batches))
 }
 
-fn cut(batch: &RecordBatch, most_rows: usize, most_bytes: u64) -> Result<Vec<RecordBatch>> {
+fn cut(batch: &RecordBatch, most_rows: usize, most_bytes: u64) -> Vec<RecordBatch> {
     let from = |start: usize| pieces(batch.slice(start, most_rows.min(batch.num_rows() - start)), most_bytes);
-    Ok((0..batch.num_rows()).step_by(most_rows).map(from).collect::<Result<Vec<_>>>()?.concat())
+    (0..batch.num_rows()).step_by(most_rows).flat_map(from).collect()
 }
 
 fn compact(batch: &RecordBatch) -> Result<RecordBatch> {

@@ -24,7 +24,7 @@ use super::{Prepared, SharedState, Turn, reuse};
 use crate::error::{Error, Kind, Result, classes, err};
 use crate::storage::{ReadLease, Warehouse, shortest_batches};
 use crate::threads::workers;
-use crate::types::size::pieces;
+use crate::types::size::{batch_bytes, check_row, pieces};
 
 /// Beyond this, rows that are held back wait on disk.
 const HELD_BYTES: usize = 16 << 20;
@@ -57,6 +57,13 @@ fn with_batch_rows(plan: Plan, rows: usize) -> Result<Plan> {
         None => Ok(Transformed::no(node)),
     };
     Ok(plan.transform_up(shortened).data()?)
+}
+
+/// A row that is too large ends up in a piece of its own.
+fn result_pieces(batch: RecordBatch) -> Result<Vec<RecordBatch>> {
+    let all = pieces(batch, BATCH_BYTES);
+    all.iter().filter(|piece| piece.num_rows() == 1).try_for_each(|row| check_row(batch_bytes(row)))?;
+    Ok(all)
 }
 
 /// One attempt. Dropping it stops its tasks.
@@ -152,7 +159,7 @@ impl SharedState {
         let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
         let batches = stream::once(shared.attempts(prepared, lease, turn, scanned.clone())).try_flatten();
         let batches = batches
-            .map(|batch| pieces(batch?, BATCH_BYTES))
+            .map(|batch| result_pieces(batch?))
             .map_ok(|all| stream::iter(all).map(Ok::<_, Error>))
             .try_flatten();
         (Box::pin(RecordBatchStreamAdapter::new(schema, batches.err_into())), scanned)

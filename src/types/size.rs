@@ -36,15 +36,12 @@ pub(crate) fn batch_bytes(batch: &RecordBatch) -> u64 {
 }
 
 /// Its rows in batches of at most `most` bytes, or of one row.
-pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Result<Vec<RecordBatch>> {
+pub(crate) fn pieces(batch: RecordBatch, most: u64) -> Vec<RecordBatch> {
     let rows = batch.num_rows();
-    match batch_bytes(&batch) {
-        bytes if bytes > most && rows > 1 => {
-            Ok([pieces(batch.slice(0, rows / 2), most)?, pieces(batch.slice(rows / 2, rows - rows / 2), most)?]
-                .concat())
-        }
-        bytes => check_row(bytes).map(|()| vec![batch]),
+    if rows <= 1 || batch_bytes(&batch) <= most {
+        return vec![batch];
     }
+    [pieces(batch.slice(0, rows / 2), most), pieces(batch.slice(rows / 2, rows - rows / 2), most)].concat()
 }
 
 /// For a row of a result, and for the arguments of a function, whose own result may be a few times as large.

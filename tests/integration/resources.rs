@@ -95,6 +95,17 @@ fn a_few_rows_of_a_large_buffer_count_as_no_more_than_they_are() {
 }
 
 #[test]
+fn a_sorted_batch_may_be_larger_than_a_row_may() {
+    let (_folder, server) = server_with(&["skep.memory.limit=64g", "spark.master=local[1]"]);
+    let wide = "SELECT id, rpad(id, 40000, 'x') AS s FROM range(8000)";
+    let ranked = format!("SELECT id, s, row_number() OVER (ORDER BY -id) AS n FROM ({wide})");
+    assert_eq!(
+        server.rows(&format!("SELECT count_if(n + id = 8000), sum(length(s)) FROM ({ranked})")),
+        json!([[8000, 320_000_000]])
+    );
+}
+
+#[test]
 fn wide_rows_come_in_short_batches_and_spill() {
     let (folder, writer) = fresh_server();
     writer.rows("CREATE TABLE t AS SELECT id, rpad(lpad(id * 7919 % 2000, 4, '0'), 40000, 'x') AS s FROM range(2000)");
