@@ -40,7 +40,15 @@ pub(super) struct Exposure {
     insecure: bool,
 }
 
-fn is_loopback(address: SocketAddr) -> bool {
+pub(super) fn networks(given: &[String], flag: &str) -> Result<Vec<IpNet>, Failure> {
+    let network = |text: &String| {
+        let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        parsed.map_err(|_| Failure(format!("{flag} takes addresses and networks, not '{text}'.")))
+    };
+    given.iter().map(network).collect()
+}
+
+pub(super) fn is_loopback(address: SocketAddr) -> bool {
     address.ip().to_canonical().is_loopback()
 }
 
@@ -83,11 +91,7 @@ impl Exposure {
                  Name its clients with --thrift-allow, or give --insecure."
             )));
         }
-        let network = |text: &String| {
-            let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-            parsed.map_err(|_| Failure(format!("--thrift-allow takes addresses and networks, not '{text}'.")))
-        };
-        self.thrift_allow.iter().map(network).collect()
+        networks(&self.thrift_allow, "--thrift-allow")
     }
 
     /// Gives a warning, if there is cause for one.

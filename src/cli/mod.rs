@@ -2,6 +2,7 @@
 
 mod backup;
 mod check;
+mod cluster;
 mod connection;
 mod exposure;
 mod import;
@@ -45,6 +46,10 @@ enum Command {
     Restore(backup::Restore),
     /// Report where the catalog and the files disagree.
     Check(check::Check),
+    /// Hand out the tasks of servers' queries to workers.
+    Scheduler(cluster::Scheduler),
+    /// Run a scheduler's tasks.
+    Worker(cluster::Worker),
     /// Print the script with which a shell completes skep's commands and flags.
     Completions { shell: clap_complete::Shell },
 }
@@ -77,7 +82,12 @@ fn not_printed(error: std::io::Error) -> Failure {
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
     let command = Command::parse();
-    let log = if let Command::Serve(serve) = &command { Some(serve.log_format()) } else { None };
+    let log = match &command {
+        Command::Serve(serve) => Some(serve.log_format()),
+        Command::Scheduler(scheduler) => Some(scheduler.process.log_format),
+        Command::Worker(worker) => Some(worker.process.log_format),
+        _ => None,
+    };
     logging::start(log);
     // Each connection and each spilled run takes a file handle.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
@@ -108,6 +118,8 @@ impl Command {
             Self::Backup(backup) => backup.run().await?,
             Self::Restore(restore) => restore.run().await?,
             Self::Check(check) => check.run().await?,
+            Self::Scheduler(scheduler) => scheduler.run().await?,
+            Self::Worker(worker) => worker.run().await?,
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "skep", &mut script);

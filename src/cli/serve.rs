@@ -57,7 +57,7 @@ pub(super) struct Serve {
     settings: Settings,
 }
 
-async fn listen(address: &str) -> Result<(TcpListener, SocketAddr), Failure> {
+pub(super) async fn listen(address: &str) -> Result<(TcpListener, SocketAddr), Failure> {
     let bound = TcpListener::bind(address).await.and_then(|listener| listener.local_addr().map(|at| (listener, at)));
     bound.map_err(|error| Failure(format!("Cannot listen on {address}: {error}")))
 }
@@ -97,7 +97,7 @@ impl Serve {
         };
         let session = starting.await.map_err(|error: crate::Error| Failure(error.message().replace('\n', " ")))?;
         let (stopping, shared) = (CancellationToken::new(), session.executor()?.shared);
-        exposure.set_up(shared.warehouse.fence(), self.settings.properties_file.as_deref())?;
+        exposure.set_up(shared.warehouse.fence(), self.settings.given.properties_file.as_deref())?;
         let metrics = Metrics::new()?;
         let (logins, statements) =
             (Arc::new(Logins::new(shared.warehouse.clone())), Statements::new(&shared.initial_conf, metrics.clone()));
@@ -138,7 +138,7 @@ impl Serve {
 }
 
 /// Completes at the first SIGTERM or SIGINT. A second one ends the process at once, which loses no commit.
-fn shutdown_signal(until_eof: bool) -> std::io::Result<impl Future<Output = ()>> {
+pub(super) fn shutdown_signal(until_eof: bool) -> std::io::Result<impl Future<Output = ()>> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let mut either = async move || {
         tokio::select! {

@@ -4,19 +4,30 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::Failure;
-use crate::conf::{CATALOG, Conf, METASTORE_URL, properties};
+use crate::conf::{CATALOG, Conf, MASTER, METASTORE_URL, properties};
 use crate::storage::Warehouse;
 use crate::{SessionBuilder, SparkSession};
 
 #[derive(clap::Args)]
 pub(super) struct Settings {
+    /// sqlite://PATH or postgres://USER:PASSWORD@HOST:PORT/DATABASE [default: a SQLite file in the warehouse]
+    #[arg(long, env = "SKEP_METASTORE", value_name = "URL", hide_env_values = true)]
+    pub metastore: Option<String>,
+
+    #[command(flatten)]
+    pub given: Given,
+}
+
+/// Those that a worker takes too.
+#[derive(clap::Args)]
+pub(super) struct Given {
     /// The properties file may be a pipe, which can be read only once.
     #[arg(skip)]
     file_text: OnceLock<String>,
 
-    /// sqlite://PATH or postgres://USER:PASSWORD@HOST:PORT/DATABASE [default: a SQLite file in the warehouse]
-    #[arg(long, env = "SKEP_METASTORE", value_name = "URL", hide_env_values = true)]
-    pub metastore: Option<String>,
+    /// Where queries run: local[N] for N threads, or ballista://HOST:PORT for a cluster [default: local[*]]
+    #[arg(long, env = "SKEP_MASTER", value_name = "MASTER")]
+    master: Option<String>,
 
     /// A setting, such as spark.sql.warehouse.dir=/data/warehouse [env: SKEP_CONF, one on each line]
     #[arg(long, value_name = "KEY=VALUE")]
@@ -27,7 +38,7 @@ pub(super) struct Settings {
     pub properties_file: Option<PathBuf>,
 }
 
-impl Settings {
+impl Given {
     /// A later pair overrides an earlier one: the file, then the environment, then flags.
     pub(super) fn pairs(&self) -> Result<Vec<(String, String)>, Failure> {
         if let (Some(file), None) = (&self.properties_file, self.file_text.get()) {
@@ -39,6 +50,14 @@ impl Settings {
             let (key, value) = setting.split_once('=').ok_or_else(|| Failure("--conf takes KEY=VALUE.".into()))?;
             pairs.push((key.trim().to_owned(), value.to_owned()));
         }
+        pairs.extend(self.master.clone().map(|master| (MASTER.key.to_owned(), master)));
+        Ok(pairs)
+    }
+}
+
+impl Settings {
+    pub(super) fn pairs(&self) -> Result<Vec<(String, String)>, Failure> {
+        let mut pairs = self.given.pairs()?;
         pairs.extend(self.metastore.clone().map(|url| (METASTORE_URL.key.to_owned(), url)));
         Ok(pairs)
     }

@@ -1,7 +1,5 @@
 //! `EXPLAIN`, which shows DataFusion's plans and runs nothing.
 
-use datafusion::physical_plan::displayable;
-
 use super::Executor;
 use super::output::{rows, text};
 use crate::error::{Kind, Result, unsupported};
@@ -41,9 +39,9 @@ impl Executor<'_> {
 
     pub(crate) async fn plans(&self, heading: &str, query: &Plan, extended: bool) -> Result<String> {
         let analyzed = self.analyze(query).await?;
-        let prepared = self.prepare(&analyzed.plan).await?;
-        let physical =
-            format!("== Physical Plan ==\n{heading}{}", displayable(prepared.physical.as_ref()).indent(false));
+        let mut prepared = self.prepare(&analyzed.plan).await?;
+        self.shared.place(&mut prepared, &self.state.conf).await?;
+        let physical = format!("== Physical Plan ==\n{heading}{}", prepared.explained());
         if !extended {
             return Ok(physical);
         }

@@ -12,7 +12,7 @@ use crate::analyzer::{files_of, sorted_for_buckets};
 use crate::catalog::{Partition, PartitionFilter, TableDefinition};
 use crate::error::{Result, bail, classes};
 use crate::plan::{Expr, Load, LocalRows, Plan, Select};
-use crate::storage::{FileTable, Overwrite, Rows, partition};
+use crate::storage::{FileTable, Overwrite, partition};
 use crate::types::arrow::{batch_of, to_schema};
 use crate::types::{DataType, StructField, Value};
 
@@ -60,20 +60,21 @@ impl Executor<'_> {
     }
 
     async fn compact(&self, name: &[String], condition: Option<&Expr>) -> Result<[usize; 2]> {
-        let started = self.start(|| async {
+        let plan = || async {
             let table = self.table(name).await?;
             self.warehouse.require_own_files(&table).await?;
             let partitions = self.partitions_where(&table, condition).await?;
             let files = files_of(table.clone(), &self.state.conf, self.warehouse).await?;
             let small = files.narrowed_to(&partitions).await?.worth_compacting(&table)?;
             Ok((sorted_for_buckets(scan(&small)?, &table)?, (table, small)))
-        });
-        let started = started.await?;
-        let (table, small) = &started.extra;
-        let rows = Rows { stream: started.stream, format: small.format().clone(), keeps_schema: false };
+        };
+        // Each worker would write a file of its own for each partition.
+        let started = self.start_with(plan, false).await?;
+        let format = started.extra.1.format().clone();
+        let (rows, (table, small)) = started.into_rows(format, false);
         Ok(match small.sizes().count() {
             0 => [0, 0],
-            removed => [removed, self.warehouse.compact(table, small, rows).await?],
+            removed => [removed, self.warehouse.compact(&table, &small, rows).await?],
         })
     }
 

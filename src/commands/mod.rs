@@ -37,7 +37,7 @@ use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
 use crate::execution::{BytesScanned, Phase, Prepared, SharedState, Trace, Turn};
 use crate::plan::{Command, LocalRows, Plan, quoted};
-use crate::storage::{Warehouse, retry_on_conflict};
+use crate::storage::{Elsewhere, Format, Rows, Warehouse, retry_on_conflict};
 use crate::types::arrow::{conform_batch, to_schema};
 use crate::types::{StructField, Value};
 
@@ -83,6 +83,7 @@ pub(crate) struct Executor<'a> {
 pub(crate) struct Started<T> {
     pub stream: SendableRecordBatchStream,
     pub scanned: BytesScanned,
+    elsewhere: Option<Arc<dyn Elsewhere>>,
     /// What its planning also gave.
     pub extra: T,
 }
@@ -157,14 +158,26 @@ impl Executor<'_> {
         &self,
         plan: impl Fn() -> F,
     ) -> Result<Started<T>> {
+        self.start_with(plan, true).await
+    }
+
+    async fn start_with<T, F: Future<Output = Result<(LogicalPlan, T)>>>(
+        &self,
+        plan: impl Fn() -> F,
+        may_use_cluster: bool,
+    ) -> Result<Started<T>> {
         self.wait_for_turn().await?;
         retry_on_conflict(|| async {
             let lease = self.warehouse.read_lease();
             let (plan, extra) = plan().await?;
-            let prepared = self.prepare(&plan).await?;
+            let mut prepared = self.prepare(&plan).await?;
+            if may_use_cluster {
+                self.shared.place(&mut prepared, &self.state.conf).await?;
+            }
+            let elsewhere = prepared.placement.writers();
             lease.require_unbroken()?;
             let (stream, scanned) = self.shared.run(prepared, lease, self.turn.cloned());
-            Ok(Started { stream, scanned, extra })
+            Ok(Started { stream, scanned, elsewhere, extra })
         })
         .await
     }
@@ -185,6 +198,12 @@ impl Executor<'_> {
             Some(table) => Ok(table),
             None => bail!(EXPECT_TABLE_NOT_VIEW.NO_ALTERNATIVE, "This needs a table, but {} is a view.", quoted(name)),
         }
+    }
+}
+
+impl<T> Started<T> {
+    fn into_rows(self, format: Format, keeps_schema: bool) -> (Rows, T) {
+        (Rows { stream: self.stream, format, keeps_schema, elsewhere: self.elsewhere }, self.extra)
     }
 }
 

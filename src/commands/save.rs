@@ -48,8 +48,9 @@ impl Executor<'_> {
             Ok((query.stored_in(&layout, Matching::ByNameInFull, &[], &self.state)?, layout))
         });
         let started = started.await?;
-        let rows = Rows { stream: started.stream, format: self.format_of(&started.extra, None)?, keeps_schema: true };
-        Ok((started.extra, rows))
+        let format = self.format_of(&started.extra, None)?;
+        let (rows, layout) = started.into_rows(format, true);
+        Ok((layout, rows))
     }
 
     pub(crate) async fn save(&self, path: &str, layout: &CreateTable, query: &Plan) -> Result<()> {

@@ -112,11 +112,11 @@ impl Executor<'_> {
             let rows = LogicalPlanBuilder::new(rows).filter(lit(counts))?;
             Ok((rows.aggregate(keys, [count(lit(1))])?.build()?, files))
         });
-        let super::Started { stream, scanned, extra: files } = started.await?;
+        let super::Started { stream, scanned, elsewhere, extra: files } = started.await?;
         let mut sizes: HashMap<Vec<String>, Size> = HashMap::new();
         files.sizes().for_each(|(values, bytes)| sizes.entry(values.to_vec()).or_default().0 += bytes);
         let extra = [files.partition_columns(), &[StructField::new("rows", DataType::Long, false)]].concat();
-        for mut row in (super::Started { stream, scanned, extra }).values().await? {
+        for mut row in (super::Started { stream, scanned, elsewhere, extra }).values().await? {
             let rows = row.pop().and_then(|rows| rows.as_integer());
             let stored = |value: &Value| {
                 partition::stored_value(if let Value::String(text) = value { Some(text) } else { None }).to_owned()

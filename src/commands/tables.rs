@@ -6,7 +6,7 @@ use crate::analyzer::Matching;
 use crate::catalog::{Buckets, TableDefinition, table_exists};
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateTable, IfExists, Plan, TableFormat};
-use crate::storage::{Data, Destination, Format, Rows, retry_on_conflict};
+use crate::storage::{Data, Destination, Format, retry_on_conflict};
 use crate::types::{names_of, same_name};
 
 impl Executor<'_> {
@@ -52,11 +52,11 @@ impl Executor<'_> {
             Ok((query.stored_in(&table, Matching::ByNameInFull, &[], &self.state)?, table))
         });
         let started = started.await?;
-        let (table, format) = (&started.extra, self.format_of(&started.extra, None)?);
-        let rows = Rows { stream: started.stream, format, keeps_schema: true };
+        let format = self.format_of(&started.extra, None)?;
+        let (rows, table) = started.into_rows(format, true);
         match create.if_exists {
-            IfExists::Replace => self.warehouse.replace_table(table, rows).await?,
-            _ => self.warehouse.create_table_as(table, rows).await?,
+            IfExists::Replace => self.warehouse.replace_table(&table, rows).await?,
+            _ => self.warehouse.create_table_as(&table, rows).await?,
         }
         Ok(existing.is_none())
     }
@@ -102,7 +102,7 @@ impl Executor<'_> {
         let plan = || async {
             Ok((self.analyze(query).await?.stored_in(table, Matching::ByNameInFull, &[], &self.state)?, ()))
         };
-        let rows = Rows { stream: self.start(plan).await?.stream, format, keeps_schema: false };
+        let (rows, ()) = self.start(plan).await?.into_rows(format, false);
         let fixed = vec![None; table.partition_columns().len()];
         self.warehouse.insert(table, rows, &Destination { fixed, ..Destination::default() }).await
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::error::{Result, bail, unsupported};
+use crate::error::{Error, Result, bail, err, unsupported};
 use crate::types::Zone;
 
 pub(crate) struct Setting {
@@ -77,6 +77,13 @@ pub(crate) const TRANSPOSE_VALUES: Setting = session("spark.sql.transposeMaxValu
 pub(crate) const SHUFFLE_PARTITIONS: Setting = session("spark.sql.shuffle.partitions", "200", Values::Count);
 pub(crate) const TIMEOUT: Setting = session("skep.queries.timeout", "0", Values::Timeout);
 pub(crate) const PREFER_SPILLING: Setting = session("skep.sql.preferSpilling", "false", Values::Boolean);
+pub(crate) const CLUSTER_MODE: Setting =
+    session("skep.cluster.mode", "auto", Values::OneOf(&["auto", "always", "never"]));
+pub(crate) const CLUSTER_MIN_SIZE: Setting = session("skep.cluster.minSize", "256m", Values::SizeOrZero);
+pub(crate) const SPLIT_SIZE: Setting = session("skep.cluster.splitSize", "16m", Values::SizeOrZero);
+pub(crate) const BROADCAST_SIZE: Setting = session("skep.cluster.broadcastSize", "256m", Values::SizeOrZero);
+pub(crate) const CLUSTER_TASKS: Setting =
+    Setting { default: None, ..session("skep.cluster.tasks", "", Values::Capacity) };
 pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);
 pub(crate) const TIME_ZONE: Setting = session("spark.sql.session.timeZone", "UTC", Values::TimeZone);
 pub(crate) const DEFAULT_FORMAT: Setting = session("spark.sql.sources.default", "parquet", Values::Any);
@@ -164,6 +171,11 @@ pub(crate) static SETTINGS: &[Setting] = &[
     TRANSPOSE_VALUES,
     TIMEOUT,
     PREFER_SPILLING,
+    CLUSTER_MODE,
+    CLUSTER_MIN_SIZE,
+    SPLIT_SIZE,
+    BROADCAST_SIZE,
+    CLUSTER_TASKS,
     ANSI,
     TIME_ZONE,
     DEFAULT_FORMAT,
@@ -303,9 +315,12 @@ impl Setting {
                     "\"{key}\" takes a time such as 500ms, 60s, 5m or 1h, not '{value}'."
                 )
             }
-            Values::Master if local_threads(value).is_none() => {
-                Err(unsupported(format_args!("the master '{value}'; use local, local[N] or local[*]")))
+            Values::Master if scheduler_address(value).is_some() && !cfg!(feature = "cluster") => {
+                Err(without_cluster())
             }
+            Values::Master if local_threads(value).is_none() && scheduler_address(value).is_none() => Err(unsupported(
+                format_args!("the master '{value}'; use local, local[N], local[*] or ballista://HOST:PORT"),
+            )),
             Values::DefaultOnly if !among(self.default.as_slice()) => Err(unsupported(format_args!("{key}={value}"))),
             _ => Ok(()),
         }
@@ -321,6 +336,20 @@ pub(super) fn local_threads(master: &str) -> Option<usize> {
             count.strip_prefix('[')?.strip_suffix(']')?.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))
         }
     }
+}
+
+/// The `HOST:PORT` of a master that is a cluster.
+pub(crate) fn scheduler_address(master: &str) -> Option<&str> {
+    let (address, url) = (master.strip_prefix("ballista://")?, url::Url::parse(master).ok()?);
+    Some(address).filter(|_| url.port().is_some_and(|port| port > 0) && !address.contains(['/', '@', '?', '#']))
+}
+
+pub(crate) fn without_cluster() -> Error {
+    err!(
+        CLUSTER_UNAVAILABLE.NOT_BUILT,
+        "This skep was built without the cargo feature `cluster`. In its source folder, run \
+         `cargo install --locked --features cluster --path .`"
+    )
 }
 
 pub(super) fn parse_duration(text: &str) -> Option<Duration> {

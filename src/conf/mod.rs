@@ -101,7 +101,7 @@ impl Conf {
     }
 
     pub(crate) fn threads(&self) -> usize {
-        known::local_threads(self.text(&MASTER)).unwrap_or(1)
+        known::local_threads(self.text(&MASTER)).unwrap_or_else(crate::threads::cores)
     }
 
     /// In bytes. `None` for a setting that has no value.

@@ -4,19 +4,21 @@ use super::Kind;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Class {
-    name: &'static str,
+    pub(super) name: &'static str,
     pub sql_state: &'static str,
     pub kind: Kind,
 }
 
 macro_rules! classes {
-    ($($name:ident = $sql_state:literal $kind:ident,)*) => {
+    ($all:ident: $($name:ident = $sql_state:literal $kind:ident,)*) => {
         $(pub(crate) const $name: Class = Class { name: stringify!($name), sql_state: $sql_state, kind: Kind::$kind };)*
+        #[cfg(feature = "cluster")]
+        pub(super) const $all: &[Class] = &[$($name),*];
     };
 }
 
-// Spark's.
 classes! {
+    OF_SPARK:
     ALL_PARTITION_COLUMNS_NOT_ALLOWED = "KD005" BadInput,
     AMBIGUOUS_COLUMN_OR_FIELD = "42702" BadInput,
     AMBIGUOUS_COLUMN_REFERENCE = "42702" BadInput,
@@ -286,8 +288,10 @@ classes! {
     WRONG_NUM_ARGS = "42605" BadInput,
 }
 
-// Our own, for what Spark has no name for.
+// For what Spark has no name for.
 classes! {
+    OUR_OWN:
+    CLUSTER_UNAVAILABLE = "08001" Unavailable,
     COMMIT_OUTCOME_UNKNOWN = "40003" Unavailable,
     CONCURRENT_CHANGE = "40001" Conflict,
     ENCODER_FAILED = "42K0E" BadInput,

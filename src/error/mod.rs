@@ -3,6 +3,7 @@
 pub(crate) mod classes;
 mod foreign;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ pub struct Error(Arc<Details>);
 #[derive(Clone)]
 struct Details {
     class: Class,
-    name: &'static str,
+    name: Cow<'static, str>,
     message: String,
     is_of_parser: bool,
     position: Option<(usize, usize)>,
@@ -38,7 +39,17 @@ pub(crate) enum Kind {
 
 impl Error {
     pub(crate) fn new(class: Class, name: &'static str, message: String) -> Self {
-        Self(Arc::new(Details { class, name, message, is_of_parser: false, position: None, cause: None }))
+        Self(Arc::new(Details { class, name: name.into(), message, is_of_parser: false, position: None, cause: None }))
+    }
+
+    /// The one that another process had, from its [class](Self::class) and message.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn restored(name: String, message: String) -> Self {
+        let mut classes = classes::OF_SPARK.iter().chain(classes::OUR_OWN);
+        let class = classes.find(|class| name.split('.').next() == Some(class.name));
+        let mut error = Self::new(class.copied().unwrap_or(classes::INTERNAL_ERROR), "", message);
+        Arc::make_mut(&mut error.0).name = name.into();
+        error
     }
 
     pub(crate) fn caused_by(mut self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
@@ -48,7 +59,7 @@ impl Error {
 
     /// The same error with another message.
     pub(crate) fn reworded(&self, message: String) -> Self {
-        Self(Arc::new(Details { message, cause: self.0.cause.clone(), ..*self.0 }))
+        Self(Arc::new(Details { message, ..Details::clone(&self.0) }))
     }
 
     pub(crate) fn of_parser(mut self) -> Self {
@@ -72,7 +83,7 @@ impl Error {
 
     /// The error class, such as `TABLE_OR_VIEW_NOT_FOUND` or `UNRESOLVED_COLUMN.WITH_SUGGESTION`.
     pub fn class(&self) -> &str {
-        self.0.name
+        &self.0.name
     }
 
     /// The five-character SQLSTATE code.

@@ -53,7 +53,7 @@ fn cut(batch: &RecordBatch, most_rows: usize, most_bytes: u64) -> Vec<RecordBatc
     (0..batch.num_rows()).step_by(most_rows).flat_map(from).collect()
 }
 
-fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
+pub(super) fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
     let rows = batch.num_rows();
     let of_column = |column: &ArrayRef| {
         let allowed = 2 * bytes_of(column, 0..rows) + rows as u64 * SPARE_BYTES_PER_ROW + SPARE_BYTES;

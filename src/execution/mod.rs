@@ -3,6 +3,8 @@
 mod aggregation;
 mod cache;
 mod checkpoints;
+#[cfg(feature = "cluster")]
+pub(crate) mod cluster;
 mod compact;
 mod filters;
 mod generated;
@@ -14,6 +16,7 @@ mod memory;
 mod operator;
 mod order;
 mod own_operators;
+mod placement;
 mod planning;
 mod profile;
 mod queue;
@@ -62,6 +65,7 @@ use crate::storage::{BatchBytes, FileCache, Warehouse};
 use hooks::Planner;
 use memory::Memory;
 use order::Survey;
+use placement::Placement;
 use spill::SpillFolder;
 use spilling::{Spilling, without_distinct_sets};
 
@@ -88,12 +92,15 @@ pub(crate) struct SharedState {
     engine: SessionState,
     /// The same with one partition, for plans that keep their rows in order.
     sequential: SessionState,
+    #[cfg(feature = "cluster")]
+    cluster: Option<cluster::Cluster>,
 }
 
 /// A plan with its files listed, ready to run.
 pub(crate) struct Prepared {
     pub optimized: LogicalPlan,
     pub physical: Arc<dyn ExecutionPlan>,
+    pub placement: Placement,
     spilling: Spilling,
     hooks: Arc<Hooks>,
 }
@@ -105,6 +112,8 @@ impl SharedState {
         if limit < LEAST_MEMORY {
             bail!(INVALID_CONF_VALUE, "{} must be at least {}m.", MEMORY_LIMIT.key, LEAST_MEMORY >> 20);
         }
+        #[cfg(feature = "cluster")]
+        let cluster = cluster::Cluster::of(&conf).await?;
         let mut runtime = RuntimeEnvBuilder::new().build()?;
         let bytes = |size: u64| size.try_into().unwrap_or(usize::MAX);
         let columns = conf.size(&CACHE_SIZE).unwrap_or(limit / 100 * DEFAULT_CACHE_PERCENT);
@@ -145,7 +154,17 @@ impl SharedState {
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
         let memory = Memory::new(bytes(limit), cache);
-        Ok(Arc::new(Self { warehouse, initial_conf: conf, memory, spilled, runtime, engine, sequential }))
+        Ok(Arc::new(Self {
+            warehouse,
+            initial_conf: conf,
+            memory,
+            spilled,
+            runtime,
+            engine,
+            sequential,
+            #[cfg(feature = "cluster")]
+            cluster,
+        }))
     }
 
     pub(crate) fn memory_limit(&self) -> u64 {
@@ -178,7 +197,7 @@ impl SharedState {
         let spilling = if conf.is(&PREFER_SPILLING, "true") { Spilling::Most } else { Spilling::Usual };
         let physical = trace.timed(Phase::Planning, self.physical(&optimized, spilling, hooks)).await?;
         trace.note(|record| record.physical = Some(physical.clone()));
-        Ok(Prepared { physical, optimized, spilling, hooks: hooks.clone() })
+        Ok(Prepared { physical, optimized, placement: Placement::OneMachine, spilling, hooks: hooks.clone() })
     }
 
     async fn optimized(&self, plan: &LogicalPlan, hooks: &Hooks) -> Result<LogicalPlan> {

@@ -19,7 +19,7 @@ const FEW_STREAMED_ROWS: u64 = 1 << 20;
 pub(super) struct Survey {
     /// Whether it draws random numbers or numbers its rows. A seed must give the same result each time.
     pub is_volatile: bool,
-    needs_order: bool,
+    pub needs_order: bool,
     combines_rows: bool,
     recurses: bool,
     /// Files count as any number.

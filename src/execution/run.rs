@@ -19,6 +19,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::checkpoints::{Watch, profile_of};
 use super::compact::with_short_runs;
 use super::memory::QueryMemory;
+use super::placement::Placement;
 use super::rules::Plan;
 use super::{Prepared, SharedState, Turn, reuse};
 use crate::error::{Error, Kind, Result, classes, err};
@@ -32,7 +33,7 @@ const HELD_BYTES: usize = 16 << 20;
 /// Whoever encodes a batch has all of it in memory once more.
 const BATCH_BYTES: u64 = 16 << 20;
 
-pub(super) type Batches = BoxStream<'static, Result<RecordBatch>>;
+pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 /// How many bytes a query read from Parquet files, once it has ended.
 #[derive(Clone, Default)]
@@ -64,6 +65,13 @@ fn result_pieces(batch: RecordBatch) -> Result<Vec<RecordBatch>> {
     let all = pieces(batch, BATCH_BYTES);
     all.iter().filter(|piece| piece.num_rows() == 1).try_for_each(|row| check_row(batch_bytes(row)))?;
     Ok(all)
+}
+
+/// Keeps the lease until the last batch has come.
+fn holding(lease: ReadLease, batches: Batches) -> Batches {
+    let next =
+        async |(mut batches, lease): (Batches, _)| Ok(batches.try_next().await?.map(|batch| (batch, (batches, lease))));
+    stream::try_unfold((batches, lease), next).boxed()
 }
 
 /// One attempt. Dropping it stops its tasks.
@@ -157,7 +165,10 @@ impl SharedState {
         turn: Option<Arc<Turn>>,
     ) -> (SendableRecordBatchStream, BytesScanned) {
         let (shared, schema, scanned) = (self.clone(), prepared.physical.schema(), BytesScanned::default());
-        let batches = stream::once(shared.attempts(prepared, lease, turn, scanned.clone())).try_flatten();
+        let batches = match prepared.placement {
+            Placement::Cluster(job) => holding(lease, job.rows(schema.clone())),
+            _ => stream::once(shared.attempts(prepared, lease, turn, scanned.clone())).try_flatten().boxed(),
+        };
         let batches = batches
             .map(|batch| result_pieces(batch?))
             .map_ok(|all| stream::iter(all).map(Ok::<_, Error>))
@@ -172,17 +183,15 @@ impl SharedState {
         turn: Option<Arc<Turn>>,
         scanned: BytesScanned,
     ) -> Result<Batches> {
-        let Prepared { optimized, mut physical, mut spilling, hooks } = prepared;
+        let Prepared { optimized, mut physical, mut spilling, hooks, .. } = prepared;
         let mut batch_rows = shortest_batches(physical.as_ref()).unwrap_or(self.engine.config().batch_size());
         loop {
             let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
             turn.iter().for_each(|turn| turn.set_profile(profile_of(&run.plan)));
             match (run.opening().await, spilling.more()) {
                 (Ok(opening), _) => {
-                    let rest = stream::try_unfold((run, lease), async |(mut run, lease)| {
-                        Ok(run.next().await?.map(|batch| (batch, (run, lease))))
-                    });
-                    return Ok(opening.chain(rest).boxed());
+                    let rest = stream::try_unfold(run, async |mut run| Ok(run.next().await?.map(|batch| (batch, run))));
+                    return Ok(opening.chain(holding(lease, rest.boxed())).boxed());
                 }
                 (Err(error), Some(more)) if error.is(classes::UNABLE_TO_ACQUIRE_MEMORY) => spilling = more,
                 (Err(error), _) => return Err(error),

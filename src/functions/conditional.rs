@@ -5,7 +5,6 @@ use arrow::datatypes::Int64Type;
 use datafusion::functions::core::{greatest, least};
 use datafusion::logical_expr::{Case, Expr};
 
-use super::kernel::Kernel;
 use super::ordering::{original, sortable};
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, bail};
@@ -111,7 +110,7 @@ fn extreme(call: &mut Invocation) -> Result<Typed> {
 
 /// A subquery's value, from a struct of its first value and its number of rows.
 pub(crate) fn only_row(first_and_count: Typed, context: &Context) -> Typed {
-    let kernel = Kernel::partial("only_row", |args| {
+    let kernel = kernel!(partial, "only_row", |args| {
         let pair = args.arrays[0].as_struct();
         if field_of(pair, 1)?.as_primitive::<Int64Type>().iter().any(|rows| rows > Some(1)) {
             bail!(SCALAR_SUBQUERY_TOO_MANY_ROWS, "A subquery used as a value returned more than one row.");
@@ -124,5 +123,5 @@ pub(crate) fn only_row(first_and_count: Typed, context: &Context) -> Typed {
 
 /// The value as it is. DataFusion takes `(SELECT 1 FROM t)` for never NULL, even if `t` is empty, but not a call.
 pub(crate) fn maybe_null(value: Typed, context: &Context) -> Typed {
-    Kernel::total("maybe_null", |args| Ok(args.arrays[0].clone())).call(vec![value.clone()], value.data_type, context)
+    kernel!(total, "maybe_null", |args| Ok(args.arrays[0].clone())).call(vec![value.clone()], value.data_type, context)
 }

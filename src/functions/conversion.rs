@@ -28,11 +28,11 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("timestamp", 1..=1, |call| cast_function(call, call.context.conf.timestamp_type())),
 ];
 
-const CAST: Kernel = Kernel::partial("cast", run_cast);
-const TO_TEXT: Kernel = Kernel::total("to_text", run_cast);
-const OF_VARIANT: Kernel = Kernel::strict("variant_cast", run_cast);
-const CONFORM: Kernel = Kernel::total("conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
-const STORE: Kernel = Kernel::partial("store", run_store);
+const CAST: Kernel = kernel!(partial, "cast", run_cast);
+const TO_TEXT: Kernel = kernel!(total, "to_text", run_cast);
+const OF_VARIANT: Kernel = kernel!(strict, "variant_cast", run_cast);
+const CONFORM: Kernel = kernel!(total, "conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
+const STORE: Kernel = kernel!(partial, "store", run_store);
 
 fn run_cast(args: &Arguments) -> Result<ArrayRef> {
     Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }.apply(&args.arrays[0])

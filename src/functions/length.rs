@@ -12,8 +12,8 @@ use crate::types::cast::without_hidden_children;
 use crate::types::declared::{parse_simple_string, simple_string};
 use crate::types::{DataType, Length, StructField};
 
-const LIMIT: Kernel = Kernel::partial("limit_length", |args| run(args, true));
-const PAD: Kernel = Kernel::total("pad_char", |args| run(args, false));
+const LIMIT: Kernel = kernel!(partial, "limit_length", |args| run(args, true));
+const PAD: Kernel = kernel!(total, "pad_char", |args| run(args, false));
 /// Bounds what padding one value may take.
 pub(crate) const MAX_CHAR_LENGTH: u32 = 1 << 20;
 

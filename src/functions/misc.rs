@@ -54,7 +54,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("recursion level", 3..=3, |call| call.run(RECURSION_LEVEL, &[Long, Long, Long], Long)),
 ];
 
-const ROW_NUMBER: Kernel = Kernel::volatile("monotonically_increasing_id", |args| {
+const ROW_NUMBER: Kernel = kernel!(volatile, "monotonically_increasing_id", |args| {
     let counts = args.memo.get("", || Ok(Mutex::new(BTreeMap::new())))?;
     let mut counts = lock(&counts);
     args.map(|partition: i64| {
@@ -64,18 +64,18 @@ const ROW_NUMBER: Kernel = Kernel::volatile("monotonically_increasing_id", |args
 });
 
 // Counts may pass the largest BIGINT, so they are read as unsigned.
-const STEPS_FROM: Kernel = Kernel::total("steps_from", |args| {
+const STEPS_FROM: Kernel = kernel!(total, "steps_from", |args| {
     args.map3(|value: i64, start: i64, step: i64| (value.abs_diff(start) / step.unsigned_abs().max(1)).cast_signed())
 });
 
-const SLICE_OF: Kernel = Kernel::total("slice_of", |args| {
+const SLICE_OF: Kernel = kernel!(total, "slice_of", |args| {
     args.map3(|position: i64, rows: i64, runs: i64| {
         let [position, rows, runs] = [position, rows, runs].map(|count| u128::from(count.cast_unsigned()));
         (((position + 1) * runs).saturating_sub(1) / rows.max(1)) as i64
     })
 });
 
-const RECURSION_LEVEL: Kernel = Kernel::volatile("recursion_level", |args| {
+const RECURSION_LEVEL: Kernel = kernel!(volatile, "recursion_level", |args| {
     let before = args.memo.get("", || Ok(AtomicI64::new(0)))?.fetch_add(args.rows as i64, Ordering::Relaxed);
     args.map3(|level: i64, most_levels: i64, most_rows: i64| {
         if level >= most_levels {
@@ -95,7 +95,7 @@ const RECURSION_LEVEL: Kernel = Kernel::volatile("recursion_level", |args| {
 });
 
 fn raise(call: &Invocation, at: usize) -> Result<Typed> {
-    let kernel = Kernel::strict("raise_error", |args| {
+    let kernel = kernel!(strict, "raise_error", |args| {
         args.map(|message: Option<&str>| -> Result<Value> {
             bail!(USER_RAISED_EXCEPTION, "{}", message.unwrap_or("null"))
         })

@@ -5,6 +5,9 @@
 // Inside, a function is its type rule: it takes typed arguments, converts them as Spark would, and gives a typed
 // DataFusion expression. That is a native one wherever the meaning is the same, and a `kernel` otherwise.
 
+#[macro_use]
+pub(crate) mod kernel;
+
 mod aggregate;
 pub(crate) mod collection;
 pub(crate) mod conditional;
@@ -13,11 +16,12 @@ mod datetime;
 mod digest;
 mod document;
 mod invocation;
-pub(crate) mod kernel;
 pub(crate) mod length;
 pub(crate) mod math;
 mod misc;
 pub(crate) mod ordering;
+#[cfg(feature = "cluster")]
+pub(crate) mod portable;
 pub(crate) mod predicate;
 mod random;
 mod registry;
@@ -65,7 +69,7 @@ pub(crate) struct Context {
 }
 
 /// The settings that kernels heed, besides the mode and the zone.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 struct Policies {
     legacy_patterns: bool,
     last_key_wins: bool,

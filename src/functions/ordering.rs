@@ -21,19 +21,19 @@ fn flip(bits: i64) -> i64 {
     if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 
-const TO_BITS: Kernel = Kernel::total("to_sortable_bits", |args| {
+const TO_BITS: Kernel = kernel!(total, "to_sortable_bits", |args| {
     let bits = |value: f64| flip(canonical(value).to_bits() as i64);
     Ok(Arc::new(args.arrays[0].as_primitive::<Float64Type>().unary::<_, Int64Type>(bits)))
 });
-const FROM_BITS: Kernel = Kernel::total("from_sortable_bits", |args| {
+const FROM_BITS: Kernel = kernel!(total, "from_sortable_bits", |args| {
     let value = |bits| f64::from_bits(flip(bits) as u64);
     Ok(Arc::new(args.arrays[0].as_primitive::<Int64Type>().unary::<_, Float64Type>(value)))
 });
-const TO_BYTES: Kernel = Kernel::total("to_sortable_bytes", |args| {
+const TO_BYTES: Kernel = kernel!(total, "to_sortable_bytes", |args| {
     let bytes = converter(&args.types[0])?.convert_columns(args.arrays)?.try_into_binary()?;
     Ok(nullif(&bytes, &is_null(&args.arrays[0])?)?)
 });
-const FROM_BYTES: Kernel = Kernel::total("from_sortable_bytes", run_from_bytes);
+const FROM_BYTES: Kernel = kernel!(total, "from_sortable_bytes", run_from_bytes);
 
 fn converter(data_type: &DataType) -> Result<RowConverter> {
     Ok(RowConverter::new(vec![SortField::new(data_type.to_arrow())])?)

@@ -43,22 +43,22 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
 ];
 
-const RAND: Kernel = Kernel::volatile("rand", |args| draw(args, |random, _| random.double()));
-const RANDN: Kernel = Kernel::volatile("randn", |args| draw(args, |random, _| random.gaussian()));
-const POISSON: Kernel = Kernel::volatile("poisson", |args| {
+const RAND: Kernel = kernel!(volatile, "rand", |args| draw(args, |random, _| random.double()));
+const RANDN: Kernel = kernel!(volatile, "randn", |args| draw(args, |random, _| random.gaussian()));
+const POISSON: Kernel = kernel!(volatile, "poisson", |args| {
     let means = args.arrays[1].as_primitive::<Float64Type>();
     draw(args, |random, row| {
         let arrivals = std::iter::successors(Some(0.0), |time| Some(time - libm::log(1.0 - random.double())));
         arrivals.skip(1).take_while(|time| *time < means.value(row)).count() as i64
     })
 });
-const UUID: Kernel = Kernel::volatile("uuid", |args| {
+const UUID: Kernel = kernel!(volatile, "uuid", |args| {
     draw(args, |random, _| {
         let bits = u128::from(random.next()) << 64 | u128::from(random.next());
         uuid::Builder::from_random_bytes(bits.to_be_bytes()).into_uuid().to_string()
     })
 });
-const RANDSTR: Kernel = Kernel::volatile("randstr", |args| {
+const RANDSTR: Kernel = kernel!(volatile, "randstr", |args| {
     const ALPHABET: &[u8; 62] = b"0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
     let (lengths, mut budget) = (integers(&args.arrays[1])?, Budget::default());
     draw(args, |random, row| {
@@ -66,7 +66,7 @@ const RANDSTR: Kernel = Kernel::volatile("randstr", |args| {
         Ok((0..budget.bytes(lengths.value(row))?).map(pick).collect::<Vec<u8>>())
     })
 });
-const SHUFFLE: Kernel = Kernel::volatile("shuffle", |args| {
+const SHUFFLE: Kernel = kernel!(volatile, "shuffle", |args| {
     let order = draw(args, |random, row| {
         let mut places: Vec<At> = span(offsets(&args.arrays[1]), row).map(At).collect();
         (1..places.len()).rev().for_each(|last| places.swap(last, (random.double() * (last + 1) as f64) as usize));

@@ -177,6 +177,12 @@ static NULL_ONLY_FOR_NULL: LazyLock<HashSet<&str>> = LazyLock::new(|| {
         .collect()
 });
 
+#[cfg(feature = "cluster")]
+pub(super) fn fixed_kernels() -> impl Iterator<Item = &'static Kernel> {
+    let functions = FAMILIES.iter().flat_map(|family| family.iter());
+    functions.filter_map(|function| if let Rule::Fixed(_, _, kernel) = &function.rule { Some(kernel) } else { None })
+}
+
 /// The function of a lower-case name, and that name as column names spell it.
 pub(crate) fn lookup(name: &str) -> Result<(&'static str, &'static Function)> {
     REGISTRY.get(name).copied().ok_or_else(|| unknown(name))

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
@@ -21,7 +22,18 @@ const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 /// Finds the clients whose machines have gone without a word.
 const KEEPALIVE: TcpKeepalive = TcpKeepalive::new().with_time(Duration::from_secs(60));
 
-pub(super) async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+/// If there are `allowed` networks, no other client gets in.
+pub(super) async fn accept_from(listener: &TcpListener, allowed: &[IpNet], flag: &str) -> (TcpStream, SocketAddr) {
+    loop {
+        let (socket, address) = accept(listener).await;
+        if allowed.is_empty() || allowed.iter().any(|network| network.contains(&address.ip())) {
+            return (socket, address);
+        }
+        tracing::warn!(%address, "turned away a client that {flag} does not name");
+    }
+}
+
+async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     loop {
         if let Ok((socket, address)) = listener.accept().await {
             let _ = (socket.set_nodelay(true), SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE));

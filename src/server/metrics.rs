@@ -45,12 +45,12 @@ impl From<prometheus::Error> for Error {
     }
 }
 
-fn registered<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> Result<C> {
+pub(super) fn registered<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> Result<C> {
     registry.register(Box::new(metric.clone()))?;
     Ok(metric)
 }
 
-fn counter(registry: &Registry, name: &str, help: &str, labels: &[&str]) -> Result<IntCounterVec> {
+pub(super) fn counter(registry: &Registry, name: &str, help: &str, labels: &[&str]) -> Result<IntCounterVec> {
     registered(registry, IntCounterVec::new(Opts::new(name, help), labels)?)
 }
 
@@ -143,10 +143,10 @@ impl Metrics {
 }
 
 /// Values that are read for one scrape.
-struct Readings(Registry);
+pub(super) struct Readings(pub Registry);
 
 impl Readings {
-    fn gauge(&self, name: &str, help: &str, value: u64) -> Result<()> {
+    pub(super) fn gauge(&self, name: &str, help: &str, value: u64) -> Result<()> {
         registered(&self.0, prometheus::IntGauge::new(name, help)?).map(|gauge| gauge.set(value.cast_signed()))
     }
 

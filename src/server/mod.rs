@@ -1,5 +1,7 @@
 //! The network doors. Each is thin: it decodes a request, calls a session and encodes the answer.
 
+#[cfg(feature = "cluster")]
+pub(crate) mod cluster;
 pub(crate) mod connect;
 mod console;
 pub(crate) mod http;

@@ -31,6 +31,7 @@ impl SessionBuilder {
     }
 
     /// How many parts of a query run at once: `local`, `local[N]`, or `local[*]` for one on each core.
+    /// With the cargo feature `cluster`, `ballista://HOST:PORT` names a scheduler whose workers run large queries.
     pub fn master(self, master: impl Into<String>) -> Self {
         self.config(conf::MASTER.key, master.into())
     }

@@ -14,6 +14,8 @@ mod location;
 mod lookup;
 mod options;
 pub(crate) mod partition;
+#[cfg(feature = "cluster")]
+pub(crate) mod portable;
 mod pruning;
 mod retired;
 mod s3;
@@ -41,4 +43,6 @@ pub(crate) use scan::Scan;
 pub(crate) use upload::ipc::decode as decode_arrow;
 pub(crate) use upload::{Content, Detected, Extent, SchemaHint, Upload};
 pub(crate) use warehouse::Warehouse;
-pub(crate) use write::Rows;
+pub(crate) use write::{Elsewhere, Rows};
+#[cfg(feature = "cluster")]
+pub(crate) use write::{Layout, WrittenFile};

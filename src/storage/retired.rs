@@ -28,6 +28,10 @@ pub(super) struct RetiredFiles {
 const MAX_COPIED_BYTES: u64 = 5 << 30;
 
 impl RetiredFiles {
+    pub(super) fn under(hidden: &Location, files: &Files) -> Result<Self> {
+        Ok(Self { files: files.clone(), folder: hidden.join("retired")? })
+    }
+
     /// In the warehouse's hidden folder or, for a file on another disk or bucket, hidden beside where it was.
     pub(super) fn places(&self, file: &Location) -> Result<[Location; 2]> {
         let digest = Sha256::digest(file.to_string());

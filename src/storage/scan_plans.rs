@@ -36,7 +36,7 @@ const BYTES_PER_VALUE: f64 = 8.0;
 type Plan = Arc<dyn ExecutionPlan>;
 
 /// Puts a few small files largest first, which gives their rows in Spark's order, and tells whether they are such.
-fn order_if_tiny<T>(files: &mut [T], size: impl Fn(&T) -> u64) -> bool {
+pub(super) fn order_if_tiny<T>(files: &mut [T], size: impl Fn(&T) -> u64) -> bool {
     let are_tiny = files.len() <= FEW_FILES && files.iter().map(&size).sum::<u64>() <= FEW_BYTES;
     if are_tiny {
         files.sort_by_key(|file| Reverse(size(file)));
@@ -45,8 +45,11 @@ fn order_if_tiny<T>(files: &mut [T], size: impl Fn(&T) -> u64) -> bool {
 }
 
 fn rows_and_bytes(files: &[Native]) -> (usize, u64) {
-    let rows = files.iter().map(|file| file.footer.rows()).fold(0, usize::saturating_add);
-    (rows, files.iter().map(|file| file.bytes).fold(0, u64::saturating_add))
+    let of_file = |Native { file, footer, bytes, .. }: &Native| {
+        let rows = footer.group_rows_in(file.range.as_ref()).fold(0, usize::saturating_add);
+        (rows, file.range.as_ref().map_or(*bytes, |_| (*bytes as f64 * rows as f64 / footer.rows() as f64) as u64))
+    };
+    files.iter().map(of_file).fold((0, 0), |all, own| (all.0.saturating_add(own.0), all.1.saturating_add(own.1)))
 }
 
 impl Scan {
@@ -152,7 +155,7 @@ impl Scan {
         }
         for native in natives {
             let origins = (0..self.projection.len()).map(|at| self.origin(native, at)).collect::<Result<_>>()?;
-            files.push(ParquetFile { footer: native.footer.clone(), origins });
+            files.push(ParquetFile { footer: native.footer.clone(), origins, range: native.file.range.clone() });
         }
         let (rows, stored_bytes) = rows_and_bytes(natives);
         Ok(Some(ParquetFiles {

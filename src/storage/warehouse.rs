@@ -69,7 +69,7 @@ impl Warehouse {
             (false, Some(_)) => bail!(INVALID_CONF_VALUE, "A metastore URL needs {}=hive.", conf::CATALOG.key),
         };
         let warehouse = Arc::new(Self {
-            retired: Arc::new(RetiredFiles { files: files.clone(), folder: hidden.join("retired")? }),
+            retired: Arc::new(RetiredFiles::under(&hidden, &files)?),
             cache,
             engine_footers: runtime.cache_manager.get_file_metadata_cache(),
             leases: Leases::new(conf.duration(&conf::LEASE)),
@@ -89,6 +89,13 @@ impl Warehouse {
 
     pub(crate) fn acting_as(&self, actor: Arc<Actor>) -> Arc<Self> {
         Arc::new(Self { actor, ..self.clone() })
+    }
+
+    /// A worker's handle to the files of whichever warehouse a task names. It shares the clients and the caches.
+    #[cfg(feature = "cluster")]
+    pub(crate) fn moved_to(&self, root: Location) -> Result<Arc<Self>> {
+        let retired = Arc::new(RetiredFiles::under(&root.join(HIDDEN_FOLDER)?, &self.files)?);
+        Ok(Arc::new(Self { root, retired, ..self.clone() }))
     }
 
     pub(crate) fn fence(&self) -> &Fence {

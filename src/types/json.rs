@@ -47,11 +47,11 @@ pub(crate) fn write_schema(fields: &[StructField]) -> String {
 
 /// `None` if the text is no schema, or has a type that skep lacks.
 pub(crate) fn read_schema(text: &str) -> Option<Vec<StructField>> {
-    read_fields(&serde_json::from_str(text).ok()?)
+    read_fields(&serde_json::from_str(text).ok()?, read_named_type)
 }
 
 pub(crate) fn read_any_type(text: &str) -> Option<DataType> {
-    read_type(&serde_json::from_str(text).ok()?)
+    read_type(&serde_json::from_str(text).ok()?, read_named_type)
 }
 
 pub(crate) fn metadata_of(field: &StructField) -> Map<String, Json> {
@@ -100,7 +100,7 @@ fn struct_json(fields: &[StructField]) -> Json {
     json!({"type": "struct", "fields": fields.iter().map(field_json).collect::<Vec<_>>()})
 }
 
-fn type_json(data_type: &DataType) -> Json {
+pub(super) fn type_json(data_type: &DataType) -> Json {
     match data_type {
         DataType::Array(element, nullable) => {
             json!({"type": "array", "elementType": type_json(element), "containsNull": nullable})
@@ -114,26 +114,30 @@ fn type_json(data_type: &DataType) -> Json {
     }
 }
 
-fn read_fields(json: &Json) -> Option<Vec<StructField>> {
+/// Reads the name of a type that holds no others.
+type Named = fn(&str) -> Option<DataType>;
+
+fn read_fields(json: &Json, named: Named) -> Option<Vec<StructField>> {
     let read_field = |field: &Json| {
-        let bare = StructField::new(field["name"].as_str()?, read_type(&field["type"])?, field["nullable"].as_bool()?);
+        let bare =
+            StructField::new(field["name"].as_str()?, read_type(&field["type"], named)?, field["nullable"].as_bool()?);
         with_metadata(bare, &field["metadata"])
     };
     json["fields"].as_array()?.iter().map(read_field).collect()
 }
 
-fn read_type(json: &Json) -> Option<DataType> {
+pub(super) fn read_type(json: &Json, named: Named) -> Option<DataType> {
     if let Some(name) = json.as_str() {
-        return read_named_type(name);
+        return named(name);
     }
     Some(match json["type"].as_str()? {
-        "array" => DataType::array(read_type(&json["elementType"])?, json["containsNull"].as_bool()?),
+        "array" => DataType::array(read_type(&json["elementType"], named)?, json["containsNull"].as_bool()?),
         "map" => DataType::map(
-            read_type(&json["keyType"])?,
-            read_type(&json["valueType"])?,
+            read_type(&json["keyType"], named)?,
+            read_type(&json["valueType"], named)?,
             json["valueContainsNull"].as_bool()?,
         ),
-        "struct" => DataType::Struct(read_fields(json)?),
+        "struct" => DataType::Struct(read_fields(json, named)?),
         _ => return None,
     })
 }

@@ -20,7 +20,7 @@ const ELEMENTS_PER_ROW: f64 = 4.0;
 
 /// A column's values before any filter.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Domain {
+pub(in crate::execution) struct Domain {
     distinct: Option<f64>,
     range: Option<(i64, i64)>,
     /// Whether it numbers its table's rows without a gap.
@@ -28,14 +28,14 @@ pub(super) struct Domain {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Size {
+pub(in crate::execution) struct Size {
     pub rows: f64,
     /// Those of its largest table.
     pub unfiltered: f64,
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Estimate {
+pub(in crate::execution) struct Estimate {
     pub size: Size,
     pub columns: Vec<Domain>,
 }
@@ -209,7 +209,7 @@ impl Estimate {
         Self { size: Size { rows: groups.min(self.size.rows), unfiltered: groups.min(self.size.unfiltered) }, columns }
     }
 
-    pub(super) fn of(plan: &LogicalPlan, inputs: &[Self]) -> Self {
+    pub(in crate::execution) fn of(plan: &LogicalPlan, inputs: &[Self]) -> Self {
         let at_most = |input: &Self, rows: f64| Self {
             size: input.size.times((rows / input.size.rows).min(1.0)),
             ..input.clone()

@@ -2,7 +2,7 @@
 //!
 //! That side becomes the left one. DataFusion's own rule for sides is switched off.
 
-mod estimate;
+pub(super) mod estimate;
 mod from_footers;
 mod graph;
 mod repeats;

@@ -7,7 +7,7 @@ use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNodeRecursion};
 use datafusion::datasource::{TableType, provider_as_source, source_as_provider};
 use datafusion::error::Result as EngineResult;
-use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
+use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, TableSource};
 use futures::future::try_join_all;
 
 use super::ParquetScan;
@@ -30,6 +30,10 @@ impl std::fmt::Debug for Listed {
 }
 
 impl Listed {
+    pub(in crate::execution) fn source(scan: Scan, files: usize, schema: SchemaRef) -> Arc<dyn TableSource> {
+        provider_as_source(Arc::new(Self { scan, files, schema }))
+    }
+
     pub(in crate::execution) fn with<T>(scan: &TableScan, look: impl FnOnce(&Self) -> T) -> Option<T> {
         source_as_provider(&scan.source).ok()?.downcast_ref().map(look)
     }
@@ -93,7 +97,7 @@ pub(in crate::execution) async fn with_files_listed(plan: LogicalPlan, state: &d
         let table = wanted.table.downcast_ref::<FileTable>()?;
         Some(async move {
             let (scans, schema) = (table.scans(state, &wanted.filters, &wanted.projections).await?, table.schema());
-            let listed = |scan| provider_as_source(Arc::new(Listed { scan, files, schema: schema.clone() }));
+            let listed = |scan| Listed::source(scan, files, schema.clone());
             Ok::<_, crate::Error>(Vec::from_iter(scans.into_iter().map(listed)))
         })
     });

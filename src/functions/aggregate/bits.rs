@@ -17,15 +17,15 @@ use crate::types::cast::integers;
 const BITMAP_BYTES: usize = BITMAP_BITS as usize / 8;
 
 pub(super) fn and(call: &mut Invocation) -> Result<Typed> {
-    of_integers(call, bit_and_udaf(), Kernel::total("bit_and", |args| fold(args, |a, b| a & b)))
+    of_integers(call, bit_and_udaf(), kernel!(total, "bit_and", |args| fold(args, |a, b| a & b)))
 }
 
 pub(super) fn or(call: &mut Invocation) -> Result<Typed> {
-    of_integers(call, bit_or_udaf(), Kernel::total("bit_or", |args| fold(args, |a, b| a | b)))
+    of_integers(call, bit_or_udaf(), kernel!(total, "bit_or", |args| fold(args, |a, b| a | b)))
 }
 
 pub(super) fn xor(call: &mut Invocation) -> Result<Typed> {
-    of_integers(call, bit_xor_udaf(), Kernel::total("bit_xor", |args| fold(args, |a, b| a ^ b)))
+    of_integers(call, bit_xor_udaf(), kernel!(total, "bit_xor", |args| fold(args, |a, b| a ^ b)))
 }
 
 fn of_integers(call: &Invocation, running: Arc<AggregateUDF>, whole: Kernel) -> Result<Typed> {
@@ -42,7 +42,7 @@ fn fold(args: &Arguments, combine: fn(i64, i64) -> i64) -> Result<ArrayRef> {
 }
 
 pub(super) fn construct_bitmap(call: &mut Invocation) -> Result<Typed> {
-    let kernel = Kernel::strict("bitmap_construct", |args| {
+    let kernel = kernel!(strict, "bitmap_construct", |args| {
         let positions = integers(args.elements(0))?;
         args.map(|items: Span| {
             let mut bitmap = vec![0u8; BITMAP_BYTES];
@@ -63,7 +63,7 @@ pub(super) fn construct_bitmap(call: &mut Invocation) -> Result<Typed> {
 }
 
 pub(super) fn combine_bitmaps(call: &mut Invocation) -> Result<Typed> {
-    let kernel = Kernel::total("bitmap_combine", |args| {
+    let kernel = kernel!(total, "bitmap_combine", |args| {
         args.map2(|items: Span, intersects: bool| {
             let mut bitmap = vec![if intersects { u8::MAX } else { 0 }; BITMAP_BYTES];
             for other in items.map(|at| args.elements(0).as_binary::<i32>().value(at)) {

@@ -10,7 +10,7 @@ use super::{aggregate, shown_order};
 use crate::error::{Result, bail};
 use crate::functions::collection::{Span, comparator, picked, places};
 use crate::functions::conversion::convert;
-use crate::functions::kernel::{Arguments, At, Kernel, offsets};
+use crate::functions::kernel::{Arguments, At, offsets};
 use crate::functions::{Function, Int, Invocation, Typed};
 use crate::plan::Direction;
 use crate::types::DataType::{self, Double, Long};
@@ -32,7 +32,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         let fields = vec![StructField::new("x", values.data_type.clone(), true), StructField::new("y", Double, true)];
         let bins = if bins > 1 { call.literal(bins)? } else { return Err(call.out_of_range(1, "at least 2")) };
         call.gathered(
-            Kernel::total("histogram", histogram),
+            kernel!(total, "histogram", histogram),
             values,
             vec![bins],
             DataType::array(DataType::Struct(fields), true),
@@ -116,7 +116,7 @@ fn percentile(call: &Invocation, values: Typed, fraction: Typed, ascending: bool
     let frequency = if call.args.len() == 3 { call.arg(2, &Long)? } else { call.literal(1i64)? };
     let constants = vec![fractions, call.literal(ascending)?, call.literal(call.name != "percentile_disc")?];
     call.gathered(
-        Kernel::strict("percentile", run_percentile),
+        kernel!(strict, "percentile", run_percentile),
         call.together(vec![values, frequency], 0..2)?,
         constants,
         result,
@@ -169,7 +169,7 @@ fn of_doubles(values: &ArrayRef, to: &DataType, args: &Arguments) -> Result<Arra
 fn nearest_rank(call: &mut Invocation) -> Result<Typed> {
     let (values, _) = (measured(call, call.args[0].clone())?, call.positive(2)?);
     let (fractions, result) = fractions(call, call.args[1].clone(), values.data_type.clone())?;
-    let kernel = Kernel::total("nearest_rank", |args| {
+    let kernel = kernel!(total, "nearest_rank", |args| {
         let (compare, fractions) =
             (comparator(args.elements(0), args.elements(0))?, args.elements(1).as_primitive::<Float64Type>());
         let ranked = |items: Span, wanted: Span| {

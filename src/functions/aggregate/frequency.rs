@@ -11,7 +11,7 @@ use super::gather::parts;
 use crate::error::Result;
 use crate::functions::collection::{Span, identities, picked, places};
 use crate::functions::conversion::convert;
-use crate::functions::kernel::{Arguments, At, Kernel};
+use crate::functions::kernel::{Arguments, At};
 use crate::functions::{Function, Int, Invocation, Typed};
 use crate::types::DataType::{self, Boolean, Double, Long};
 use crate::types::cast::integers;
@@ -27,7 +27,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         let (rows, count) =
             (call.together(vec![call.args[0].clone(), call.literal(true)?], 1..2)?, call.literal(call.positive(1)?)?);
         call.gathered(
-            Kernel::total("top_k", top_k),
+            kernel!(total, "top_k", top_k),
             rows,
             vec![count],
             DataType::array(DataType::Struct(fields), false),
@@ -59,7 +59,7 @@ fn mode(call: &mut Invocation) -> Result<Typed> {
     });
     call.require_orderable(&values.data_type)?;
     let constants = vec![convert(call.literal(smallest)?, &Boolean, call.context)?];
-    call.gathered(Kernel::total("mode", run_mode), values.clone(), constants, values.data_type)
+    call.gathered(kernel!(total, "mode", run_mode), values.clone(), constants, values.data_type)
 }
 
 /// Without a direction, a tie goes to the first slot of the hash table that Spark counts in.
@@ -104,14 +104,14 @@ fn approximate_count(call: &mut Invocation) -> Result<Typed> {
     let bits =
         deviation.map(|deviation| (2.0 * (1.106 / deviation).log2()).ceil()).filter(|bits| (4.0..=24.0).contains(bits));
     let bits = call.literal(bits.ok_or_else(|| call.out_of_range(1, "between 0.0003 and 0.39"))? as i64)?;
-    let register = Kernel::total("hyperloglog_register", |args| {
+    let register = kernel!(total, "hyperloglog_register", |args| {
         args.map2(|value: Value, bits: i64| {
             let hash = hash::of_value(&value, &args.types[0], hash::SEED, hash::xxhash64);
             ((hash >> (64 - bits)) << 6 | u64::from((hash << bits | 1 << (bits - 1)).leading_zeros() + 1)) as i64
         })
     });
     let registers = call.run_on(register, vec![call.args[0].clone(), bits.clone()], DataType::Integer);
-    call.gather(Kernel::total("hyperloglog", estimate), registers, vec![bits], Long, true).map(Typed::never_null)
+    call.gather(kernel!(total, "hyperloglog", estimate), registers, vec![bits], Long, true).map(Typed::never_null)
 }
 
 fn estimate(args: &Arguments) -> Result<ArrayRef> {

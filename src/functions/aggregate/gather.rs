@@ -80,11 +80,8 @@ impl Invocation<'_> {
         let types =
             [list_type].into_iter().chain(constants.iter().map(|constant| constant.data_type.clone())).collect();
         let scalar = |constant: &Typed| Ok(ScalarValue::try_from_array(&constant.evaluate()?, 0)?);
-        let function = OverFrame {
-            call: Arc::new(kernel.bind(types, result.clone(), Vec::new(), self.context)),
-            constants: constants.iter().map(scalar).collect::<Result<_>>()?,
-            signature: Signature::exact(vec![values.data_type.to_arrow()], Volatility::Immutable),
-        };
+        let call = kernel.bind(types, result.clone(), Vec::new(), self.context);
+        let function = OverFrame::new(call, constants.iter().map(scalar).collect::<Result<_>>()?);
         Ok(Typed::new(
             self.reduce(Reduction::of(Arc::new(AggregateUDF::from(function)), vec![values.expr]))?,
             result,
@@ -101,10 +98,19 @@ impl Invocation<'_> {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-struct OverFrame {
-    call: Arc<KernelCall>,
-    constants: Vec<ScalarValue>,
+pub(in crate::functions) struct OverFrame {
+    pub call: Arc<KernelCall>,
+    pub constants: Vec<ScalarValue>,
     signature: Signature,
+}
+
+impl OverFrame {
+    /// The call's first argument is the list of a frame's values.
+    pub(in crate::functions) fn new(call: KernelCall, constants: Vec<ScalarValue>) -> Self {
+        let values =
+            if let Some(DataType::Array(values, _)) = call.types.first() { values.to_arrow() } else { Arrow::Null };
+        Self { call: Arc::new(call), constants, signature: Signature::exact(vec![values], Volatility::Immutable) }
+    }
 }
 
 impl AggregateUDFImpl for OverFrame {
@@ -183,10 +189,10 @@ impl Accumulator for Frame {
     }
 }
 
-const AS_LIST: Kernel = Kernel::total("collect_list", |args| Ok(args.arrays[0].clone()));
+const AS_LIST: Kernel = kernel!(total, "collect_list", |args| Ok(args.arrays[0].clone()));
 
 /// In the order of the hash table that Spark keeps them in, which people see when they do not sort.
-const AS_SET: Kernel = Kernel::total("collect_set", |args| {
+const AS_SET: Kernel = kernel!(total, "collect_set", |args| {
     let (elements, element) = (args.elements(0), args.types[0].element().unwrap_or(&DataType::Null));
     let (keys, mut seen) = (identities(elements)?, HashSet::new());
     let set = |items: Span| {
@@ -237,7 +243,7 @@ fn listagg(call: &mut Invocation) -> Result<Typed> {
         0..1,
     )?;
     let constants = vec![separator, call.literal(directions.as_slice())?, call.literal(distinct)?];
-    call.gathered(Kernel::total("listagg", run_listagg), rows, constants, data_type)
+    call.gathered(kernel!(total, "listagg", run_listagg), rows, constants, data_type)
 }
 
 fn run_listagg(args: &Arguments) -> Result<ArrayRef> {
@@ -268,10 +274,10 @@ fn extreme_by(call: &mut Invocation, largest: bool) -> Result<Typed> {
     }
     let (rows, mut constants) = (call.together(vec![value.clone(), key], 1..2)?, vec![call.literal(largest)?]);
     if call.args.len() == 2 {
-        return call.gathered(Kernel::total("best_by", best_by), rows, constants, value.data_type);
+        return call.gathered(kernel!(total, "best_by", best_by), rows, constants, value.data_type);
     }
     constants.push(call.literal(call.positive(2)?)?);
-    call.gathered(Kernel::total("top_by", top_by), rows, constants, DataType::array(value.data_type, true))
+    call.gathered(kernel!(total, "top_by", top_by), rows, constants, DataType::array(value.data_type, true))
 }
 
 /// Of equal keys the last wins, as in Spark.

@@ -5,7 +5,7 @@ pub(super) mod distribution;
 pub(super) mod frequency;
 pub(super) mod gather;
 pub(super) mod statistics;
-mod sum;
+pub(super) mod sum;
 pub(super) mod window;
 
 use std::sync::Arc;
@@ -38,7 +38,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     aggregate("avg,mean,try_avg", 1..=1, sum::average),
     // Only `DataFrame`s have it.
     aggregate("product ", 1..=1, |call| {
-        const PRODUCT: Kernel = Kernel::total("product", |args| {
+        const PRODUCT: Kernel = kernel!(total, "product", |args| {
             let factors = args.elements(0).as_primitive::<Float64Type>().values();
             args.map(|At(row)| factors[span(offsets(&args.arrays[0]), row)].iter().copied().reduce(|a, b| a * b))
         });

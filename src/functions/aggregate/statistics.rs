@@ -25,18 +25,18 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     aggregate("covar_pop", 2..=2, |call| Pairs::of(call)?.covariance()),
     aggregate("covar_samp", 2..=2, |call| {
         let kernel =
-            Kernel::total("covar_samp", |args| args.map2(|xy: f64, n: f64| (n > 1.0).then(|| xy * n / (n - 1.0))));
+            kernel!(total, "covar_samp", |args| args.map2(|xy: f64, n: f64| (n > 1.0).then(|| xy * n / (n - 1.0))));
         let pairs = Pairs::of(call)?;
         Ok(call.run_on(kernel, vec![pairs.covariance()?, pairs.count()?], Double))
     }),
     aggregate("corr", 2..=2, |call| {
-        let kernel = Kernel::total("corr", |args| {
+        let kernel = kernel!(total, "corr", |args| {
             args.map3(|xy: f64, yy: f64, xx: f64| (xx * yy != 0.0).then(|| xy / (xx * yy).sqrt()))
         });
         Pairs::of(call)?.of_moments(kernel)
     }),
     aggregate("regr_r2", 2..=2, |call| {
-        let kernel = Kernel::total("regr_r2", |args| {
+        let kernel = kernel!(total, "regr_r2", |args| {
             args.map3(|xy: f64, yy: f64, xx: f64| {
                 (xx != 0.0).then(|| if yy == 0.0 { 1.0 } else { xy * xy / (xx * yy) })
             })
@@ -75,21 +75,21 @@ impl Statistic {
 
     fn of_values(self, call: &Invocation, values: Typed) -> Result<Typed> {
         let (running, whole) = match self {
-            Sum => (Some(sum::sum_udaf()), Kernel::total("sum", |args| run(args, Sum))),
+            Sum => (Some(sum::sum_udaf()), kernel!(total, "sum", |args| run(args, Sum))),
             SampleVariance => {
-                (Some(variance::var_samp_udaf()), Kernel::total("var_samp", |args| run(args, SampleVariance)))
+                (Some(variance::var_samp_udaf()), kernel!(total, "var_samp", |args| run(args, SampleVariance)))
             }
             PopulationVariance => {
-                (Some(variance::var_pop_udaf()), Kernel::total("var_pop", |args| run(args, PopulationVariance)))
+                (Some(variance::var_pop_udaf()), kernel!(total, "var_pop", |args| run(args, PopulationVariance)))
             }
             SampleDeviation => {
-                (Some(stddev::stddev_udaf()), Kernel::total("stddev", |args| run(args, SampleDeviation)))
+                (Some(stddev::stddev_udaf()), kernel!(total, "stddev", |args| run(args, SampleDeviation)))
             }
             PopulationDeviation => {
-                (Some(stddev::stddev_pop_udaf()), Kernel::total("stddev_pop", |args| run(args, PopulationDeviation)))
+                (Some(stddev::stddev_pop_udaf()), kernel!(total, "stddev_pop", |args| run(args, PopulationDeviation)))
             }
-            Skewness => (None, Kernel::total("skewness", |args| run(args, Skewness))),
-            Kurtosis => (None, Kernel::total("kurtosis", |args| run(args, Kurtosis))),
+            Skewness => (None, kernel!(total, "skewness", |args| run(args, Skewness))),
+            Kurtosis => (None, kernel!(total, "kurtosis", |args| run(args, Kurtosis))),
         };
         match running.filter(|_| call.over != Over::SlidingFrame && (!call.distinct || matches!(self, Sum))) {
             Some(function) => reduced(call, Reduction::of(function, vec![values.expr])),
@@ -175,7 +175,7 @@ impl<'a> Pairs<'a> {
         if call.over != Over::SlidingFrame {
             return reduced(call, Reduction::of(covariance::covar_pop_udaf(), vec![y.expr, x.expr]));
         }
-        let kernel = Kernel::total("covar_pop", |args| {
+        let kernel = kernel!(total, "covar_pop", |args| {
             args.map(|items: Span| {
                 let [y, x] =
                     [0, 1].map(|at| deviations(&parts(args)[at].as_primitive::<Float64Type>().values()[items.clone()]));

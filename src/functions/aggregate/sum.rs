@@ -24,24 +24,30 @@ use crate::types::decimal::MAX_PRECISION;
 const HEADROOM: u8 = 10;
 const WIDE_LONG: DataType = DataType::Decimal(MAX_PRECISION, 0);
 
-const NARROW: Kernel = Kernel::partial("checked_sum", |args| {
+const NARROW: Kernel = kernel!(partial, "checked_sum", |args| {
     Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }
         .apply(&args.arrays[0])
         .map_err(|_| overflow(args.result))
 });
 
 /// Gives the first argument, or an overflow where the second is true.
-const UNLESS_OVERFLOWED: Kernel = Kernel::partial("unless_overflowed", |args: &Arguments| {
+const UNLESS_OVERFLOWED: Kernel = kernel!(partial, "unless_overflowed", |args: &Arguments| {
     let overflowed = args.arrays[1].as_boolean().true_count() > 0;
     if overflowed && args.mode == Mode::Ansi { Err(overflow(args.result)) } else { Ok(args.arrays[0].clone()) }
 });
 
 /// A cast that checks nothing, from integers to decimals or from those to their 256 bits. Arrow's checks each value.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Widen(Arrow, Signature);
+pub(in crate::functions) struct Widen(pub Arrow, Signature);
+
+impl Widen {
+    pub(in crate::functions) fn to(wider: Arrow) -> ScalarUDF {
+        Self(wider, Signature::any(1, Volatility::Immutable)).into()
+    }
+}
 
 fn widened(values: Expr, to: Arrow) -> Expr {
-    ScalarUDF::from(Widen(to, Signature::any(1, Volatility::Immutable))).call(vec![values])
+    Widen::to(to).call(vec![values])
 }
 
 impl ScalarUDFImpl for Widen {

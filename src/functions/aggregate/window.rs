@@ -7,7 +7,7 @@ use datafusion::logical_expr::{Expr, WindowUDF, cast, lit};
 
 use crate::error::{Result, bail};
 use crate::functions::conditional::case;
-use crate::functions::kernel::{At, Kernel};
+use crate::functions::kernel::At;
 use crate::functions::{Build, Function, Invocation, Kind, MANY, Reduction, Typed, function};
 use crate::types::{DataType, Value};
 
@@ -72,7 +72,7 @@ fn shifted(call: &mut Invocation, direction: i64) -> Result<Typed> {
 /// The rise since the last value that is not NULL. NULL after a reset: a fall, or a later start time.
 fn counter_diff(call: &mut Invocation) -> Result<Typed> {
     call.shown_frame = Some("ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW".into());
-    let kernel = Kernel::strict("counter", |args| {
+    let kernel = kernel!(strict, "counter", |args| {
         let checked = args.map2(|at: At, size: f64| match size < 0.0 {
             true => bail!(COUNTER_DIFF_NEGATIVE_COUNTER_VALUE, "A counter cannot be negative, but one is {size}."),
             false => Ok(at),

@@ -11,16 +11,16 @@ use crate::types::arrow::{field_of, list_of};
 use crate::types::cast::Mode;
 use crate::types::{DataType, StructField, Value, names_match, names_of};
 
-const FIELD: Kernel = Kernel::total("field", run_field);
-const MAP_VALUE: Kernel = Kernel::total("map_value", super::map::value_of);
-const ARRAY_ITEM: Kernel = Kernel::partial("array_item", |args| {
+const FIELD: Kernel = kernel!(total, "field", run_field);
+const MAP_VALUE: Kernel = kernel!(total, "map_value", super::map::value_of);
+const ARRAY_ITEM: Kernel = kernel!(partial, "array_item", |args| {
     pick(
         args,
         |index, _| Ok(index),
         |index, length| err!(INVALID_ARRAY_INDEX, "The index {index} is outside an array of {length} elements."),
     )
 });
-const ELEMENT_AT: Kernel = Kernel::partial("element_at", |args| {
+const ELEMENT_AT: Kernel = kernel!(partial, "element_at", |args| {
     let position = |index, length| match index {
         0 => Err(err!(INVALID_INDEX_OF_ZERO, "The first element has the index 1, not 0.")),
         1.. => Ok(index - 1),

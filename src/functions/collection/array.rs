@@ -14,37 +14,37 @@ use crate::types::{StructField, span};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("array_contains", 2..=2, |call| {
-        Ok(call.run_on(Kernel::total("array_contains", contains), sought(call)?, Boolean))
+        Ok(call.run_on(kernel!(total, "array_contains", contains), sought(call)?, Boolean))
     }),
     scalar("array_position", 2..=2, |call| {
-        Ok(call.run_on(Kernel::total("array_position", position), sought(call)?, Long))
+        Ok(call.run_on(kernel!(total, "array_position", position), sought(call)?, Long))
     }),
-    scalar("array_remove", 2..=2, |call| Ok(call.alike(Kernel::total("array_remove", remove), sought(call)?))),
+    scalar("array_remove", 2..=2, |call| Ok(call.alike(kernel!(total, "array_remove", remove), sought(call)?))),
     scalar("array_max", 1..=1, |call| {
-        extreme(call, Kernel::total("array_max", |args| run_extreme(args, Ordering::Greater)))
+        extreme(call, kernel!(total, "array_max", |args| run_extreme(args, Ordering::Greater)))
     }),
     scalar("array_min", 1..=1, |call| {
-        extreme(call, Kernel::total("array_min", |args| run_extreme(args, Ordering::Less)))
+        extreme(call, kernel!(total, "array_min", |args| run_extreme(args, Ordering::Less)))
     }),
     scalar("array_compact", 1..=1, |call| {
-        Ok(call.alike(Kernel::total("array_compact", compact), vec![call.array(0)?.0]))
+        Ok(call.alike(kernel!(total, "array_compact", compact), vec![call.array(0)?.0]))
     }),
     scalar("array_append", 2..=2, |call| insert(call, 1, call.literal(-1)?)),
     scalar("array_prepend", 2..=2, |call| insert(call, 1, call.literal(1)?)),
     scalar("array_insert", 3..=3, |call| insert(call, 2, call.arg(1, &Integer)?)),
     scalar("slice", 3..=3, |call| {
         Ok(call.alike(
-            Kernel::strict("slice", slice),
+            kernel!(strict, "slice", slice),
             vec![call.array(0)?.0, call.arg(1, &Integer)?, call.arg(2, &Integer)?],
         ))
     }),
     scalar("array_repeat", 2..=2, |call| {
         let args = vec![call.args[0].clone(), call.arg(1, &Integer)?];
-        Ok(call.run_on(Kernel::strict("array_repeat", repeat), args, DataType::array(call.type_of(0).clone(), true)))
+        Ok(call.run_on(kernel!(strict, "array_repeat", repeat), args, DataType::array(call.type_of(0).clone(), true)))
     }),
     scalar("flatten", 1..=1, |call| match call.array(0)? {
         (arrays, inner @ DataType::Array(..)) => {
-            Ok(call.run_on(Kernel::total("flatten", flatten), vec![arrays], inner))
+            Ok(call.run_on(kernel!(total, "flatten", flatten), vec![arrays], inner))
         }
         _ => Err(call.wrong_type(0, "ARRAY of ARRAY")),
     }),
@@ -52,7 +52,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         let mut args = call.args_as(&[DataType::array(Text, true), Text, Text])?;
         args.extend((args.len() == 2).then(|| args[1].clone()));
         args.push(call.literal(call.args.len() == 3)?);
-        Ok(call.run_on(Kernel::total("array_join", join), args, Text))
+        Ok(call.run_on(kernel!(total, "array_join", join), args, Text))
     }),
     scalar("arrays_zip", 1..=MANY, |call| {
         let (arrays, elements): (Vec<Typed>, Vec<DataType>) =
@@ -61,7 +61,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
             StructField::new(call.args[at as usize].name.clone().unwrap_or(format!("{at}")), element, true)
         };
         let row = DataType::Struct((0u32..).zip(elements).map(field).collect());
-        Ok(call.run_on(Kernel::total("arrays_zip", zip), arrays, DataType::array(row, false)))
+        Ok(call.run_on(kernel!(total, "arrays_zip", zip), arrays, DataType::array(row, false)))
     }),
 ];
 
@@ -110,7 +110,7 @@ fn run_extreme(args: &Arguments, better: Ordering) -> Result<ArrayRef> {
 }
 
 fn insert(call: &Invocation, element: usize, position: Typed) -> Result<Typed> {
-    Ok(call.alike(Kernel::strict("array_insert", run_insert), [call.with_element(element)?, vec![position]].concat()))
+    Ok(call.alike(kernel!(strict, "array_insert", run_insert), [call.with_element(element)?, vec![position]].concat()))
 }
 
 /// A position outside the array pads it with NULLs on that side.
@@ -197,12 +197,12 @@ fn zip(args: &Arguments) -> Result<ArrayRef> {
 
 pub(in crate::functions) fn reverse(call: &Invocation) -> Result<Typed> {
     let kernel =
-        Kernel::total("reverse_array", |args| picked(args.elements(0), args.map(|items: Span| places(items.rev()))?));
+        kernel!(total, "reverse_array", |args| picked(args.elements(0), args.map(|items: Span| places(items.rev()))?));
     Ok(call.alike(kernel, call.args.clone()))
 }
 
 pub(in crate::functions) fn concat(call: &Invocation) -> Result<Typed> {
-    let kernel = Kernel::total("concat_arrays", |args| {
+    let kernel = kernel!(total, "concat_arrays", |args| {
         let (source, starts) = joined(&(0..args.arrays.len()).map(|at| args.elements(at)).collect::<Vec<_>>())?;
         picked(&source, chained(args, &starts)?)
     });

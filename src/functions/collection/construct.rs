@@ -4,7 +4,7 @@ use arrow::array::{Array, ArrayRef, new_empty_array};
 use arrow::compute::interleave;
 
 use crate::error::{Result, bail};
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::kernel::Arguments;
 use crate::functions::{Context, Invocation, Typed};
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
 
@@ -29,7 +29,7 @@ pub(super) fn array(call: &mut Invocation) -> Result<Typed> {
     if elements.is_empty() {
         return Typed::of_array(&list_of(Offsets::new_zeroed(1), nothing(), None)?, data_type);
     }
-    let kernel = Kernel::total("array", |args| {
+    let kernel = kernel!(total, "array", |args| {
         row_by_row(args.arrays, args.rows).and_then(|(offsets, values)| list_of(offsets, values, None))
     });
     Ok(kernel.call(elements, data_type, call.context).never_null())
@@ -46,7 +46,7 @@ pub(super) fn map(call: &mut Invocation) -> Result<Typed> {
     if keys.is_empty() {
         return Typed::of_array(&map_of(Offsets::new_zeroed(1), nothing(), nothing(), None)?, data_type);
     }
-    Ok(Kernel::strict("map", run_map).call([keys, values].concat(), data_type, call.context).never_null())
+    Ok(kernel!(strict, "map", run_map).call([keys, values].concat(), data_type, call.context).never_null())
 }
 
 fn run_map(args: &Arguments) -> Result<ArrayRef> {
@@ -89,7 +89,7 @@ fn named(names: Vec<String>, values: Vec<Typed>, context: &Context) -> Result<Ty
     if values.is_empty() {
         return Typed::of_array(&struct_of(&[], Vec::new(), None, 1)?, data_type);
     }
-    Ok(Kernel::total("struct", |args| struct_of(args.result.fields(), args.arrays.to_vec(), None, args.rows))
+    Ok(kernel!(total, "struct", |args| struct_of(args.result.fields(), args.arrays.to_vec(), None, args.rows))
         .call(values, data_type, context)
         .never_null())
 }

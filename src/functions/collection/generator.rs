@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, Int32Array};
 
 use crate::error::{Result, bail};
-use crate::functions::kernel::{Arguments, Kernel, offsets};
+use crate::functions::kernel::{Arguments, offsets};
 use crate::functions::{Function, Invocation, Kind, MANY, Typed, function};
 use crate::types::arrow::{list_of, struct_of};
 use crate::types::{DataType, StructField, span};
@@ -32,7 +32,7 @@ fn explode(call: &Invocation, mut columns: Vec<StructField>) -> Result<Typed> {
         }
         _ => return Err(call.wrong_type(0, "ARRAY or MAP")),
     }
-    Ok(Kernel::total("explode", run_explode).call(
+    Ok(kernel!(total, "explode", run_explode).call(
         call.args.clone(),
         DataType::array(DataType::Struct(columns), false),
         call.context,

@@ -23,37 +23,37 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         let (array, element) = call.array(0)?;
         let lambda = any_lambda(call, 1, &[element, Integer], 1)?;
         let result = DataType::array(lambda.result.clone(), true);
-        Kernel::total("transform", transform).call_with(vec![array], vec![lambda], result, call.context)
+        kernel!(total, "transform", transform).call_with(vec![array], vec![lambda], result, call.context)
     })
     .lambdas_from(1),
     scalar("filter", 2..=2, |call| {
         let (array, element) = call.array(0)?;
-        tested(call, Kernel::total("filter", filter), array.clone(), &[element, Integer], array.data_type)
+        tested(call, kernel!(total, "filter", filter), array.clone(), &[element, Integer], array.data_type)
     })
     .lambdas_from(1),
-    scalar("exists", 2..=2, |call| quantified(call, Kernel::total("exists", |args| search(args, true))))
+    scalar("exists", 2..=2, |call| quantified(call, kernel!(total, "exists", |args| search(args, true))))
         .lambdas_from(1),
-    scalar("forall", 2..=2, |call| quantified(call, Kernel::total("forall", |args| search(args, false))))
+    scalar("forall", 2..=2, |call| quantified(call, kernel!(total, "forall", |args| search(args, false))))
         .lambdas_from(1),
     scalar("aggregate,reduce", 3..=4, aggregate).lambdas_from(2),
     scalar("zip_with", 3..=3, |call| {
         let ((left, a), (right, b)) = (call.array(0)?, call.array(1)?);
         let lambda = any_lambda(call, 2, &[a, b], 2)?;
         let result = DataType::array(lambda.result.clone(), true);
-        Kernel::total("zip_with", zip_with).call_with(vec![left, right], vec![lambda], result, call.context)
+        kernel!(total, "zip_with", zip_with).call_with(vec![left, right], vec![lambda], result, call.context)
     })
     .lambdas_from(2),
     scalar("map_filter", 2..=2, |call| {
         let (map, types) = call.map(0)?;
-        tested(call, Kernel::total("map_filter", filter), map.clone(), &types, map.data_type)
+        tested(call, kernel!(total, "map_filter", filter), map.clone(), &types, map.data_type)
     })
     .lambdas_from(1),
     scalar("transform_keys", 2..=2, |call| {
-        of_entries(call, 0, Kernel::strict("transform_keys", |args| replace(args, 0)))
+        of_entries(call, 0, kernel!(strict, "transform_keys", |args| replace(args, 0)))
     })
     .lambdas_from(1),
     scalar("transform_values", 2..=2, |call| {
-        of_entries(call, 1, Kernel::total("transform_values", |args| replace(args, 1)))
+        of_entries(call, 1, kernel!(total, "transform_values", |args| replace(args, 1)))
     })
     .lambdas_from(1),
     scalar("map_zip_with", 3..=3, map_zip_with).lambdas_from(2),
@@ -181,7 +181,7 @@ fn aggregate(call: &mut Invocation) -> Result<Typed> {
         call.shown_as = Some(format!("{}({}, {identity})", call.name, call.sql_of_args(0)));
     }
     let result = lambdas.last().map_or(state, |last| last.result.clone());
-    Kernel::total("aggregate", fold).call_with(vec![array, call.args[1].clone()], lambdas, result, call.context)
+    kernel!(total, "aggregate", fold).call_with(vec![array, call.args[1].clone()], lambdas, result, call.context)
 }
 
 /// Takes one element of every row at a time. With the longest arrays first, those that go on are always a prefix.
@@ -238,7 +238,7 @@ fn map_zip_with(call: &mut Invocation) -> Result<Typed> {
     let maps = call.args_as(&[&left, &right].map(|value| DataType::map(key.clone(), value.clone(), true)))?;
     let lambda = any_lambda(call, 2, &[key.clone(), left, right], 3)?;
     let result = call.map_type(key, lambda.result.clone())?;
-    Kernel::total("map_zip_with", run_map_zip_with).call_with(maps, vec![lambda], result, call.context)
+    kernel!(total, "map_zip_with", run_map_zip_with).call_with(maps, vec![lambda], result, call.context)
 }
 
 fn run_map_zip_with(args: &Arguments) -> Result<ArrayRef> {

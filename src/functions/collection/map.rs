@@ -15,24 +15,24 @@ use crate::types::text::TextFormat;
 use crate::types::{StructField, span};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
-    scalar("map_keys", 1..=1, |call| part(call, 0, Kernel::total("map_keys", |args| run_part(args, 0)))),
-    scalar("map_values", 1..=1, |call| part(call, 1, Kernel::total("map_values", |args| run_part(args, 1)))),
+    scalar("map_keys", 1..=1, |call| part(call, 0, kernel!(total, "map_keys", |args| run_part(args, 0)))),
+    scalar("map_values", 1..=1, |call| part(call, 1, kernel!(total, "map_values", |args| run_part(args, 1)))),
     scalar("map_entries", 1..=1, |call| {
         let (map, [key, value]) = call.map(0)?;
         let entry = DataType::Struct(vec![StructField::new("key", key, false), StructField::new("value", value, true)]);
-        Ok(call.run_on(Kernel::total("map_entries", entries), vec![map], DataType::array(entry, false)))
+        Ok(call.run_on(kernel!(total, "map_entries", entries), vec![map], DataType::array(entry, false)))
     }),
     scalar("map_contains_key", 2..=2, |call| {
         call.call("array_contains", [call.call("map_keys", [call.map(0)?.0])?, call.args[1].clone()])
     }),
     scalar("map_from_arrays", 2..=2, |call| {
         let ((keys, key), (values, value)) = (call.array(0)?, call.array(1)?);
-        Ok(call.run_on(Kernel::strict("map_from_arrays", from_arrays), vec![keys, values], call.map_type(key, value)?))
+        Ok(call.run_on(kernel!(strict, "map_from_arrays", from_arrays), vec![keys, values], call.map_type(key, value)?))
     }),
     scalar("map_from_entries", 1..=1, |call| match call.array(0)? {
         (entries, DataType::Struct(pair)) if pair.len() == 2 => {
             let result = call.map_type(pair[0].data_type.clone(), pair[1].data_type.clone())?;
-            Ok(call.run_on(Kernel::strict("map_from_entries", from_entries), vec![entries], result))
+            Ok(call.run_on(kernel!(strict, "map_from_entries", from_entries), vec![entries], result))
         }
         _ => Err(call.wrong_type(0, "ARRAY of pairs")),
     }),
@@ -41,10 +41,10 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
             return convert(call.call("map", [])?, &DataType::map(Text, Text, false), call.context);
         }
         (0..call.args.len()).try_for_each(|at| call.map(at).map(drop))?;
-        Ok(call.alike(Kernel::strict("map_concat", concat), call.unified(&call.args)?.0))
+        Ok(call.alike(kernel!(strict, "map_concat", concat), call.unified(&call.args)?.0))
     }),
     scalar("str_to_map", 3..=3, |call| {
-        call.run(Kernel::strict("str_to_map", from_text), &[Text, Text, Text], DataType::map(Text, Text, true))
+        call.run(kernel!(strict, "str_to_map", from_text), &[Text, Text, Text], DataType::map(Text, Text, true))
     })
     .defaults(&[Str(","), Str(":")]),
 ];

@@ -44,7 +44,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("size,cardinality", 1..=1, size),
     scalar("array_size", 1..=1, |call| {
         Ok(call.run_on(
-            Kernel::total("array_size", |args| args.map(|items: Span| items.len())),
+            kernel!(total, "array_size", |args| args.map(|items: Span| items.len())),
             vec![call.array(0)?.0],
             DataType::Integer,
         ))
@@ -141,7 +141,7 @@ impl Invocation<'_> {
 
 fn size(call: &mut Invocation) -> Result<Typed> {
     let input = call.map(0).map(|(map, _)| map).or_else(|_| call.array(0).map(|(array, _)| array));
-    let kernel = Kernel::total("size", |args| {
+    let kernel = kernel!(total, "size", |args| {
         args.map(|items: Option<Span>| {
             items.map(|items| items.len() as i64).or((args.mode == Mode::Legacy).then_some(-1))
         })

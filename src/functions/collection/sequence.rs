@@ -5,7 +5,7 @@ use arrow::array::ArrayRef;
 use crate::error::{Result, bail};
 use crate::functions::datetime::arithmetic::{as_calendar_interval, moved};
 use crate::functions::datetime::zone_for;
-use crate::functions::kernel::{Arguments, Budget, Kernel};
+use crate::functions::kernel::{Arguments, Budget};
 use crate::functions::{Invocation, Typed};
 use crate::types::DataType;
 use crate::types::calendar_interval::CalendarInterval;
@@ -16,14 +16,14 @@ pub(super) fn sequence(call: &mut Invocation) -> Result<Typed> {
     let (mut args, element) = call.unified(call.args.iter().take(if is_step_apart { 2 } else { 3 }))?;
     let step = call.args.get(2).map(|step| &step.data_type);
     let kernel = if element.is_integral() {
-        Kernel::strict("sequence", of_numbers)
+        kernel!(strict, "sequence", of_numbers)
     } else if element.is_datetime() && step.is_none_or(DataType::is_span) {
         let has_days = |step: &DataType| !matches!(step, DataType::DayTimeInterval(first, _) if *first > crate::types::IntervalUnit::Day);
         if element == DataType::Date && !step.is_none_or(has_days) {
             bail!(FAILED_FUNCTION_CALL, "A `sequence` of dates needs a step of days or months.");
         }
         args.extend(call.args.get(2).map(|step| as_calendar_interval(call, step.clone())));
-        Kernel::strict("sequence_of_times", of_times)
+        kernel!(strict, "sequence_of_times", of_times)
     } else {
         bail!(
             DATATYPE_MISMATCH.SEQUENCE_WRONG_INPUT_TYPES,

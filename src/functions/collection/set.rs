@@ -5,27 +5,27 @@ use datafusion::common::HashSet;
 
 use super::{Span, identities, is_null, joined, picked, places};
 use crate::error::Result;
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::kernel::Arguments;
 use crate::functions::{Function, Invocation, Typed, scalar};
 use crate::types::DataType;
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("array_distinct", 1..=1, |call| {
         let (array, element) = call.array(0)?;
-        call.require_orderable(&element).map(|()| call.alike(Kernel::total("array_distinct", distinct), vec![array]))
+        call.require_orderable(&element).map(|()| call.alike(kernel!(total, "array_distinct", distinct), vec![array]))
     }),
     scalar("array_union", 2..=2, |call| {
         let both = super::array::concat(&Invocation::new(call.name, two_arrays(call)?, call.context))?;
         call.call("array_distinct", [both])
     }),
     scalar("array_intersect", 2..=2, |call| {
-        Ok(call.alike(Kernel::total("array_intersect", |args| sieve(args, true)), two_arrays(call)?))
+        Ok(call.alike(kernel!(total, "array_intersect", |args| sieve(args, true)), two_arrays(call)?))
     }),
     scalar("array_except", 2..=2, |call| {
-        Ok(call.alike(Kernel::total("array_except", |args| sieve(args, false)), two_arrays(call)?))
+        Ok(call.alike(kernel!(total, "array_except", |args| sieve(args, false)), two_arrays(call)?))
     }),
     scalar("arrays_overlap", 2..=2, |call| {
-        Ok(call.run_on(Kernel::total("arrays_overlap", overlap), two_arrays(call)?, DataType::Boolean))
+        Ok(call.run_on(kernel!(total, "arrays_overlap", overlap), two_arrays(call)?, DataType::Boolean))
     }),
 ];
 

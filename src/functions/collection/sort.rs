@@ -6,7 +6,7 @@ use arrow::datatypes::Int32Type;
 
 use super::{Span, comparator, is_null, picked, places};
 use crate::error::{Result, bail};
-use crate::functions::kernel::{Arguments, Kernel, offsets};
+use crate::functions::kernel::{Arguments, offsets};
 use crate::functions::{Invocation, Typed};
 use crate::types::{DataType, span};
 
@@ -15,7 +15,7 @@ const DEFAULT_COMPARISON: &str = "lambdafunction((IF(((x IS NULL) AND (x IS NULL
     (IF((x IS NULL), -1, (IF((x < x), -1, (IF((x > x), 1, 0)))))))))), x, x)";
 
 pub(super) fn sort_array(call: &mut Invocation) -> Result<Typed> {
-    let kernel = Kernel::total("sort_array", |args| {
+    let kernel = kernel!(total, "sort_array", |args| {
         let compare = comparator(args.elements(0), args.elements(0))?;
         let sorted = |items: Span, ascending: bool| {
             let mut order = places(items);
@@ -35,7 +35,7 @@ pub(super) fn array_sort(call: &mut Invocation) -> Result<Typed> {
         let comparison = DEFAULT_COMPARISON.replace('x', "namedlambdavariable()");
         call.shown_as = Some(format!("array_sort({}, {comparison})", array.sql));
         call.require_orderable(&element)?;
-        return Ok(call.alike(Kernel::total("array_sort", nulls_last), vec![array]));
+        return Ok(call.alike(kernel!(total, "array_sort", nulls_last), vec![array]));
     }
     let comparison = call.lambda(1, &[element.clone(), element], 2, |call| match call.type_of(1) {
         DataType::Integer => Ok(call.args[1].clone()),
@@ -46,7 +46,7 @@ pub(super) fn array_sort(call: &mut Invocation) -> Result<Typed> {
             other.sql()
         ),
     })?;
-    Kernel::strict("array_sort_by", by_lambda).call_with(
+    kernel!(strict, "array_sort_by", by_lambda).call_with(
         vec![array.clone()],
         vec![comparison],
         array.data_type,

@@ -12,16 +12,16 @@ use crate::types::span;
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("vector_inner_product", 2..=2, |call| {
-        of_two(call, Kernel::strict("vector_inner_product", |args| pairs(args, |a, b| Some(dot(a, b)))))
+        of_two(call, kernel!(strict, "vector_inner_product", |args| pairs(args, |a, b| Some(dot(a, b)))))
     }),
     scalar("vector_l2_distance", 2..=2, |call| {
-        let kernel = Kernel::strict("vector_l2_distance", |args| {
+        let kernel = kernel!(strict, "vector_l2_distance", |args| {
             pairs(args, |a, b| Some(a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b)).sqrt()))
         });
         of_two(call, kernel)
     }),
     scalar("vector_cosine_similarity", 2..=2, |call| {
-        let kernel = Kernel::strict("vector_cosine_similarity", |args| {
+        let kernel = kernel!(strict, "vector_cosine_similarity", |args| {
             pairs(args, |a, b| {
                 Some((dot(a, a) * dot(b, b)).sqrt()).filter(|size| *size != 0.0).map(|size| dot(a, b) / size)
             })
@@ -29,7 +29,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         of_two(call, kernel)
     }),
     scalar("vector_norm", 1..=2, |call| {
-        let kernel = Kernel::strict("vector_norm", |args| {
+        let kernel = kernel!(strict, "vector_norm", |args| {
             args.map2(|items: Span, degree: f64| {
                 floats(args.elements(0), items).map(|vector| norm(vector, degree).map(f64::from))
             })
@@ -37,13 +37,13 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         with_degree(call, kernel, Float)
     }),
     scalar("vector_normalize", 1..=2, |call| {
-        with_degree(call, Kernel::strict("vector_normalize", normalize), DataType::array(Float, true))
+        with_degree(call, kernel!(strict, "vector_normalize", normalize), DataType::array(Float, true))
     }),
     function(Kind::Aggregate, "vector_sum", 1..=1, |call| {
-        combined(call, Kernel::strict("vector_sum", |args| total(args, false)))
+        combined(call, kernel!(strict, "vector_sum", |args| total(args, false)))
     }),
     function(Kind::Aggregate, "vector_avg", 1..=1, |call| {
-        combined(call, Kernel::strict("vector_avg", |args| total(args, true)))
+        combined(call, kernel!(strict, "vector_avg", |args| total(args, true)))
     }),
 ];
 

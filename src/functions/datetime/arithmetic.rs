@@ -13,15 +13,15 @@ use crate::types::calendar_interval::CalendarInterval;
 use crate::types::datetime::{self, MICROS_PER_DAY};
 use crate::types::{Value, Zone, interval};
 
-pub(super) const ADD_MONTHS: Kernel = Kernel::total("add_months", |args| {
+pub(super) const ADD_MONTHS: Kernel = kernel!(total, "add_months", |args| {
     args.zip_integers(|days, months| datetime::add_months(days as i32, months as i32).map(i64::from))
 });
-const ADD_DAYS: Kernel = Kernel::total("date_add", |args| args.zip_integers(i64::checked_add));
-const SUBTRACT_DAYS: Kernel = Kernel::total("date_sub", |args| args.zip_integers(i64::checked_sub));
+const ADD_DAYS: Kernel = kernel!(total, "date_add", |args| args.zip_integers(i64::checked_add));
+const SUBTRACT_DAYS: Kernel = kernel!(total, "date_sub", |args| args.zip_integers(i64::checked_sub));
 const ADD_DAY_INTERVAL: Kernel =
-    Kernel::total("date_add_interval", |args| args.zip_integers(|days, micros| Some(days + micros / MICROS_PER_DAY)));
-const MOVE_TIMESTAMP: Kernel = Kernel::strict("timestamp_add", run_move);
-const DIFFERENCE: Kernel = Kernel::total("timestamp_difference", |args| args.zip_integers(i64::checked_sub));
+    kernel!(total, "date_add_interval", |args| args.zip_integers(|days, micros| Some(days + micros / MICROS_PER_DAY)));
+const MOVE_TIMESTAMP: Kernel = kernel!(strict, "timestamp_add", run_move);
+const DIFFERENCE: Kernel = kernel!(total, "timestamp_difference", |args| args.zip_integers(i64::checked_sub));
 
 /// `None` if the operands are no business of dates.
 pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bool) -> Result<Option<Typed>> {
@@ -106,7 +106,7 @@ fn parts_of(interval: Value) -> Option<CalendarInterval> {
 }
 
 pub(in crate::functions) fn as_calendar_interval(call: &Invocation, interval: Typed) -> Typed {
-    let kernel = Kernel::total("calendar_interval", |args| args.map(|interval| parts_of(interval).map(Value::from)));
+    let kernel = kernel!(total, "calendar_interval", |args| args.map(|interval| parts_of(interval).map(Value::from)));
     call.run_on(kernel, vec![interval], DataType::CalendarInterval)
 }
 

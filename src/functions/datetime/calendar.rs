@@ -7,7 +7,7 @@ use super::arithmetic::{self, moved};
 use super::{moment, zone_for};
 use crate::error::{Result, bail, excerpt};
 use crate::functions::conversion::convert;
-use crate::functions::kernel::{Arguments, Kernel, overflow};
+use crate::functions::kernel::{Arguments, overflow};
 use crate::functions::{Flag, Function, Invocation, Typed, partial, scalar, total};
 use crate::types::DataType::{self, Boolean, Date, Double, Integer, Long, String as Text, Timestamp};
 use crate::types::calendar_interval::CalendarInterval;
@@ -44,7 +44,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         call.name = "timestampadd";
         let moment = moment(call, 2)?;
         Ok(call.run_on(
-            Kernel::strict("timestampadd", add),
+            kernel!(strict, "timestampadd", add),
             vec![call.args[0].clone(), call.arg(1, &Long)?, moment.clone()],
             moment.data_type,
         ))
@@ -54,7 +54,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         // Both pass through the session's zone, so a time that a clock skips there moves on.
         let clock = |at| convert(call.arg(at, &Timestamp)?, &DataType::TimestampNtz, call.context);
         Ok(call.run_on(
-            Kernel::total("timestampdiff", difference),
+            kernel!(total, "timestampdiff", difference),
             vec![call.args[0].clone(), clock(1)?, clock(2)?],
             Long,
         ))
@@ -62,7 +62,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("time_bucket", 2..=3, time_bucket),
     // For `window`: the start of each window that holds a time, given their length, their step and their offset.
     scalar("window starts", 4..=4, |call| {
-        let kernel = Kernel::strict("window_starts", |args| {
+        let kernel = kernel!(strict, "window_starts", |args| {
             let mut budget = crate::functions::kernel::Budget::default();
             args.map4(|time: i64, length: i64, step: i64, offset: i64| {
                 let last = time.wrapping_sub(time.wrapping_sub(offset).rem_euclid(step));
@@ -79,7 +79,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     }),
     // The same for `window` and `session_window`: a time with elapsed time added.
     scalar("window end", 2..=2, |call| {
-        let kernel = Kernel::strict("window_end", |args| {
+        let kernel = kernel!(strict, "window_end", |args| {
             args.map2(|start: i64, length: CalendarInterval| {
                 let length = CalendarInterval {
                     days: 0,
@@ -223,7 +223,7 @@ fn time_bucket(call: &mut Invocation) -> Result<Typed> {
     if call.args[0].value()?.stored_integer().is_some_and(|size| size <= 0) {
         return Err(call.out_of_range(0, "positive"));
     }
-    let kernel = Kernel::total("time_bucket", |args| {
+    let kernel = kernel!(total, "time_bucket", |args| {
         let zone = zone_for(args.result, args);
         args.map3(|size: CalendarInterval, time: i64, origin: i64| {
             let length = i64::from(size.days) * MICROS_PER_DAY + size.micros;

@@ -4,7 +4,6 @@ use chrono::{Datelike, NaiveDate};
 
 use super::wall_clock;
 use crate::error::{Result, bail};
-use crate::functions::kernel::Kernel;
 use crate::functions::{Function, Invocation, Typed, scalar, total};
 use crate::types::DataType::{self, Date, Integer, String as Text};
 use crate::types::IntervalUnit::{self, Day, Hour, Minute, Month, Second, Year};
@@ -17,7 +16,7 @@ macro_rules! of_date {
     ($names:literal, $field:expr) => {
         scalar($names, 1..=1, |call| {
             const FIELD: fn(i32, NaiveDate) -> i64 = $field;
-            let kernel = Kernel::total($names, |args| {
+            let kernel = kernel!(total, $names, |args| {
                 args.map(|days: i64| {
                     let (year, date) = datetime::civil(days as i32);
                     FIELD(year, date)
@@ -33,7 +32,7 @@ macro_rules! of_time {
     ($name:literal, $unit:expr, $count:expr) => {
         scalar($name, 1..=1, |call| {
             let kernel =
-                Kernel::total($name, |args| args.map(|micros: i64| datetime::split(micros).1 / $unit % $count));
+                kernel!(total, $name, |args| args.map(|micros: i64| datetime::split(micros).1 / $unit % $count));
             Ok(kernel.call(vec![clock(call, 0)?], Integer, call.context))
         })
     };
@@ -98,7 +97,7 @@ fn extract(call: &mut Invocation) -> Result<Typed> {
             bail!(INVALID_EXTRACT_FIELD, "{} has no field `{field}`.", source.sql())
         }
         (_, Some(Second)) => {
-            let kernel = Kernel::total("seconds", |args| {
+            let kernel = kernel!(total, "seconds", |args| {
                 args.map(|micros: i64| i128::from(micros.rem_euclid(MICROS_PER_MINUTE)))
             });
             Ok(kernel.call(vec![clock(call, 1)?], SECONDS, call.context))
@@ -108,7 +107,7 @@ fn extract(call: &mut Invocation) -> Result<Typed> {
 }
 
 fn of_interval(call: &Invocation, unit: IntervalUnit) -> Result<Typed> {
-    let kernel = Kernel::total("interval_field", |args| {
+    let kernel = kernel!(total, "interval_field", |args| {
         args.map2(|interval: Value, unit: &str| {
             let (months, days, micros) = match interval {
                 Value::CalendarInterval(months, days, micros) => (months.into(), days.into(), micros),

@@ -24,7 +24,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     })
     .defaults(&[Int(0), Int(0)]),
     scalar("make_dt_interval", 0..=4, |call| {
-        let kernel = Kernel::strict("make_dt_interval", |args| {
+        let kernel = kernel!(strict, "make_dt_interval", |args| {
             args.map4(|days: i64, hours, minutes, seconds| {
                 let micros =
                     days.checked_mul(MICROS_PER_DAY).and_then(|days| days.checked_add(time(hours, minutes, seconds)?));
@@ -34,7 +34,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         of_parts(call, 3, kernel, interval::FULL_DAY_TIME)
     }),
     scalar("make_interval,try_make_interval", 0..=7, |call| {
-        let kernel = Kernel::partial("make_interval", |args| {
+        let kernel = kernel!(partial, "make_interval", |args| {
             args.map7(|years: i64, months: i64, weeks: i64, days: i64, hours, minutes, seconds| {
                 let (months, days) = (i32::try_from(years * 12 + months).ok(), i32::try_from(weeks * 7 + days).ok());
                 let whole =
@@ -70,7 +70,7 @@ fn timestamp(call: &mut Invocation, result: DataType) -> Result<Typed> {
     let (local, zone) = match call.args.as_slice() {
         [_] => (convert(call.arg(0, &Date)?, &TimestampNtz, call.context)?, 1),
         [_, time] | [_, time, _] if matches!(time.data_type, DataType::Time(_) | DataType::Null) => {
-            let kernel = Kernel::total("date_and_time", |args| {
+            let kernel = kernel!(total, "date_and_time", |args| {
                 args.zip_integers(|days, time| datetime::join(days as i32, time))
             });
             (call.run_on(kernel, vec![call.arg(0, &Date)?, time.clone()], TimestampNtz), 2)
@@ -78,14 +78,14 @@ fn timestamp(call: &mut Invocation, result: DataType) -> Result<Typed> {
         [_, _] | [_, _, _] => return Err(call.wrong_type(1, "TIME")),
         [_, _, _, _, _, _, ..] => {
             let parts = [Integer, Integer, Integer, Integer, Integer, DataType::Decimal(16, 6)];
-            (call.run(Kernel::partial("make_timestamp", wall_clock), &parts, TimestampNtz)?, 6)
+            (call.run(kernel!(partial, "make_timestamp", wall_clock), &parts, TimestampNtz)?, 6)
         }
         _ => return Err(call.wrong_count("1 to 3, 6 or 7")),
     };
     if call.args.len() == zone || result == TimestampNtz {
         return convert(local, &result, call.context);
     }
-    let kernel = Kernel::partial("at_zone", |args| {
+    let kernel = kernel!(partial, "at_zone", |args| {
         let mut zones = args.memo.compiler(zone_named);
         args.map2(|local: i64, zone: &str| zones.get(zone)?.to_instant(local).ok_or_else(|| overflow(args.result)))
     });

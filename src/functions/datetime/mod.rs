@@ -9,7 +9,7 @@ pub(super) mod text;
 use arrow::array::ArrayRef;
 
 use super::conversion::convert;
-use super::kernel::{Arguments, Kernel, overflow};
+use super::kernel::{Arguments, overflow};
 use super::{Function, Invocation, Typed, scalar, total};
 use crate::error::{Result, bail, err, excerpt};
 use crate::types::DataType::{self, Date, Integer, Long, String as Text, Timestamp, TimestampNtz};
@@ -95,7 +95,7 @@ fn counted(
     if !takes(call.type_of(0)) && *call.type_of(0) != DataType::Null {
         return Err(call.wrong_type(0, &wanted.sql()));
     }
-    let kernel = Kernel::total("units_since_1970", |args| args.map2(i64::div_euclid));
+    let kernel = kernel!(total, "units_since_1970", |args| args.map2(i64::div_euclid));
     Ok(call.run_on(kernel, vec![call.arg(0, &wanted)?, call.literal(unit)?], result))
 }
 
@@ -116,12 +116,12 @@ fn from_count(call: &Invocation, count: Typed, unit: i64) -> Result<Typed> {
             _ => args.map2(|count: i64, unit: i64| count.checked_mul(unit).ok_or_else(|| overflow(&Timestamp))),
         }
     }
-    Ok(call.run_on(Kernel::strict("timestamp_of_count", run), vec![count, call.literal(unit)?], Timestamp))
+    Ok(call.run_on(kernel!(strict, "timestamp_of_count", run), vec![count, call.literal(unit)?], Timestamp))
 }
 
 /// Reads a wall-clock time of the first zone on a clock of the second.
 fn shifted(call: &Invocation, args: [Typed; 3]) -> Result<Typed> {
-    let kernel = Kernel::strict("convert_timezone", |args| {
+    let kernel = kernel!(strict, "convert_timezone", |args| {
         let [mut sources, mut targets] = [(); 2].map(|()| args.memo.compiler(zone_named));
         args.map3(|source: &str, target: &str, local: i64| {
             let instant = sources.get(source)?.to_instant(local).ok_or_else(|| overflow(args.result))?;

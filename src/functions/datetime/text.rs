@@ -5,7 +5,7 @@ use arrow::array::ArrayRef;
 use super::{now, zone_for};
 use crate::error::{Result, err, excerpt};
 use crate::functions::conversion::{cast, convert};
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::kernel::Arguments;
 use crate::functions::{Function, Invocation, Str, Typed, scalar};
 use crate::types::DataType::{self, Date, Long, String as Text, Timestamp, TimestampNtz};
 use crate::types::Value;
@@ -20,7 +20,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         _ => format(call, call.arg(0, &Timestamp)?),
     }),
     scalar("from_unixtime", 2..=2, |call| {
-        let kernel = Kernel::total("seconds_as_instant", |args| {
+        let kernel = kernel!(total, "seconds_as_instant", |args| {
             args.map(|seconds: i64| seconds.wrapping_mul(MICROS_PER_SECOND))
         });
         format(call, call.run(kernel, &[Long], Timestamp)?)
@@ -53,7 +53,7 @@ fn pattern(call: &Invocation, check: impl Fn(&str, bool) -> Result<Pattern>) -> 
 }
 
 fn format(call: &Invocation, time: Typed) -> Result<Typed> {
-    let kernel = Kernel::total("date_format", |args| {
+    let kernel = kernel!(total, "date_format", |args| {
         let zone = zone_for(&args.types[0], args);
         let mut patterns = args.memo.compiler(|text| Pattern::for_writing(text, args.policies.legacy_patterns, zone));
         args.map2(|instant: i64, pattern: &str| {
@@ -85,7 +85,7 @@ fn by_pattern(call: &Invocation, to: DataType) -> Result<Typed> {
         return by_cast(call, call.args[0].clone(), to);
     }
     Ok(call.run_on(
-        Kernel::partial("parse_timestamp", parse),
+        kernel!(partial, "parse_timestamp", parse),
         vec![call.arg(0, &Text)?, pattern(call, Pattern::for_parsing)?],
         to,
     ))
@@ -115,7 +115,7 @@ fn unix_timestamp(call: &mut Invocation) -> Result<Typed> {
     }
     let time = by_pattern(call, if *call.type_of(0) == TimestampNtz { TimestampNtz } else { Timestamp })?;
     Ok(call.run_on(
-        Kernel::total("unix_timestamp", |args| args.map(|micros: i64| micros / MICROS_PER_SECOND)),
+        kernel!(total, "unix_timestamp", |args| args.map(|micros: i64| micros / MICROS_PER_SECOND)),
         vec![time],
         Long,
     ))

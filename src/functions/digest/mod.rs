@@ -30,11 +30,13 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     total("crc32", &[Binary], Long, |args| args.map(|bytes: &[u8]| i64::from(crc32fast::hash(bytes)))),
     strict("hmac", &[Binary, Binary, Text], Binary, |args| args.map3(hmac)).defaults(&[Str("SHA-256")]),
-    scalar("hash", 1..=MANY, |call| of_row(call, Kernel::total("hash", |args| run_hash(args, hash::murmur3)), Integer)),
+    scalar("hash", 1..=MANY, |call| {
+        of_row(call, kernel!(total, "hash", |args| run_hash(args, hash::murmur3)), Integer)
+    }),
     scalar("xxhash64", 1..=MANY, |call| of_row(call, XXHASH64, Long)),
 ];
 
-const XXHASH64: Kernel = Kernel::total("xxhash64", |args| run_hash(args, hash::xxhash64));
+const XXHASH64: Kernel = kernel!(total, "xxhash64", |args| run_hash(args, hash::xxhash64));
 
 fn hex_digest<D: Digest>(bytes: &[u8]) -> String {
     HEXLOWER.encode(&D::digest(bytes))

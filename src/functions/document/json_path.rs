@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use arrow::array::{Array, ArrayRef};
 
 use crate::error::{Result, bail};
-use crate::functions::kernel::{Arguments, Kernel};
+use crate::functions::kernel::Arguments;
 use crate::functions::{Function, Invocation, Kind, MANY, Typed, function, scalar, total};
 use crate::storage::loose_json;
 use crate::types::DataType::{self, Integer, String as Text};
@@ -23,7 +23,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         args.map(|json| loosely(json, |json| elements(json).map(|items| items.len())))
     }),
     scalar("json_object_keys", 1..=1, |call| {
-        let kernel = Kernel::total("json_object_keys", |args| {
+        let kernel = kernel!(total, "json_object_keys", |args| {
             args.map(|json| {
                 loosely(json, |json| {
                     Some(members(json)?.into_iter().map(|(name, _)| name.into_owned()).collect::<Vec<_>>())
@@ -142,7 +142,7 @@ fn json_tuple(call: &mut Invocation) -> Result<Typed> {
     }
     let row =
         DataType::Struct((1..call.args.len()).map(|at| StructField::new(format!("c{}", at - 1), Text, true)).collect());
-    call.run(Kernel::total("json_tuple", run_tuple), &vec![Text; call.args.len()], DataType::array(row, false))
+    call.run(kernel!(total, "json_tuple", run_tuple), &vec![Text; call.args.len()], DataType::array(row, false))
 }
 
 fn run_tuple(args: &Arguments) -> Result<ArrayRef> {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 
-use super::kernel::{Arguments, At, Kernel};
+use super::kernel::{Arguments, At};
 use super::{Function, Invocation, Typed, scalar};
 use crate::conf::{CORRUPT_COLUMN, JSON_OMITS_NULLS, TIME_PARSER, TIME_ZONE};
 use crate::error::{Result, bail};
@@ -20,7 +20,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("to_json,to_csv,to_xml", 1..=2, |call| {
         call.show_first(1);
         require_root(call, call.type_of(0))?;
-        Ok(call.run_on(Kernel::total("write_document", run_write), vec![call.args[0].clone(), recipe(call, 1)?], Text))
+        Ok(call.run_on(kernel!(total, "write_document", run_write), vec![call.args[0].clone(), recipe(call, 1)?], Text))
     }),
     scalar("schema_of_json,schema_of_csv,schema_of_xml", 1..=2, |call| {
         call.show_first(1);
@@ -100,7 +100,7 @@ fn read(call: &mut Invocation) -> Result<Typed> {
     if matches!(result, DataType::Map(..)) {
         call.shown_as = Some("entries".into());
     }
-    let kernel = Kernel::strict("read_document", |args| match kept_format(args)? {
+    let kernel = kernel!(strict, "read_document", |args| match kept_format(args)? {
         Some(format) => format.read(args.strings(0), args.result),
         None => Ok(arrow::array::new_empty_array(&args.result.to_arrow())),
     });

@@ -16,25 +16,25 @@ const MAX_PATH_BYTES: usize = 1000;
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("xpath", 2..=2, |call| {
-        query(call, Kernel::strict("xpath", |args| run(args, node_values)), DataType::array(Text, true))
+        query(call, kernel!(strict, "xpath", |args| run(args, node_values)), DataType::array(Text, true))
     }),
     scalar("xpath_string", 2..=2, |call| {
-        query(call, Kernel::strict("xpath_string", |args| run(args, |found| found.string())), Text)
+        query(call, kernel!(strict, "xpath_string", |args| run(args, |found| found.string())), Text)
     }),
     scalar("xpath_boolean", 2..=2, |call| {
-        query(call, Kernel::strict("xpath_boolean", |args| run(args, |found| found.boolean())), Boolean)
+        query(call, kernel!(strict, "xpath_boolean", |args| run(args, |found| found.boolean())), Boolean)
     }),
     scalar("xpath_double,xpath_number", 2..=2, |call| query(call, NUMBER, Double)),
     scalar("xpath_float", 2..=2, |call| query(call, NUMBER, Float)),
     scalar("xpath_long", 2..=2, |call| {
-        query(call, Kernel::strict("xpath_long", |args| run(args, |found| found.number() as i64)), Long)
+        query(call, kernel!(strict, "xpath_long", |args| run(args, |found| found.number() as i64)), Long)
     }),
     scalar("xpath_int", 2..=2, |call| query(call, INTEGER, Integer)),
     scalar("xpath_short", 2..=2, |call| query(call, INTEGER, Short)),
 ];
 
-const NUMBER: Kernel = Kernel::strict("xpath_number", |args| run(args, |found| found.number()));
-const INTEGER: Kernel = Kernel::strict("xpath_int", |args| run(args, |found| found.number() as i32));
+const NUMBER: Kernel = kernel!(strict, "xpath_number", |args| run(args, |found| found.number()));
+const INTEGER: Kernel = kernel!(strict, "xpath_int", |args| run(args, |found| found.number() as i32));
 
 fn query(call: &Invocation, kernel: Kernel, result: DataType) -> Result<Typed> {
     call.constant(1, &Text).and_then(|_| call.run(kernel, &[Text, Text], result))

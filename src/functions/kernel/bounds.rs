@@ -114,7 +114,7 @@ pub(super) fn within_bounds(
 
 /// One of DataFusion's functions of strings, under the same bounds.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(in crate::functions) struct Bounded(Arc<ScalarUDF>);
+pub(in crate::functions) struct Bounded(pub Arc<ScalarUDF>);
 
 impl Bounded {
     pub(in crate::functions) fn of(function: Arc<ScalarUDF>) -> Arc<ScalarUDF> {

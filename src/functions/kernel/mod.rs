@@ -5,6 +5,8 @@
 mod bounds;
 mod lambda;
 mod memo;
+#[cfg(feature = "cluster")]
+pub(super) mod portable;
 mod rows;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
@@ -27,6 +29,17 @@ use super::{Context, Policies, Typed};
 use crate::error::{Error, Result, err};
 use crate::types::cast::{Mode, integers, narrow_integers};
 use crate::types::{DataType, Zone};
+
+/// `kernel!(total, "name", run)` is [`Kernel::total`], and likewise for the other natures. Kernels are made this way
+/// or by the table of functions, so that a worker can find each by its name.
+macro_rules! kernel {
+    ($nature:ident, $name:expr, $run:expr $(,)?) => {{
+        const KERNEL: $crate::functions::kernel::Kernel = $crate::functions::kernel::Kernel::$nature($name, $run);
+        #[cfg(feature = "cluster")]
+        inventory::submit!(KERNEL);
+        KERNEL
+    }};
+}
 
 pub(super) type Run = fn(&Arguments) -> Result<ArrayRef>;
 
@@ -104,7 +117,7 @@ impl Kernel {
             policies: context.policies,
             lambdas,
             draw: is_volatile.then(|| LAST_DRAW.fetch_add(1, Ordering::Relaxed)),
-            signature: Signature::user_defined(if is_volatile { Volatility::Volatile } else { Volatility::Immutable }),
+            signature: signature(is_volatile),
             memo: Memo::default(),
             label: None,
         }
@@ -130,6 +143,10 @@ impl Kernel {
         let function = ScalarUDF::from(self.bind(types, result.clone(), lambdas, context));
         Ok(Typed::new(function.call([exprs, captures].concat()), result, true))
     }
+}
+
+fn signature(is_volatile: bool) -> Signature {
+    Signature::user_defined(if is_volatile { Volatility::Volatile } else { Volatility::Immutable })
 }
 
 impl PartialEq for Kernel {

@@ -17,7 +17,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     // DataFusion would simplify its own `a ^ a` to 0, also where `a` is NULL.
     scalar("^", 2..=2, |call| {
         let (operands, data_type) = integral_operands(call)?;
-        Ok(Kernel::total("bitwise_xor", |args| args.map2(|a: i64, b: i64| a ^ b)).call(
+        Ok(kernel!(total, "bitwise_xor", |args| args.map2(|a: i64, b: i64| a ^ b)).call(
             operands,
             data_type,
             call.context,
@@ -26,22 +26,22 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("~,unary ~", 1..=1, |call| {
         call.shown_as = Some(format!("~{}", call.args[0].sql));
         let input = call.integer(0)?;
-        Ok(Kernel::total("bitwise_not", |args| args.map(|x: i64| !x)).call(
+        Ok(kernel!(total, "bitwise_not", |args| args.map(|x: i64| !x)).call(
             vec![input.clone()],
             input.data_type,
             call.context,
         ))
     }),
     scalar("<<,shiftleft", 2..=2, |call| {
-        shift(call, Kernel::total("shiftleft", |args| run_shift(args, |x, n| x << n, |x, n| x << n)))
+        shift(call, kernel!(total, "shiftleft", |args| run_shift(args, |x, n| x << n, |x, n| x << n)))
     }),
     scalar(">>,shiftright", 2..=2, |call| {
-        shift(call, Kernel::total("shiftright", |args| run_shift(args, |x, n| x >> n, |x, n| x >> n)))
+        shift(call, kernel!(total, "shiftright", |args| run_shift(args, |x, n| x >> n, |x, n| x >> n)))
     }),
     scalar(">>>,shiftrightunsigned", 2..=2, |call| {
         shift(
             call,
-            Kernel::total("shiftrightunsigned", |args| {
+            kernel!(total, "shiftrightunsigned", |args| {
                 run_shift(args, |x, n| (x as u32 >> n) as i32, |x, n| (x as u64 >> n) as i64)
             }),
         )
@@ -49,11 +49,11 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("bit_count", 1..=1, |call| {
         let input = if *call.type_of(0) == DataType::Boolean { call.args[0].clone() } else { call.integer(0)? };
         // Spark counts in 64 bits, whatever the type.
-        let kernel = Kernel::total("bit_count", |args| args.map(|x: i64| x.count_ones() as i32));
+        let kernel = kernel!(total, "bit_count", |args| args.map(|x: i64| x.count_ones() as i32));
         Ok(call.run_on(kernel, vec![input], Integer))
     }),
     scalar("bit_get,getbit", 2..=2, |call| {
-        let kernel = Kernel::strict("bit_get", |args| {
+        let kernel = kernel!(strict, "bit_get", |args| {
             args.map2(|x: i64, position: i64| match width(args) {
                 width if (0..width).contains(&position) => Ok(x >> position & 1),
                 width => bail!(

@@ -15,46 +15,46 @@ use crate::types::calendar_interval::CalendarInterval;
 use crate::types::cast::{Mode, integers};
 use crate::types::{DataType, Value, decimal};
 
-pub(super) const ADD: Kernel = Kernel::partial("add", |args| total(args, numeric::add, |a, b| a + b, |a, b| a + b));
+pub(super) const ADD: Kernel = kernel!(partial, "add", |args| total(args, numeric::add, |a, b| a + b, |a, b| a + b));
 pub(super) const SUBTRACT: Kernel =
-    Kernel::partial("subtract", |args| total(args, numeric::sub, |a, b| a - b, |a, b| a - b));
+    kernel!(partial, "subtract", |args| total(args, numeric::sub, |a, b| a - b, |a, b| a - b));
 pub(super) const MULTIPLY: Kernel =
-    Kernel::partial("multiply", |args| total(args, numeric::mul, |a, b| a * b, |a, b| a * b));
+    kernel!(partial, "multiply", |args| total(args, numeric::mul, |a, b| a * b, |a, b| a * b));
 pub(in crate::functions) const DIVIDE: Kernel =
-    Kernel::partial("divide", |args| dividing(args, by_zero, |a, b| a / b, |a, b| a / b));
+    kernel!(partial, "divide", |args| dividing(args, by_zero, |a, b| a / b, |a, b| a / b));
 pub(super) const REMAINDER: Kernel =
-    Kernel::partial("remainder", |args| dividing(args, remainder_by_zero, |a, b| a % b, |a, b| a % b));
+    kernel!(partial, "remainder", |args| dividing(args, remainder_by_zero, |a, b| a % b, |a, b| a % b));
 pub(super) const POSITIVE_REMAINDER: Kernel =
-    Kernel::partial("pmod", |args| dividing(args, remainder_by_zero, positive_remainder, positive_remainder));
-pub(super) const NEGATE: Kernel = Kernel::partial("negate", |args| of_one(args, |x| -x, |x| -x));
-pub(super) const ABS: Kernel = Kernel::partial("abs", |args| of_one(args, i128::abs, f64::abs));
+    kernel!(partial, "pmod", |args| dividing(args, remainder_by_zero, positive_remainder, positive_remainder));
+pub(super) const NEGATE: Kernel = kernel!(partial, "negate", |args| of_one(args, |x| -x, |x| -x));
+pub(super) const ABS: Kernel = kernel!(partial, "abs", |args| of_one(args, i128::abs, f64::abs));
 
-pub(super) const EXACT_ADD: Kernel = Kernel::total("exact_add", |args| exact_sum(args, 1));
-pub(super) const EXACT_SUBTRACT: Kernel = Kernel::total("exact_subtract", |args| exact_sum(args, -1));
-pub(super) const EXACT_MULTIPLY: Kernel = Kernel::total("exact_multiply", |args| exact(args, i128::wrapping_mul));
-pub(super) const DECIMAL_ADD: Kernel = Kernel::partial("decimal_add", |args| sum(args, 1, i256::checked_add));
+pub(super) const EXACT_ADD: Kernel = kernel!(total, "exact_add", |args| exact_sum(args, 1));
+pub(super) const EXACT_SUBTRACT: Kernel = kernel!(total, "exact_subtract", |args| exact_sum(args, -1));
+pub(super) const EXACT_MULTIPLY: Kernel = kernel!(total, "exact_multiply", |args| exact(args, i128::wrapping_mul));
+pub(super) const DECIMAL_ADD: Kernel = kernel!(partial, "decimal_add", |args| sum(args, 1, i256::checked_add));
 pub(super) const DECIMAL_SUBTRACT: Kernel =
-    Kernel::partial("decimal_subtract", |args| sum(args, -1, i256::checked_sub));
+    kernel!(partial, "decimal_subtract", |args| sum(args, -1, i256::checked_sub));
 pub(super) const DECIMAL_REMAINDER: Kernel =
-    Kernel::partial("decimal_remainder", |args| aligned(args, remainder_by_zero, i256::checked_rem));
-pub(super) const DECIMAL_POSITIVE_REMAINDER: Kernel = Kernel::partial("decimal_pmod", |args| {
+    kernel!(partial, "decimal_remainder", |args| aligned(args, remainder_by_zero, i256::checked_rem));
+pub(super) const DECIMAL_POSITIVE_REMAINDER: Kernel = kernel!(partial, "decimal_pmod", |args| {
     aligned(args, remainder_by_zero, |a, b| (b != i256::ZERO).then(|| positive_remainder(a, b)))
 });
-pub(super) const DECIMAL_MULTIPLY: Kernel = Kernel::partial("decimal_multiply", |args| {
+pub(super) const DECIMAL_MULTIPLY: Kernel = kernel!(partial, "decimal_multiply", |args| {
     let [left, right, result] = scales(args);
     if result == left + right && are_short(args) {
         return exact(args, |a, b| i128::from(a as i64) * i128::from(b as i64));
     }
     wide(args, by_zero, |a, b| decimal::shift_wide(a.checked_mul(b)?, result - left - right))
 });
-pub(in crate::functions) const DECIMAL_DIVIDE: Kernel = Kernel::partial("decimal_divide", |args| {
+pub(in crate::functions) const DECIMAL_DIVIDE: Kernel = kernel!(partial, "decimal_divide", |args| {
     let [left, right, result] = scales(args);
     let shift = result + right - left;
     wide(args, by_zero, |a, b| {
         decimal::divide_rounding(decimal::shift_wide(a, shift.max(0))?, decimal::shift_wide(b, (-shift).max(0))?)
     })
 });
-pub(super) const DECIMAL_QUOTIENT: Kernel = Kernel::partial("decimal_quotient", |args| {
+pub(super) const DECIMAL_QUOTIENT: Kernel = kernel!(partial, "decimal_quotient", |args| {
     let [left, right, _] = scales(args);
     let quotient = |(a, b)| {
         decimal::shift_wide(i256::from_i128(a), right)?.checked_div(decimal::shift_wide(i256::from_i128(b), left)?)
@@ -67,15 +67,15 @@ pub(super) const DECIMAL_QUOTIENT: Kernel = Kernel::partial("decimal_quotient", 
     )
 });
 
-pub(super) const MULTIPLY_INTERVAL: Kernel = Kernel::strict("multiply_interval", |args| scaled_interval(args, false));
-pub(super) const DIVIDE_INTERVAL: Kernel = Kernel::strict("divide_interval", |args| scaled_interval(args, true));
+pub(super) const MULTIPLY_INTERVAL: Kernel = kernel!(strict, "multiply_interval", |args| scaled_interval(args, false));
+pub(super) const DIVIDE_INTERVAL: Kernel = kernel!(strict, "divide_interval", |args| scaled_interval(args, true));
 
 pub(super) const ADD_SPANS: Kernel =
-    Kernel::partial("add_spans", |args| args.map2(|a: CalendarInterval, b| span(a.checked_add(b))));
-pub(super) const MULTIPLY_SPAN: Kernel = Kernel::partial("multiply_span", |args| {
+    kernel!(partial, "add_spans", |args| args.map2(|a: CalendarInterval, b| span(a.checked_add(b))));
+pub(super) const MULTIPLY_SPAN: Kernel = kernel!(partial, "multiply_span", |args| {
     args.map2(|a: CalendarInterval, factor: f64| span(a.scaled(|part| part * factor)))
 });
-pub(super) const DIVIDE_SPAN: Kernel = Kernel::partial("divide_span", |args| {
+pub(super) const DIVIDE_SPAN: Kernel = kernel!(partial, "divide_span", |args| {
     args.map2(
         |a: CalendarInterval, divisor: f64| {
             if divisor == 0.0 { Err(interval_by_zero()) } else { span(a.scaled(|part| part / divisor)) }

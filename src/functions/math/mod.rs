@@ -14,7 +14,7 @@ use datafusion::functions::math::isnan;
 
 pub(super) use kernels::{DECIMAL_DIVIDE, DIVIDE};
 
-use super::kernel::{Arguments, Kernel};
+use super::kernel::Arguments;
 use super::{Context, Function, Invocation, Typed, scalar, total};
 use crate::error::Result;
 use crate::types::DataType::{self, Double, Long};
@@ -54,7 +54,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     of_double!("RADIANS", f64::to_radians),
     of_double!("rint", f64::round_ties_even),
     scalar("sign,SIGNUM", 1..=1, |call| {
-        let kernel = Kernel::total("sign", |args| args.map(|x: f64| if x == 0.0 { x } else { x.signum() }));
+        let kernel = kernel!(total, "sign", |args| args.map(|x: f64| if x == 0.0 { x } else { x.signum() }));
         call.run(kernel, &[if call.type_of(0).is_interval() { call.type_of(0).clone() } else { Double }], Double)
     }),
     total("pow,POWER", &[Double, Double], Double, |args| {
@@ -69,7 +69,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         if call.args.len() == 1 {
             call.args.insert(0, call.call("e", [])?);
         }
-        let kernel = Kernel::total("log", |args| {
+        let kernel = kernel!(total, "log", |args| {
             args.map2(|base, x| Some(logarithm(x, libm::log)? / logarithm(base, libm::log)?))
         });
         call.run(kernel, &[Double, Double], Double)
@@ -93,7 +93,7 @@ pub(crate) fn normalized(value: Typed, context: &Context) -> Typed {
     if !value.data_type.is_floating() {
         return value;
     }
-    let kernel = Kernel::total("normalize", |args| kernels::of_one(args, |exact| exact, |x| x + 0.0));
+    let kernel = kernel!(total, "normalize", |args| kernels::of_one(args, |exact| exact, |x| x + 0.0));
     Typed { expr: kernel.call(vec![value.clone()], value.data_type.clone(), context).expr, ..value }
 }
 
@@ -108,7 +108,7 @@ fn logarithm(x: f64, compute: fn(f64) -> f64) -> Option<f64> {
 }
 
 fn width_bucket(call: &mut Invocation) -> Result<Typed> {
-    let kernel = Kernel::total("width_bucket", |args| {
+    let kernel = kernel!(total, "width_bucket", |args| {
         args.map4(|value: f64, first: f64, last: f64, count: i64| {
             let is_valid = (1..i64::MAX).contains(&count)
                 && !value.is_nan()

@@ -15,20 +15,20 @@ use crate::types::decimal::{self, MAX_PRECISION};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("round", 2..=2, |call| {
-        round(call, call.number(0)?, Kernel::partial("round", |args| run(args, Rounding::HalfUp)))
+        round(call, call.number(0)?, kernel!(partial, "round", |args| run(args, Rounding::HalfUp)))
     })
     .defaults(&[Int(0)]),
     scalar("bround", 2..=2, |call| {
-        round(call, call.number(0)?, Kernel::partial("bround", |args| run(args, Rounding::HalfEven)))
+        round(call, call.number(0)?, kernel!(partial, "bround", |args| run(args, Rounding::HalfEven)))
     })
     .defaults(&[Int(0)]),
     scalar("FLOOR", 1..=2, |call| match call.args.len() {
-        1 => to_whole(call, Kernel::partial("floor", |args| run_to_whole(args, 1))),
-        _ => to_place(call, Kernel::partial("floor_at", |args| run(args, Rounding::Floor))),
+        1 => to_whole(call, kernel!(partial, "floor", |args| run_to_whole(args, 1))),
+        _ => to_place(call, kernel!(partial, "floor_at", |args| run(args, Rounding::Floor))),
     }),
     scalar("CEIL,ceiling", 1..=2, |call| match call.args.len() {
-        1 => to_whole(call, Kernel::partial("ceil", |args| run_to_whole(args, -1))),
-        _ => to_place(call, Kernel::partial("ceil_at", |args| run(args, Rounding::Ceiling))),
+        1 => to_whole(call, kernel!(partial, "ceil", |args| run_to_whole(args, -1))),
+        _ => to_place(call, kernel!(partial, "ceil_at", |args| run(args, Rounding::Ceiling))),
     }),
 ];
 

@@ -3,19 +3,18 @@
 use data_encoding::{BASE32, BASE32_NOPAD, BASE64_MIME, BASE64_NOPAD, Encoding, HEXUPPER, HEXUPPER_PERMISSIVE};
 
 use crate::error::{Error, Result, bail, err, excerpt};
-use crate::functions::kernel::Kernel;
 use crate::functions::{Function, Invocation, MANY, Typed, conditional, scalar, strict, total};
 use crate::types::DataType::{Binary, Boolean, Long, String as Text};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("hex", 1..=1, |call| match call.type_of(0).is_numeric() {
         true => call.run(
-            Kernel::total("hex_of_number", |args| args.map(|number: i64| format!("{number:X}"))),
+            kernel!(total, "hex_of_number", |args| args.map(|number: i64| format!("{number:X}"))),
             &[Long],
             Text,
         ),
         false => call.run(
-            Kernel::total("hex", |args| args.map(|bytes| HEXUPPER.encode(bytes))),
+            kernel!(total, "hex", |args| args.map(|bytes| HEXUPPER.encode(bytes))),
             &[call.text_or_binary(0)],
             Text,
         ),
@@ -32,7 +31,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("to_binary,try_to_binary", 1..=2, to_binary),
     strict("encode", &[Text, Text], Binary, |args| args.map2(encode)),
     scalar("decode", 2..=MANY, |call| match call.args.len() {
-        2 => call.run(Kernel::strict("decode", |args| args.map2(decode)), &[Binary, Text], Text),
+        2 => call.run(kernel!(strict, "decode", |args| args.map2(decode)), &[Binary, Text], Text),
         _ => conditional::decode(call),
     }),
     // Strings are always valid, so these look at the bytes before a cast would mend them.
@@ -89,9 +88,9 @@ fn to_binary(call: &mut Invocation) -> Result<Typed> {
     let format = if call.args.len() == 2 { call.constant(1, &Text)? } else { "hex".into() };
     let kernel = match format.as_text().map(str::to_lowercase).as_deref() {
         Some("hex") => {
-            Kernel::strict("from_hex", |args| args.map(|text: &str| unhex(text).ok_or_else(|| malformed(text, "HEX"))))
+            kernel!(strict, "from_hex", |args| args.map(|text: &str| unhex(text).ok_or_else(|| malformed(text, "HEX"))))
         }
-        Some("base64") => Kernel::strict("from_base64", |args| {
+        Some("base64") => kernel!(strict, "from_base64", |args| {
             let is_clean = |text: &str| {
                 let (digits, padding) =
                     (text.bytes().filter(|byte| is_base64_digit(*byte)).count(), text.matches('=').count());
@@ -100,7 +99,7 @@ fn to_binary(call: &mut Invocation) -> Result<Typed> {
             };
             args.map(|text: &str| unbase64(text).filter(|_| is_clean(text)).ok_or_else(|| malformed(text, "BASE64")))
         }),
-        Some("utf-8" | "utf8") => Kernel::total("from_utf8", |args| args.map(str::as_bytes)),
+        Some("utf-8" | "utf8") => kernel!(total, "from_utf8", |args| args.map(str::as_bytes)),
         Some(_) if call.name == "to_binary" => {
             bail!(DATATYPE_MISMATCH.INVALID_ARG_VALUE, "{}: the format is hex, utf-8 or base64.", call.cannot_resolve())
         }

@@ -5,7 +5,7 @@ use arrow::array::ArrayRef;
 use super::Units;
 use super::numeral::{Numeral, Ties};
 use crate::error::{Error, Result, bail, err, excerpt, unsupported};
-use crate::functions::kernel::{Arguments, Budget, Kernel};
+use crate::functions::kernel::{Arguments, Budget};
 use crate::functions::{Function, MANY, scalar};
 use crate::types::DataType::{self, Integer, String as Text};
 use crate::types::text::{Style, TextFormat};
@@ -17,14 +17,14 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
             return Err(call.wrong_type(at, "a single value"));
         }
         Ok(call.run_on(
-            Kernel::strict("format_string", format_string),
+            kernel!(strict, "format_string", format_string),
             [&[call.arg(0, &Text)?], &call.args[1..]].concat(),
             Text,
         ))
     }),
     scalar("format_number", 2..=2, |call| {
         let layout = call.arg(1, if *call.type_of(1) == Text { &Text } else { &Integer })?;
-        Ok(call.run_on(Kernel::strict("format_number", format_number), vec![call.number(0)?, layout], Text))
+        Ok(call.run_on(kernel!(strict, "format_number", format_number), vec![call.number(0)?, layout], Text))
     }),
 ];
 

@@ -31,13 +31,13 @@ pub(super) static FUNCTIONS: &[Function] = &[
         native(call, spark::length(), &[call.text_or_binary(0)], Integer)
     }),
     scalar("octet_length", 1..=1, |call| {
-        call.run(Kernel::total("octet_length", |args| args.map(<[u8]>::len)), &[call.text_or_binary(0)], Integer)
+        call.run(kernel!(total, "octet_length", |args| args.map(<[u8]>::len)), &[call.text_or_binary(0)], Integer)
     }),
     scalar("bit_length", 1..=1, |call| {
         call.call("*", [call.call("octet_length", [call.args[0].clone()])?, call.literal(8)?])
     }),
     scalar("substring,substr", 3..=3, |call| {
-        let kernel = Kernel::total("substring", |args| match args.result {
+        let kernel = kernel!(total, "substring", |args| match args.result {
             Text => args.map3(substring::<str>),
             _ => args.map3(substring::<[u8]>),
         });
@@ -54,7 +54,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         })
     }),
     scalar("overlay", 4..=4, |call| {
-        let kernel = Kernel::total("overlay", |args| match args.result {
+        let kernel = kernel!(total, "overlay", |args| match args.result {
             Text => args.map4(overlay::<str>),
             _ => args.map4(overlay::<[u8]>),
         });
@@ -66,14 +66,14 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("concat_ws", 1..=MANY, concat_ws),
     scalar("elt", 2..=MANY, |call| {
         let part = if call.args[1..].iter().all(|arg| arg.data_type == Binary) { Binary } else { Text };
-        call.run(Kernel::partial("elt", elt), &[vec![Integer], vec![part.clone(); call.args.len()]].concat(), part)
+        call.run(kernel!(partial, "elt", elt), &[vec![Integer], vec![part.clone(); call.args.len()]].concat(), part)
     }),
     scalar("trim", 1..=2, |call| trim(call, "BOTH", engine::btrim())),
     scalar("ltrim", 1..=2, |call| trim(call, "LEADING", engine::ltrim())),
     scalar("rtrim", 1..=2, |call| trim(call, "TRAILING", engine::rtrim())),
     scalar("btrim", 1..=2, |call| native(call, engine::btrim(), &[Text, Text], Text)),
-    scalar("lpad", 2..=3, |call| pad(call, Kernel::strict("lpad", |args| run_pad(args, true)))),
-    scalar("rpad", 2..=3, |call| pad(call, Kernel::strict("rpad", |args| run_pad(args, false)))),
+    scalar("lpad", 2..=3, |call| pad(call, kernel!(strict, "lpad", |args| run_pad(args, true)))),
+    scalar("rpad", 2..=3, |call| pad(call, kernel!(strict, "rpad", |args| run_pad(args, false)))),
     scalar("replace", 3..=3, |call| native(call, engine::replace(), &[Text, Text, Text], Text)).defaults(&[Str("")]),
     strict("repeat", &[Text, Integer], Text, |args| {
         let mut budget = Budget::default();
@@ -85,12 +85,13 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("reverse", 1..=1, |call| match call.type_of(0) {
         DataType::Array(..) => collection::array::reverse(call),
         Binary => call.run(
-            Kernel::total("reverse_bytes", |args| args.map(|bytes: &[u8]| Vec::from_iter(bytes.iter().rev().copied()))),
+            kernel!(total, "reverse_bytes", |args| args
+                .map(|bytes: &[u8]| Vec::from_iter(bytes.iter().rev().copied()))),
             &[Binary],
             Binary,
         ),
         _ => call.run(
-            Kernel::total("reverse", |args| args.map(|text: &str| String::from_iter(text.chars().rev()))),
+            kernel!(total, "reverse", |args| args.map(|text: &str| String::from_iter(text.chars().rev()))),
             &[Text],
             Text,
         ),
@@ -212,7 +213,10 @@ fn concat_ws(call: &mut Invocation) -> Result<Typed> {
         if at > 0 && matches!(arg.data_type, DataType::Array(..)) { DataType::array(Text, true) } else { Text }
     };
     let args = call.args_as(&call.args.iter().enumerate().map(wanted).collect::<Vec<_>>())?;
-    Ok(Typed { nullable: args[0].nullable, ..Kernel::total("concat_ws", run_concat_ws).call(args, Text, call.context) })
+    Ok(Typed {
+        nullable: args[0].nullable,
+        ..kernel!(total, "concat_ws", run_concat_ws).call(args, Text, call.context)
+    })
 }
 
 fn run_concat_ws(args: &Arguments) -> Result<ArrayRef> {

@@ -7,7 +7,7 @@ use super::Units;
 use super::regex::JavaRegex;
 use crate::error::{Result, bail, err, excerpt};
 use crate::functions::kernel::Budget;
-use crate::functions::kernel::{Arguments, Kernel, Output};
+use crate::functions::kernel::{Arguments, Output};
 use crate::functions::{Function, Int, Invocation, Typed, scalar, strict};
 use crate::types::DataType::{self, Boolean, Integer, String as Text};
 use crate::types::Value;
@@ -44,7 +44,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     })
     .defaults(&[Int(1)]),
     scalar("regexp_extract_all", 3..=3, |call| {
-        let kernel = Kernel::strict("regexp_extract_all", |args| {
+        let kernel = kernel!(strict, "regexp_extract_all", |args| {
             let mut regexes = args.memo.compiler(JavaRegex::new);
             args.map3(|text: &str, pattern: &str, group: i64| {
                 groups(regexes.get(pattern)?, text, group).collect::<Result<Vec<_>>>()
@@ -57,7 +57,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         if call.constant(3, &Integer)?.as_integer().is_some_and(|position| position < 1) {
             return Err(call.out_of_range(3, "positive"));
         }
-        let kernel = Kernel::strict("regexp_replace", |args| {
+        let kernel = kernel!(strict, "regexp_replace", |args| {
             let (mut regexes, mut budget) = (args.memo.compiler(JavaRegex::new), Budget::default());
             args.map4(|text, pattern: &str, replacement, position| {
                 replace(regexes.get(pattern)?, text, replacement, position, &mut budget)
@@ -67,7 +67,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     })
     .defaults(&[Int(1)]),
     scalar("split", 3..=3, |call| {
-        let kernel = Kernel::strict("split", |args| {
+        let kernel = kernel!(strict, "split", |args| {
             let mut regexes = args.memo.compiler(JavaRegex::new);
             args.map3(|text: &str, pattern: &str, limit: i64| regexes.get(pattern)?.split(text, limit))
         });
@@ -95,7 +95,7 @@ fn like(call: &mut Invocation) -> Result<Typed> {
         }
         Some(_) => {}
         None => {
-            let kernel = Kernel::strict("like_pattern", |args| {
+            let kernel = kernel!(strict, "like_pattern", |args| {
                 args.map2(|pattern, escape: &str| escape.chars().next().map(|escape| with_backslashes(pattern, escape)))
             });
             args[1] = call.run_on(kernel, vec![args[1].clone(), call.literal(escape.to_string())?], Text);

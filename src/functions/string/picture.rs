@@ -2,7 +2,6 @@
 
 use super::numeral::Numeral;
 use crate::error::{Result, bail, err, excerpt};
-use crate::functions::kernel::Kernel;
 use crate::functions::{Function, Invocation, Typed, scalar};
 use crate::types::DataType::{self, Binary, String as Text};
 use crate::types::Value;
@@ -12,7 +11,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("to_number,try_to_number", 2..=2, |call| {
         let Value::String(format) = call.constant(1, &Text)? else { return Typed::null(DataType::Decimal(10, 0)) };
         let picture = Picture::parse(&format)?;
-        let kernel = Kernel::strict("to_number", |args| {
+        let kernel = kernel!(strict, "to_number", |args| {
             let mut pictures = args.memo.compiler(Picture::parse);
             args.map2(|text: &str, format: &str| {
                 let mismatch = || {
@@ -46,7 +45,7 @@ fn to_char(call: &mut Invocation) -> Result<Typed> {
         (other, _) => decimal::implicit_shape(other),
     };
     Picture::parse(&format)?;
-    let kernel = Kernel::total("to_char", |args| {
+    let kernel = kernel!(total, "to_char", |args| {
         let mut pictures = args.memo.compiler(Picture::parse);
         args.map2(|value: Value, format: &str| {
             pictures.get(format).map(|picture| Numeral::of(&value).map(|numeral| picture.write(&numeral)))

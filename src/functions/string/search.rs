@@ -10,15 +10,15 @@ use crate::types::DataType::{Binary, Boolean, Integer, String as Text};
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("startswith", 2..=2, |call| {
-        let of_bytes = Kernel::total("startswith", |args| args.map2(<[u8]>::starts_with));
+        let of_bytes = kernel!(total, "startswith", |args| args.map2(<[u8]>::starts_with));
         test(call, engine::starts_with(), of_bytes)
     }),
     scalar("endswith", 2..=2, |call| {
-        test(call, engine::ends_with(), Kernel::total("endswith", |args| args.map2(<[u8]>::ends_with)))
+        test(call, engine::ends_with(), kernel!(total, "endswith", |args| args.map2(<[u8]>::ends_with)))
     }),
     scalar("contains", 2..=2, |call| {
         let of_bytes =
-            Kernel::total("contains", |args| args.map2(|whole, part| memchr::memmem::find(whole, part).is_some()));
+            kernel!(total, "contains", |args| args.map2(|whole, part| memchr::memmem::find(whole, part).is_some()));
         test(call, engine::contains(), of_bytes)
     }),
     total("locate,position", &[Text, Text, Integer], Integer, |args| {
@@ -32,7 +32,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
             return call.call("locate", [call.arg(1, &Text)?, call.arg(0, &Text)?]);
         }
         call.default_arg(3, 1)?;
-        call.run(Kernel::strict("instr", |args| args.map4(instr)), &[Text, Text, Integer, Integer], Integer)
+        call.run(kernel!(strict, "instr", |args| args.map4(instr)), &[Text, Text, Integer, Integer], Integer)
     }),
     total("find_in_set", &[Text, Text], Integer, |args| {
         args.map2(|wanted: &str, set: &str| set.split(',').position(|item| item == wanted).map_or(0, |at| at + 1))

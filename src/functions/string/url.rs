@@ -3,7 +3,6 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use crate::error::{Result, bail, err, excerpt};
-use crate::functions::kernel::Kernel;
 use crate::functions::{Function, scalar, strict, total};
 use crate::types::DataType::String as Text;
 
@@ -20,7 +19,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         })
     }),
     scalar("parse_url,try_parse_url", 2..=3, |call| {
-        let kernel = Kernel::partial("parse_url", |args| match args.arrays.len() {
+        let kernel = kernel!(partial, "parse_url", |args| match args.arrays.len() {
             2 => args.map2(part_of),
             _ => args.map3(|url: &str, part: &str, key: &str| {
                 let query = if part == "QUERY" { part_of(url, part)? } else { None };

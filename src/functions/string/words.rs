@@ -7,7 +7,6 @@ use regex::RegexSet;
 use unicode_segmentation::UnicodeSegmentation;
 
 use crate::error::{Result, bail};
-use crate::functions::kernel::Kernel;
 use crate::functions::registry::Default::Null;
 use crate::functions::{Function, Invocation, Str, Typed, scalar, total};
 use crate::types::DataType::{self, Boolean, Double, Integer, String as Text};
@@ -36,7 +35,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
         })
     }),
     scalar("levenshtein", 2..=3, |call| {
-        let kernel = Kernel::total("levenshtein", |args| match args.arrays.len() {
+        let kernel = kernel!(total, "levenshtein", |args| match args.arrays.len() {
             2 => args.map2(strsim::levenshtein),
             _ => args.map3(|a, b, most: i64| {
                 Some(strsim::levenshtein(a, b) as i64).filter(|distance| *distance <= most).unwrap_or(-1)
@@ -54,7 +53,7 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     ]),
     // Unicode's rules for boundaries are the same for every language.
     scalar("sentences", 3..=3, |call| {
-        let kernel = Kernel::total("sentences", |args| {
+        let kernel = kernel!(total, "sentences", |args| {
             args.map(|text: &str| text.split_sentence_bounds().map(words).collect::<Vec<_>>())
         });
         call.run(kernel, &[Text, Text, Text], DataType::array(DataType::array(Text, false), false))
@@ -125,7 +124,7 @@ fn mask(call: &mut Invocation) -> Result<Typed> {
             );
         }
     }
-    let kernel = Kernel::total("mask", |args| {
+    let kernel = kernel!(total, "mask", |args| {
         args.map5(|text: &str, upper: Option<&str>, lower: Option<&str>, digit: Option<&str>, other: Option<&str>| {
             let masked = |next: char| {
                 [upper, lower, digit, other][category(next)].and_then(|mask| mask.chars().next()).unwrap_or(next)

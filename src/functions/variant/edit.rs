@@ -16,17 +16,17 @@ use crate::types::variant::repeated_key;
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("variant_set,try_variant_set", 4..=4, |call| {
-        edited(call, Kernel::strict("variant_set", |args| run(args, Edit::Set)))
+        edited(call, kernel!(strict, "variant_set", |args| run(args, Edit::Set)))
     })
     .defaults(&[Flag(true)]),
     scalar("variant_insert,try_variant_insert", 3..=3, |call| {
-        edited(call, Kernel::strict("variant_insert", |args| run(args, Edit::Insert)))
+        edited(call, kernel!(strict, "variant_insert", |args| run(args, Edit::Insert)))
     }),
     scalar("variant_array_append,try_variant_array_append", 3..=3, |call| {
-        edited(call, Kernel::strict("variant_array_append", |args| run(args, Edit::Append)))
+        edited(call, kernel!(strict, "variant_array_append", |args| run(args, Edit::Append)))
     }),
     scalar("variant_delete", 2..=MANY, |call| {
-        let kernel = Kernel::strict("variant_delete", |args| args.map2(delete));
+        let kernel = kernel!(strict, "variant_delete", |args| args.map2(delete));
         let without = |variant, at| Ok(call.run_on(kernel, vec![variant, call.arg(at, &Text)?], Variant));
         (1..call.args.len()).try_fold(call.arg(0, &Variant)?, without)
     }),

@@ -8,7 +8,7 @@ use parquet_variant::Variant as View;
 
 use super::conversion::convert;
 use super::document::constant_type;
-use super::kernel::{Arguments, At, Kernel};
+use super::kernel::{Arguments, At};
 use super::{Function, Invocation, Kind, Typed, function, scalar, strict, total};
 use crate::error::{Error, Result, bail, err, excerpt};
 use crate::types::DataType::{self, Boolean, String as Text, Variant};
@@ -36,7 +36,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
         if !can_cast(&Variant, &result, true) {
             return Err(cannot_cast(call, &Variant, &result));
         }
-        call.run(Kernel::strict("variant_get", run_get), &[Variant, Text], result)
+        call.run(kernel!(strict, "variant_get", run_get), &[Variant, Text], result)
     }),
     // `column:path`, with the name that its column gets.
     scalar("variant path", 3..=3, |call| {
@@ -54,7 +54,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     total("schema_of_variant", &[Variant], Text, |args| args.map(|value: Value| schema::text(&schema::of(&value)))),
     function(Kind::Aggregate, "schema_of_variant_agg", 1..=1, |call| {
-        let kernel = Kernel::total("schema_of_variants", |args| {
+        let kernel = kernel!(total, "schema_of_variants", |args| {
             args.map(|all: Value| schema::text(schema::of(&all).element().unwrap_or(&DataType::Null)))
         });
         call.gathered(kernel, call.arg(0, &Variant)?, Vec::new(), Text)
@@ -62,7 +62,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     function(Kind::Generator, "variant_explode,variant_explode_outer", 1..=1, |call| {
         let columns = [("pos", DataType::Integer), ("key", Text), ("value", Variant)];
         let row = DataType::Struct(columns.map(|(name, data_type)| StructField::new(name, data_type, true)).into());
-        call.run(Kernel::total("variant_explode", |args| args.map(parts)), &[Variant], DataType::array(row, false))
+        call.run(kernel!(total, "variant_explode", |args| args.map(parts)), &[Variant], DataType::array(row, false))
     })
     .named(&["input"]),
 ];

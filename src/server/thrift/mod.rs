@@ -37,7 +37,7 @@ use tokio_util::task::TaskTracker;
 pub(crate) use client::Client;
 pub(crate) use names::{Pattern, stored_name};
 
-use super::listener::accept;
+use super::listener::accept_from;
 use super::metrics::Metrics;
 use crate::error::Result;
 use crate::execution::SharedState;
@@ -58,11 +58,9 @@ pub(crate) async fn serve(
     stopping: CancellationToken,
 ) {
     let (metastore, connections) = (Arc::new(Metastore::new(shared, metrics)), TaskTracker::new());
-    while let Some((socket, address)) = stopping.run_until_cancelled(accept(&listener)).await {
-        if !allowed.is_empty() && !allowed.iter().any(|network| network.contains(&address.ip())) {
-            tracing::warn!(%address, "turned away a Thrift client that --thrift-allow does not name");
-            continue;
-        }
+    while let Some((socket, address)) =
+        stopping.run_until_cancelled(accept_from(&listener, &allowed, "--thrift-allow")).await
+    {
         let (metastore, stopping) = (metastore.clone(), stopping.clone());
         connections.spawn(async move {
             if let Err(error) = converse(socket, address, &metastore, &stopping).await {

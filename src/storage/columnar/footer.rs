@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::{DataType as Arrow, Schema};
 use datafusion::common::ScalarValue;
+use datafusion::datasource::listing::FileRange;
 use object_store::ObjectMeta;
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::file::statistics::Statistics;
@@ -85,6 +86,18 @@ impl Footer {
 
     pub(in crate::storage) fn group_rows(&self) -> impl Iterator<Item = usize> {
         (0..self.metadata.num_row_groups()).map(|group| self.rows_of(group))
+    }
+
+    /// Where each row group begins, as DataFusion reckons it.
+    pub(in crate::storage) fn group_starts(&self) -> impl Iterator<Item = Option<i64>> {
+        let first_chunks = self.metadata.row_groups().iter().map(|group| group.columns().first());
+        first_chunks.map(|chunk| chunk.map(|chunk| chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())))
+    }
+
+    /// A row group that begins outside `range` is another task's, and counts as empty.
+    pub(in crate::storage) fn group_rows_in(&self, range: Option<&FileRange>) -> impl Iterator<Item = usize> {
+        let is_own = move |start: Option<i64>| range.zip(start).is_none_or(|(range, start)| range.contains(start));
+        self.group_rows().zip(self.group_starts()).map(move |(rows, start)| if is_own(start) { rows } else { 0 })
     }
 
     pub(in crate::storage) fn rows(&self) -> usize {

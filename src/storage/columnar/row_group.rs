@@ -8,6 +8,7 @@ use arrow::datatypes::{DataType as Arrow, SchemaRef};
 use datafusion::common::ScalarValue;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 
+use datafusion::datasource::listing::FileRange;
 use object_store::ObjectStore;
 
 use super::cache::{Chunk, ChunkKey};
@@ -31,6 +32,7 @@ pub(in crate::storage) enum Origin {
 pub(crate) struct ParquetFile {
     pub(in crate::storage) footer: Arc<Footer>,
     pub(in crate::storage) origins: Vec<Origin>,
+    pub(in crate::storage) range: Option<FileRange>,
 }
 
 /// Those of one scan.
@@ -70,7 +72,7 @@ impl ParquetFile {
     }
 
     pub(crate) fn group_rows(&self) -> impl Iterator<Item = usize> {
-        self.footer.group_rows()
+        self.footer.group_rows_in(self.range.as_ref())
     }
 
     pub(crate) fn facts(&self, group: usize, column: usize, data_type: &Arrow) -> Facts {
@@ -118,7 +120,7 @@ pub(crate) struct RowGroup {
 
 impl RowGroup {
     pub(crate) fn open(files: Arc<ParquetFiles>, file: usize, group: usize) -> Result<Self> {
-        let ParquetFile { footer, origins } = &files.files[file];
+        let ParquetFile { footer, origins, .. } = &files.files[file];
         let rows = footer.rows_of(group);
         // A scan that is larger than the cache would push out everything, itself included.
         let blocks = (files.stored_bytes < files.cache.capacity() as u64).then_some(rows.div_ceil(BLOCK_ROWS));
@@ -157,7 +159,7 @@ impl RowGroup {
     /// Reads, in one request, those of the columns whose block is not at hand. Gives the bytes that it read.
     pub(crate) async fn fetch(&mut self, columns: &[usize], block: usize) -> Result<usize> {
         let (files, group) = (self.files.clone(), self.group);
-        let ParquetFile { footer, origins } = &files.files[self.file];
+        let ParquetFile { footer, origins, .. } = &files.files[self.file];
         let lacks = |column: &usize| match origins[*column] {
             Origin::Field(field) if !self.has(*column, block) => Some((*column, field)),
             _ => None,

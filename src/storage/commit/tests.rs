@@ -31,7 +31,7 @@ fn one_row() -> Rows {
     let batch = RecordBatch::try_new(to_schema(&columns()), vec![Arc::new(Int64Array::from(vec![1]))]).unwrap();
     let stream = RecordBatchStreamAdapter::new(batch.schema(), futures::stream::iter([Ok(batch)]));
     let format = Format::named("parquet", Options::default(), &Conf::default()).unwrap();
-    Rows { stream: Box::pin(stream), format, keeps_schema: false }
+    Rows { stream: Box::pin(stream), format, keeps_schema: false, elsewhere: None }
 }
 
 impl Fixture {

@@ -9,12 +9,15 @@ mod marks;
 mod orc;
 pub(crate) mod parquet;
 mod reading;
+pub(super) mod recipe;
 mod serde;
 pub(super) mod source;
 pub(super) mod text;
 pub(super) mod values;
 pub(super) mod varint;
 pub(super) mod xml;
+
+use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use async_trait::async_trait;
@@ -28,6 +31,7 @@ use crate::error::{Error, Result, bail, err, unsupported};
 use crate::threads::run_blocking;
 use crate::types::{DataType, StructField, names_of, require_distinct};
 use marks::{SPARK_VERSION_KEY, SparkMarks};
+use recipe::{Recipe, Source};
 use source::{BlockingFile, in_file};
 use text::write::TextEncoder;
 use text::{OnMalformed, TextFormat};
@@ -43,6 +47,8 @@ pub(crate) struct Format {
     pub(super) kind: Kind,
     pub(super) lookup: Lookup,
     pub(super) max_records_per_file: usize,
+    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
+    recipe: Arc<Recipe>,
 }
 
 #[derive(Debug, Clone)]
@@ -83,6 +89,7 @@ fn unwritable(error: impl std::fmt::Display) -> Error {
 impl Format {
     /// One of Spark's data sources. As in Spark, an option that the format does not know has no effect.
     pub(crate) fn named(name: &str, mut options: Options, conf: &Conf) -> Result<Self> {
+        let recipe = Recipe::new(Source::Named(name.to_owned()), &options, conf);
         let options = &mut options;
         let lookup = Lookup::take(options, conf)?;
         let kind = match name.to_lowercase().as_str() {
@@ -95,13 +102,13 @@ impl Format {
             other if OTHER_FORMATS.contains(&other) => return Err(unsupported(format_args!("the format {other}"))),
             _ => bail!(DATA_SOURCE_NOT_FOUND, "There is no format `{name}`. skep has {}.", FORMATS.join(", ")),
         };
-        Self::of_kind(kind, lookup, options, conf)
+        Self::of_kind(kind, lookup, options, conf, recipe)
     }
 
-    fn of_kind(kind: Kind, lookup: Lookup, options: &mut Options, conf: &Conf) -> Result<Self> {
+    fn of_kind(kind: Kind, lookup: Lookup, options: &mut Options, conf: &Conf, recipe: Recipe) -> Result<Self> {
         options.set_default("maxRecordsPerFile", conf.text(&MAX_RECORDS_PER_FILE));
         let limit = options.take_count("maxRecordsPerFile")?.filter(|limit| *limit > 0);
-        Ok(Self { kind, lookup, max_records_per_file: limit.unwrap_or(usize::MAX) })
+        Ok(Self { kind, lookup, max_records_per_file: limit.unwrap_or(usize::MAX), recipe: recipe.into() })
     }
 
     /// Whether `` name.`path` `` means files rather than a table.

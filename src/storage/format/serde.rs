@@ -1,6 +1,7 @@
 //! The format of a table: one of Spark's data sources, or what a Hive serde stands for.
 
 use super::hive_text::HiveText;
+use super::recipe::{Recipe, Source};
 use super::text::TextFormat;
 use super::{Format, Kind, avro, json, orc, parquet};
 use crate::catalog::{HiveFormat, Parameters, StorageDescriptor, TableDefinition};
@@ -50,13 +51,15 @@ impl Format {
         let stored = storage.serde.parameters.iter().chain(table).map(|(key, value)| (key.clone(), value.clone()));
         let properties = &mut stored.chain(extra.clone().into_pairs()).collect::<Options>();
         let serde = storage.serde.library.as_deref().unwrap_or(HiveFormat::TEXT.serde);
+        let source = Source::Serde { library: serde.to_owned(), input_format: storage.input_format.clone() };
+        let recipe = Recipe::new(source, properties, conf);
         let kind = match HiveFormat::of_serde(serde) {
             Some(HiveFormat::PARQUET) => Kind::Parquet(parquet::Parquet::new(properties, conf)?),
             Some(HiveFormat::ORC) => Kind::Orc(orc::Orc::new(properties, conf)?),
             Some(HiveFormat::AVRO) => Kind::Avro(avro::Avro::of_serde(properties, conf)?),
             _ => text_serde(serde, storage, properties, conf)?.into(),
         };
-        Self::of_kind(kind, Lookup::default(), properties, conf)
+        Self::of_kind(kind, Lookup::default(), properties, conf, recipe)
     }
 }
 

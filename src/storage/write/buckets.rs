@@ -5,11 +5,13 @@ use arrow::array::RecordBatch;
 use crate::catalog::TableDefinition;
 use crate::error::{Result, err, unsupported};
 use crate::types::hash::{self, float_bits};
-use crate::types::{DataType, Value, position_of};
+use crate::types::{DataType, StructField, Value, position_of};
 
-pub(super) struct Bucketing {
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(in crate::storage) struct Bucketing {
     count: i32,
-    keys: Vec<(usize, DataType)>,
+    /// Among the data columns.
+    keys: Vec<usize>,
     /// Spark gives a Hive table Hive's hash, and its own tables Murmur3.
     is_hive: bool,
 }
@@ -18,25 +20,25 @@ impl Bucketing {
     pub(super) fn of(table: &TableDefinition) -> Result<Option<Self>> {
         let Some(buckets) = table.buckets() else { return Ok(None) };
         let key = |name: &String| {
-            let at = position_of(table.data_columns(), name).ok_or_else(|| {
+            position_of(table.data_columns(), name).ok_or_else(|| {
                 err!(COLUMN_NOT_DEFINED_IN_TABLE, "The bucket column `{name}` is no column of {}.", table.name())
-            })?;
-            Ok((at, table.columns[at].data_type.clone()))
+            })
         };
-        let keys: Vec<(usize, DataType)> = buckets.columns.iter().map(key).collect::<Result<_>>()?;
+        let keys: Vec<usize> = buckets.columns.iter().map(key).collect::<Result<_>>()?;
         if table.is_hive() && table.parameter("bucketing_version") == Some("2") {
             return Err(unsupported("writing to a Hive table with bucketing_version=2"));
         }
         let lacks_hash = |part: &DataType| part.is_interval() || *part == DataType::TimestampNtz;
-        if let Some((_, data_type)) = keys.iter().find(|(_, data_type)| table.is_hive() && data_type.holds(&lacks_hash))
-        {
+        let mut types = keys.iter().map(|at| &table.columns[*at].data_type);
+        if let Some(data_type) = types.find(|data_type| table.is_hive() && data_type.holds(&lacks_hash)) {
             return Err(unsupported(format_args!("a Hive table that is bucketed by a {}", data_type.sql())));
         }
         Ok(Some(Self { count: buckets.count.try_into().unwrap_or(i32::MAX), keys, is_hive: table.is_hive() }))
     }
 
-    pub(super) fn bucket(&self, batch: &RecordBatch, row: usize) -> u32 {
-        let keys = self.keys.iter().map(|(at, data_type)| (Value::read(batch.column(*at), row, data_type), data_type));
+    pub(super) fn bucket(&self, batch: &RecordBatch, row: usize, columns: &[StructField]) -> u32 {
+        let keys = self.keys.iter().map(|at| (batch.column(*at), &columns[*at].data_type));
+        let keys = keys.map(|(values, data_type)| (Value::read(values, row, data_type), data_type));
         if self.is_hive {
             return ((combined(keys.map(|(value, _)| hive_hash(&value))) & i32::MAX) % self.count) as u32;
         }

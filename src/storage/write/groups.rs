@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use arrow::array::{Array, AsArray, RecordBatch, StringViewArray};
 
-use super::buckets::Bucketing;
+use super::Layout;
 use super::spill::Row;
 use crate::storage::partition;
 
@@ -23,22 +23,18 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    /// The groups that have rows in these batches, in order. The partition columns start at `first_key`.
-    pub(super) fn split(
-        &mut self,
-        batches: &[RecordBatch],
-        first_key: usize,
-        buckets: Option<&Bucketing>,
-    ) -> Vec<(usize, Vec<Row>)> {
+    /// The groups that have rows in these batches, in order.
+    pub(super) fn split(&mut self, batches: &[RecordBatch], layout: &Layout) -> Vec<(usize, Vec<Row>)> {
         let (mut rows_of, mut key): (Vec<Vec<Row>>, _) = (Vec::new(), Vec::new());
         for (index, batch) in batches.iter().enumerate() {
             let columns: Vec<&StringViewArray> =
-                batch.columns()[first_key..].iter().map(AsArray::as_string_view).collect();
+                batch.columns()[layout.data_columns.len()..].iter().map(AsArray::as_string_view).collect();
             for row in 0..batch.num_rows() {
                 let values = columns
                     .iter()
                     .map(|column| partition::stored_value(column.is_valid(row).then(|| column.value(row))));
-                let bucket = buckets.map_or(0, |buckets| buckets.bucket(batch, row));
+                let bucket =
+                    layout.buckets.as_ref().map_or(0, |buckets| buckets.bucket(batch, row, &layout.data_columns));
                 key.clear();
                 key.extend(bucket.to_le_bytes());
                 for value in values.clone() {

@@ -11,6 +11,7 @@ use arrow::array::RecordBatch;
 use arrow::compute::interleave_record_batch;
 use arrow::datatypes::SchemaRef;
 use datafusion::execution::SendableRecordBatchStream;
+use datafusion::physical_plan::EmptyRecordBatchStream;
 use futures::TryStreamExt;
 use object_store::buffered::BufWriter;
 use tokio::io::AsyncWriteExt;
@@ -21,8 +22,9 @@ use super::format::{BATCH_ROWS, Encoder};
 use super::{Format, Location, Warehouse, partition};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, unsupported};
+use crate::types::StructField;
 use crate::types::arrow::{batch_of, to_schema};
-use buckets::Bucketing;
+pub(super) use buckets::Bucketing;
 use groups::{Group, Groups};
 use spill::{Row, Run};
 
@@ -38,9 +40,26 @@ pub(crate) struct Rows {
     pub format: Format,
     /// Whether to leave a file even without rows, from which other engines can learn the schema.
     pub keeps_schema: bool,
+    pub elsewhere: Option<Arc<dyn Elsewhere>>,
 }
 
-pub(super) struct WrittenFile {
+/// Other machines that can compute a write's rows and stage its files.
+#[async_trait::async_trait]
+pub(crate) trait Elsewhere: Send + Sync {
+    /// `None` if they cannot write this format.
+    async fn write(&self, warehouse: &Warehouse, layout: &Layout) -> Result<Option<Vec<WrittenFile>>>;
+}
+
+/// Where a write's files go, and what they are like.
+pub(crate) struct Layout {
+    pub(super) folder: Location,
+    pub(super) data_columns: Vec<StructField>,
+    pub(super) partition_columns: Vec<StructField>,
+    pub(super) buckets: Option<Bucketing>,
+    pub(super) format: Format,
+}
+
+pub(crate) struct WrittenFile {
     pub location: Location,
     pub partition: Vec<String>,
 }
@@ -62,12 +81,9 @@ impl OpenFile {
 
 struct Writer<'a> {
     warehouse: &'a Warehouse,
-    folder: &'a Location,
+    layout: &'a Layout,
     write_id: &'a str,
-    table: &'a TableDefinition,
-    format: Format,
     schema: SchemaRef,
-    buckets: Option<Bucketing>,
     groups: Groups,
     open: HashMap<usize, OpenFile>,
     closing: JoinSet<Result<()>>,
@@ -76,43 +92,68 @@ struct Writer<'a> {
     written: Vec<WrittenFile>,
 }
 
-/// When it returns, the files are durable, and nothing writes to `folder` any more.
+/// When it returns, the files are durable, and nothing here writes to `folder` any more.
 pub(super) async fn write_files(
     warehouse: &Warehouse,
     folder: &Location,
     write_id: &str,
     table: &TableDefinition,
-    rows: Rows,
+    mut rows: Rows,
 ) -> Result<Vec<WrittenFile>> {
     if !rows.format.lookup.is_plain() {
         return Err(unsupported("writing to a table whose options choose among its files"));
     }
-    let mut writer = Writer {
-        warehouse,
-        folder,
-        write_id,
-        table,
-        format: rows.format,
-        schema: to_schema(table.data_columns()),
+    let layout = Layout {
+        folder: folder.clone(),
+        data_columns: table.data_columns().to_vec(),
+        partition_columns: table.partition_columns().to_vec(),
         buckets: Bucketing::of(table)?,
-        groups: Groups::default(),
-        open: HashMap::new(),
-        closing: JoinSet::new(),
-        scratch: None,
-        runs: Vec::new(),
-        written: Vec::new(),
+        format: rows.format,
     };
-    let mut outcome = match table.is_partitioned() || writer.buckets.is_some() {
-        true => writer.write_groups(rows.stream).await,
-        false => writer.write_one_group(rows.stream, rows.keeps_schema).await,
-    };
-    while let Some(closed) = writer.closing.join_next().await {
-        outcome = outcome.and(closed?);
+    // The stream is kept meanwhile, since it holds the lease on the files that are read.
+    if let Some(workers) = rows.elsewhere
+        && let Some(written) = workers.write(warehouse, &layout).await?
+    {
+        if !written.is_empty() {
+            return Ok(written);
+        }
+        rows.stream = Box::pin(EmptyRecordBatchStream::new(rows.stream.schema()));
     }
-    for mut file in writer.open.into_values() {
-        let _ = file.sink.abort().await;
+    layout.write(warehouse, write_id, rows.stream, rows.keeps_schema).await
+}
+
+impl Layout {
+    pub(super) async fn write(
+        &self,
+        warehouse: &Warehouse,
+        write_id: &str,
+        rows: SendableRecordBatchStream,
+        keeps_schema: bool,
+    ) -> Result<Vec<WrittenFile>> {
+        let mut writer = Writer {
+            warehouse,
+            layout: self,
+            write_id,
+            schema: to_schema(&self.data_columns),
+            groups: Groups::default(),
+            open: HashMap::new(),
+            closing: JoinSet::new(),
+            scratch: None,
+            runs: Vec::new(),
+            written: Vec::new(),
+        };
+        let mut outcome = match !self.partition_columns.is_empty() || self.buckets.is_some() {
+            true => writer.write_groups(rows).await,
+            false => writer.write_one_group(rows, keeps_schema).await,
+        };
+        while let Some(closed) = writer.closing.join_next().await {
+            outcome = outcome.and(closed?);
+        }
+        for mut file in writer.open.into_values() {
+            let _ = file.sink.abort().await;
+        }
+        outcome.map(|()| writer.written)
     }
-    outcome.map(|()| writer.written)
 }
 
 impl Writer<'_> {
@@ -146,7 +187,7 @@ impl Writer<'_> {
     }
 
     async fn empty_buffer(&mut self, batches: &[RecordBatch], is_last: bool) -> Result<()> {
-        let mut groups = self.groups.split(batches, self.schema.fields().len(), self.buckets.as_ref());
+        let mut groups = self.groups.split(batches, self.layout);
         let data: Vec<RecordBatch> = batches.iter().map(|batch| self.data_of(batch)).collect::<Result<_>>()?;
         let data: Vec<&RecordBatch> = data.iter().collect();
         // The first groups keep their files open. The others wait in runs until the end.
@@ -183,13 +224,13 @@ impl Writer<'_> {
         while batch.num_rows() > 0 {
             let file = self.open.remove(&group).map_or_else(|| self.create(group), Ok)?;
             let file = self.open.entry(group).or_insert(file);
-            let count = batch.num_rows().min(self.format.max_records_per_file - file.rows);
+            let count = batch.num_rows().min(self.layout.format.max_records_per_file - file.rows);
             file.encoder.idle().await?;
             let bytes = file.encoder.write(&batch.slice(0, count))?;
             file.put(bytes).await?;
             file.rows += count;
             batch = batch.slice(count, batch.num_rows() - count);
-            if file.bytes >= TARGET_FILE_BYTES || file.rows == self.format.max_records_per_file {
+            if file.bytes >= TARGET_FILE_BYTES || file.rows == self.layout.format.max_records_per_file {
                 self.close(group).await?;
             }
         }
@@ -206,13 +247,14 @@ impl Writer<'_> {
     /// The files of all partitions are staged side by side, which saves creating and syncing folders twice.
     fn create(&mut self, group: usize) -> Result<OpenFile> {
         let Group { values, bucket } = &self.groups.all[group];
-        partition::require_short(self.table.partition_columns(), values)?;
+        partition::require_short(&self.layout.partition_columns, values)?;
         let (prefix, suffix) =
-            self.buckets.as_ref().map_or((String::new(), "-c000".into()), |all| all.name_parts(*bucket));
-        let (number, id, extension) = (self.written.len(), self.write_id, self.format.extension());
-        let location = self.folder.join(&format!("{prefix}part-{number:05}-{id}{suffix}{extension}"))?;
+            self.layout.buckets.as_ref().map_or((String::new(), "-c000".into()), |all| all.name_parts(*bucket));
+        let (number, id, extension) = (self.written.len(), self.write_id, self.layout.format.extension());
+        let location = self.layout.folder.join(&format!("{prefix}part-{number:05}-{id}{suffix}{extension}"))?;
         self.written.push(WrittenFile { location: location.clone(), partition: values.clone() });
-        let (encoder, sink) = (self.format.encoder(self.table.data_columns())?, self.warehouse.files.sink(&location));
+        let (encoder, sink) =
+            (self.layout.format.encoder(&self.layout.data_columns)?, self.warehouse.files.sink(&location));
         Ok(OpenFile { location, encoder, sink, bytes: 0, rows: 0 })
     }
 

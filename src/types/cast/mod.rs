@@ -20,7 +20,7 @@ use super::{DataType, StructField, Zone, datetime};
 use crate::error::{Error, Result, err, excerpt, unsupported};
 
 /// What becomes of a value that does not fit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Mode {
     /// An error.
     Ansi,

@@ -1,0 +1,170 @@
+//! A scan whose files are settled, dealt out among tasks.
+
+use std::sync::Arc;
+
+use chrono::DateTime;
+use datafusion::common::ScalarValue;
+use datafusion::datasource::listing::{FileRange, PartitionedFile};
+use object_store::ObjectMeta;
+use object_store::path::Path;
+use serde::{Deserialize, Serialize};
+
+use crate::conf::Conf;
+use crate::error::{Result, bail};
+use crate::storage::format::Reading;
+use crate::storage::format::parquet::{Native, Parquet};
+use crate::storage::format::recipe::Recipe;
+use crate::storage::scan::{Part, Scan};
+use crate::storage::scan_plans::order_if_tiny;
+use crate::storage::{Location, Options, Warehouse};
+use crate::types::packed::{Packed, PackedType, not_portable};
+
+/// All of a scan but its files.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PackedScan {
+    projection: Vec<usize>,
+    columns: PackedType,
+    read: Vec<usize>,
+    backfill: Vec<Option<Packed>>,
+    constants: PackedType,
+    /// For each part. `None` for Parquet that needs no converting.
+    formats: Vec<Option<Recipe>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PackedFile {
+    part: usize,
+    path: String,
+    size: u64,
+    /// Seconds and nanoseconds.
+    modified: (i64, u32),
+    tag: Option<String>,
+    constants: Vec<Packed>,
+    /// Only the row groups that begin in these bytes are read.
+    range: Option<(i64, i64)>,
+}
+
+impl PackedFile {
+    fn of(part: usize, file: &PartitionedFile) -> Result<Self> {
+        let ObjectMeta { location, last_modified, size, e_tag, .. } = &file.object_meta;
+        Ok(Self {
+            part,
+            path: location.to_string(),
+            size: *size,
+            modified: (last_modified.timestamp(), last_modified.timestamp_subsec_nanos()),
+            tag: e_tag.clone(),
+            constants: file.partition_values.iter().map(Packed::of_value).collect::<Result<_>>()?,
+            range: None,
+        })
+    }
+
+    fn unpack(&self) -> Result<PartitionedFile> {
+        let meta = ObjectMeta {
+            location: Path::parse(&self.path).map_err(not_portable)?,
+            last_modified: DateTime::from_timestamp(self.modified.0, self.modified.1).unwrap_or_default(),
+            size: self.size,
+            e_tag: self.tag.clone(),
+            version: None,
+        };
+        let values = self.constants.iter().map(Packed::value).collect::<Result<_>>()?;
+        let range = self.range.map(|(start, end)| FileRange { start, end });
+        Ok(PartitionedFile { range, ..PartitionedFile::new_from_meta(meta).with_partition_values(values) })
+    }
+}
+
+/// A row group that claims to begin outside its file would be in no task's range.
+fn can_be_split(Native { footer, .. }: &Native) -> bool {
+    footer.group_starts().all(|start| start.is_some_and(|start| start.cast_unsigned() < footer.file.size))
+}
+
+impl Scan {
+    /// Each with its part, and whether several tasks can share it.
+    fn files(&self) -> Vec<(usize, &PartitionedFile, bool)> {
+        let mut files = Vec::new();
+        for (at, part) in self.parts.iter().enumerate() {
+            match part {
+                Part::Parquet(own) => files.extend(own.iter().map(|native| (at, &native.file, can_be_split(native)))),
+                Part::Decoded(_, own) => files.extend(own.iter().map(|file| (at, file, false))),
+            }
+        }
+        files
+    }
+
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        self.files().iter().map(|(_, file, _)| file.object_meta.size).sum()
+    }
+
+    /// Cuts the files, in their order, into `count` stretches of about one size.
+    pub(crate) fn dealt(&self, count: usize) -> Result<Vec<Vec<PackedFile>>> {
+        let (mut files, mut shares) = (self.files(), vec![Vec::new(); count]);
+        order_if_tiny(&mut files, |(_, file, _)| file.object_meta.size);
+        let (step, mut start) = (self.stored_bytes().div_ceil(count as u64).max(1), 0);
+        let share_of = |byte: u64| ((byte / step) as usize).min(count - 1);
+        for (part, file, can_be_split) in files {
+            let file = PackedFile::of(part, file)?;
+            let (end, first, last) =
+                (start + file.size, share_of(start), share_of(start + file.size.saturating_sub(1)));
+            if can_be_split && first < last {
+                for (at, share) in shares.iter_mut().enumerate().take(last + 1).skip(first) {
+                    let [from, to] =
+                        [at, at + 1].map(|at| ((at as u64 * step).clamp(start, end) - start).cast_signed());
+                    share.push(PackedFile { range: Some((from, to)), ..file.clone() });
+                }
+            } else {
+                shares[share_of(start + file.size / 2)].push(file);
+            }
+            start = end;
+        }
+        Ok(shares)
+    }
+}
+
+impl PackedScan {
+    pub(crate) fn of(scan: &Scan) -> Result<Self> {
+        let value = |array| Packed::of_value(&ScalarValue::try_from_array(array, 0)?);
+        let recipe = |part: &Part| match part {
+            Part::Parquet(_) => Ok(None),
+            Part::Decoded(format, _) => format.bare_recipe().map(Some),
+        };
+        Ok(Self {
+            projection: scan.projection.clone(),
+            columns: PackedType::of_columns(&scan.reading.columns),
+            read: scan.reading.projection.clone(),
+            backfill: scan
+                .reading
+                .backfill
+                .iter()
+                .map(|own| own.as_deref().map(value).transpose())
+                .collect::<Result<_>>()?,
+            constants: PackedType::of_columns(&scan.constants),
+            formats: scan.parts.iter().map(recipe).collect::<Result<_>>()?,
+        })
+    }
+
+    pub(crate) async fn unpack(&self, warehouse: &Arc<Warehouse>, files: &[PackedFile]) -> Result<Scan> {
+        let array = |value: &Packed| Ok(value.value()?.to_array()?);
+        let backfill = self.backfill.iter().map(|own| own.as_ref().map(array).transpose()).collect::<Result<_>>()?;
+        let reading = Reading { columns: self.columns.columns()?, projection: self.read.clone(), backfill };
+        let mut parts = Vec::new();
+        for (at, recipe) in self.formats.iter().enumerate() {
+            let own =
+                files.iter().filter(|file| file.part == at).map(PackedFile::unpack).collect::<Result<Vec<_>>>()?;
+            match recipe {
+                _ if own.is_empty() => {}
+                Some(recipe) => parts.push(Part::Decoded(recipe.format()?.into(), own)),
+                None => parts.push(Part::Parquet(with_footers(warehouse, own, &reading).await?)),
+            }
+        }
+        let (projection, constants) = (self.projection.clone(), self.constants.columns()?);
+        Ok(Scan { warehouse: warehouse.clone(), projection, reading, constants, parts })
+    }
+}
+
+async fn with_footers(warehouse: &Warehouse, files: Vec<PartitionedFile>, reading: &Reading) -> Result<Vec<Native>> {
+    let format = Parquet::new(&mut Options::default(), &Conf::default())?;
+    let (native, others) = format.inspect(warehouse, files, reading).await?;
+    if let Some(file) = others.first() {
+        bail!(FAILED_READ_FILE, "{} is not the file that the server saw.", Location::from(file.path().clone()));
+    }
+    Ok(native)
+}
