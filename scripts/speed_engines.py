@@ -56,16 +56,20 @@ def peak_mb(pid: int) -> float:
     return resident_mb(pid, peak=True) + sum(peak_mb(int(child)) for child in children)
 
 
+def engine_of(server: Server) -> Engine:
+    session = server.open_session()
+
+    def run(text: str) -> tuple[Rows, float]:
+        start = time.perf_counter()
+        return server.sql(text, session), time.perf_counter() - start
+
+    return Engine(run, server.process.pid)
+
+
 @contextmanager
 def skep(binary: Path, folder: Path, name: str = "skep") -> Iterator[Engine]:
     with Server(binary, folder, [word for setting in SETTINGS[name] for word in ("--conf", setting)]) as server:
-        session = server.open_session()
-
-        def run(text: str) -> tuple[Rows, float]:
-            start = time.perf_counter()
-            return server.sql(text, session), time.perf_counter() - start
-
-        yield Engine(run, server.process.pid)
+        yield engine_of(server)
 
 
 @contextmanager

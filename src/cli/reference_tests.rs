@@ -42,13 +42,13 @@ fn every_flag_is_listed_with_its_commands_and_its_variable() {
         assert!(section("Commands").contains(&format!("`skep {}", command.get_name())), "{}", command.get_name());
         flags(command, command.get_name(), &mut real);
     }
-    let with_flags =
-        Vec::from_iter(root.get_subcommands().map(clap::Command::get_name).filter(|name| *name != "completions"));
+    let names = root.get_subcommands().map(clap::Command::get_name);
+    let most = Vec::from_iter(names.filter(|name| !["completions", "scheduler", "worker"].contains(name)));
     for row in rows("Flags") {
-        let commands = if row[1] == "all" { with_flags.clone() } else { row[1].split(", ").collect() };
+        let commands = row[1].split(", ").flat_map(|name| if name == "most" { most.clone() } else { vec![name] });
         let flag = code(row[0]).split(' ').next().unwrap();
         listed
-            .extend(commands.into_iter().map(|command| (flag.to_owned(), command.to_owned(), code(row[2]).to_owned())));
+            .extend(commands.map(|command| (flag.to_owned(), command.to_owned(), code(row[2]).to_owned())));
     }
     assert_eq!(Vec::from_iter(real.symmetric_difference(&listed)), Vec::<&(_, _, _)>::new());
 
@@ -56,7 +56,7 @@ fn every_flag_is_listed_with_its_commands_and_its_variable() {
     let pattern = Regex::new(r#""(skep\.[\w.]+)""#).unwrap();
     let keys = pattern.captures_iter(&source).map(|found| found.get(1).unwrap().as_str());
     let listed = rows("Flags").map(|row| code(row[3])).filter(|key| !key.is_empty());
-    assert_eq!(BTreeSet::from_iter(listed), keys.chain([crate::conf::METASTORE_URL.key]).collect());
+    assert_eq!(BTreeSet::from_iter(listed), keys.chain([crate::conf::METASTORE_URL.key, crate::conf::MASTER.key]).collect());
 }
 
 #[test]

@@ -6,6 +6,8 @@ mod access;
 mod api;
 mod backup;
 mod cli;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod durability;
 mod examples;
 mod foreign_files;

@@ -173,3 +173,54 @@ fn missing_credentials_are_named_at_once() {
     let reply = Server::of(&mut command).sql(&format!("TABLE csv.`s3://{}/t`", bucket.name));
     assert!(reply.expect_error(400, "INVALID_CONF_VALUE").contains("AWS_ACCESS_KEY_ID"));
 }
+
+/// Passes connections on to `address`, and keeps what their clients send.
+#[cfg(feature = "cluster")]
+fn tapped(address: String) -> (String, std::sync::Arc<std::sync::Mutex<Vec<u8>>>) {
+    use std::io::{Read, Write};
+    let (listener, sent) =
+        (std::net::TcpListener::bind("127.0.0.1:0").unwrap(), std::sync::Arc::<std::sync::Mutex<Vec<u8>>>::default());
+    let (own, kept) = (listener.local_addr().unwrap().to_string(), sent.clone());
+    std::thread::spawn(move || {
+        for mut client in listener.incoming().flatten() {
+            let (mut target, kept) = (std::net::TcpStream::connect(&address).unwrap(), kept.clone());
+            let (mut back, mut answers) = (client.try_clone().unwrap(), target.try_clone().unwrap());
+            std::thread::spawn(move || std::io::copy(&mut answers, &mut back));
+            std::thread::spawn(move || {
+                let mut buffer = [0; 4096];
+                while let Ok(count @ 1..) = client.read(&mut buffer) {
+                    kept.lock().unwrap().extend(&buffer[..count]);
+                    target.write_all(&buffer[..count]).unwrap();
+                }
+            });
+        }
+    });
+    (own, sent)
+}
+
+#[cfg(feature = "cluster")]
+#[test]
+fn workers_use_their_own_keys_and_none_travels() {
+    use crate::cluster::{Cluster, member, metric};
+    let (cluster, bucket) = (Cluster::start(0), Bucket::create());
+    let (address, sent) = tapped(cluster.scheduler.address.clone());
+    let mut command = member(cluster.folder.path());
+    command.args(["serve", "--http", "127.0.0.1:0", "--master", &format!("ballista://{address}")]);
+    for setting in [
+        &format!("spark.sql.warehouse.dir=s3://{}/lake", bucket.name),
+        "skep.cluster.mode=always",
+        "skep.cluster.splitSize=0",
+    ] {
+        command.args(["--conf", setting]);
+    }
+    let server = Server::of(command.args(settings(&bucket.endpoint)));
+    let workers = [(); 2].map(|()| Server::of(cluster.worker().args(settings(&bucket.endpoint))));
+    server.rows(&format!(
+        "CREATE TABLE c USING csv OPTIONS (sep ';', 'fs.other.key' '{SECRET}') AS SELECT id FROM range(100)"
+    ));
+    server.rows("CREATE TABLE p PARTITIONED BY (k) AS SELECT id, id % 2 AS k FROM c");
+    assert_eq!(server.rows("SELECT k, sum(id) FROM p GROUP BY k ORDER BY k"), json!([[0, 2450], [1, 2500]]));
+    assert!(workers.iter().all(|worker| metric(worker, "skep_worker_written_files_total") == 3.0));
+    let sent = String::from_utf8_lossy(&sent.lock().unwrap()).into_owned();
+    assert!(sent.contains(&bucket.name) && sent.contains("sep") && !sent.contains(SECRET));
+}

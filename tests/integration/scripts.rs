@@ -8,7 +8,7 @@ use std::path::Path;
 use regex::Regex;
 use skep::SparkSession;
 
-use crate::support::{session_in, write};
+use crate::support::{builder_in, write};
 
 async fn answer(spark: &SparkSession, sql: &str, folder: &str) -> skep::Result<Vec<String>> {
     let frame = spark.sql(&sql.replace("${DIR}", folder)).await?;
@@ -28,10 +28,11 @@ async fn answer(spark: &SparkSession, sql: &str, folder: &str) -> skep::Result<V
     Ok(lines)
 }
 
-async fn replay(name: &str, spills: bool) {
+pub async fn replay(name: &str, settings: &[(&str, &str)]) {
     let scratch = tempfile::tempdir().unwrap();
-    let spark = session_in(scratch.path()).await;
-    spark.conf().set("skep.sql.preferSpilling", spills).unwrap();
+    let builder = builder_in(scratch.path()).enable_hive_support();
+    let spark =
+        settings.iter().fold(builder, |builder, (key, value)| builder.config(*key, value)).create().await.unwrap();
     let script = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/sql").join(name)).unwrap();
     let (mut statement, mut statements, mut differences) = (String::new(), 0, Vec::new());
     let mut lines = script.lines().peekable();
@@ -75,7 +76,7 @@ macro_rules! scripts {
     ($($name:ident),*) => {$(
         #[tokio::test]
         async fn $name() {
-            replay(concat!(stringify!($name), ".sql"), false).await;
+            replay(concat!(stringify!($name), ".sql"), &[]).await;
         }
     )*};
 }
@@ -116,6 +117,6 @@ async fn the_plans_that_spill_give_the_same_answers() {
         "subqueries",
         "windows",
     ] {
-        replay(&format!("{name}.sql"), true).await;
+        replay(&format!("{name}.sql"), &[("skep.sql.preferSpilling", "true")]).await;
     }
 }

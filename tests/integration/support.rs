@@ -90,7 +90,7 @@ pub fn create_token(folder: &Path, name: &str, role: &str) -> String {
     String::from_utf8(output.stdout).unwrap().trim().to_owned()
 }
 
-/// A `skep serve` process on a port of its own. Dropping it is a SIGKILL.
+/// A server, scheduler or worker on a port of its own. Dropping it is a SIGKILL.
 pub struct Server {
     pub process: Child,
     pub address: String,
@@ -145,7 +145,7 @@ impl Server {
         let first = lines.next().unwrap().unwrap();
         let address = first
             .rsplit_once("://")
-            .filter(|_| first.contains(" serving "))
+            .filter(|_| [" serving ", " schedules ", " works for "].iter().any(|word| first.contains(word)))
             .unwrap_or_else(|| panic!("the server did not start: {first}"))
             .1
             .to_owned();

@@ -27,6 +27,8 @@ pub(crate) struct Status {
     pub version: String,
     /// Their addresses.
     pub workers: Vec<String>,
+    /// Those under way.
+    pub jobs: usize,
 }
 
 /// A job is a list of these, of which the last gives the result. The scheduler reads neither work nor shares.

@@ -90,7 +90,8 @@ async fn members_only(request: Request, next: Next) -> Response {
 }
 
 async fn status(State(scheduler): State<Scheduler>) -> Json<Status> {
-    Json(Status { version: BUILD.to_owned(), workers: scheduler.workers().await })
+    let jobs = scheduler.ballista.pending_job_number() + scheduler.ballista.running_job_number();
+    Json(Status { version: BUILD.to_owned(), workers: scheduler.workers().await, jobs })
 }
 
 async fn submit(State(scheduler): State<Scheduler>, stages: Bytes) -> Result<Body, (StatusCode, String)> {
