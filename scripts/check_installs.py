@@ -79,6 +79,10 @@ def main_job(binary: Path, folder: Path) -> None:
             assert text in server.connection.getresponse().read()
     count = [str(binary), "sql", "--format", "csv", "-e", "SELECT count(*) AS n FROM crops"]
     assert subprocess.check_output(count, cwd=folder) == b"n\n3\n"
+    # These builds lack the feature.
+    for words in [["scheduler"], ["worker"], [*count[1:], "--master", "ballista://127.0.0.1:1"]]:
+        refused = subprocess.run([binary, *words], cwd=folder, capture_output=True, check=False)
+        assert refused.returncode == 1 and b"--features cluster" in refused.stderr, refused
 
 
 WAYS: dict[str, Callable[[Path, bool], Path]] = {"git": from_git, "package": from_package, "wheel": from_wheel}

@@ -12,7 +12,7 @@ pub(super) struct Check {
 impl Check {
     pub(super) async fn run(self) -> Result<(), Failure> {
         self.settings.of_metastore(false)?;
-        let session = builder(self.settings.pairs()?).create().await?;
+        let session = builder(self.settings.pairs_without_cluster()?).create().await?;
         let findings = session.executor()?.warehouse.check().await;
         session.stop().await;
         let findings = findings?;

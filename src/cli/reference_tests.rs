@@ -47,8 +47,7 @@ fn every_flag_is_listed_with_its_commands_and_its_variable() {
     for row in rows("Flags") {
         let commands = row[1].split(", ").flat_map(|name| if name == "most" { most.clone() } else { vec![name] });
         let flag = code(row[0]).split(' ').next().unwrap();
-        listed
-            .extend(commands.map(|command| (flag.to_owned(), command.to_owned(), code(row[2]).to_owned())));
+        listed.extend(commands.map(|command| (flag.to_owned(), command.to_owned(), code(row[2]).to_owned())));
     }
     assert_eq!(Vec::from_iter(real.symmetric_difference(&listed)), Vec::<&(_, _, _)>::new());
 
@@ -56,7 +55,10 @@ fn every_flag_is_listed_with_its_commands_and_its_variable() {
     let pattern = Regex::new(r#""(skep\.[\w.]+)""#).unwrap();
     let keys = pattern.captures_iter(&source).map(|found| found.get(1).unwrap().as_str());
     let listed = rows("Flags").map(|row| code(row[3])).filter(|key| !key.is_empty());
-    assert_eq!(BTreeSet::from_iter(listed), keys.chain([crate::conf::METASTORE_URL.key, crate::conf::MASTER.key]).collect());
+    assert_eq!(
+        BTreeSet::from_iter(listed),
+        keys.chain([crate::conf::METASTORE_URL.key, crate::conf::MASTER.key]).collect()
+    );
 }
 
 #[test]

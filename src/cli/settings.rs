@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::Failure;
-use crate::conf::{CATALOG, Conf, MASTER, METASTORE_URL, properties};
+use crate::conf::{CATALOG, Conf, MASTER, METASTORE_URL, properties, scheduler_address};
 use crate::storage::Warehouse;
 use crate::{SessionBuilder, SparkSession};
 
@@ -62,9 +62,16 @@ impl Settings {
         Ok(pairs)
     }
 
+    /// For the commands that run no query, and so must work while a cluster is down.
+    pub(super) fn pairs_without_cluster(&self) -> Result<Vec<(String, String)>, Failure> {
+        let mut pairs = self.pairs()?;
+        pairs.retain(|(key, value)| key != MASTER.key || scheduler_address(value).is_none());
+        Ok(pairs)
+    }
+
     /// For the commands that work on the metastore itself. Unless it `may_be_new`, a mistyped path is an error.
     pub(super) fn of_metastore(&self, may_be_new: bool) -> Result<Conf, Failure> {
-        let conf = builder(self.pairs()?).conf()?;
+        let conf = builder(self.pairs_without_cluster()?).conf()?;
         if !conf.is(&CATALOG, "hive") {
             return Err(Failure("This needs a metastore, and an in-memory catalog has none.".into()));
         }

@@ -12,7 +12,7 @@ use crate::analyzer::{files_of, sorted_for_buckets};
 use crate::catalog::{Partition, PartitionFilter, TableDefinition};
 use crate::error::{Result, bail, classes};
 use crate::plan::{Expr, Load, LocalRows, Plan, Select};
-use crate::storage::{FileTable, Overwrite, partition};
+use crate::storage::{FileTable, Overwrite, Rows, partition};
 use crate::types::arrow::{batch_of, to_schema};
 use crate::types::{DataType, StructField, Value};
 
@@ -70,11 +70,12 @@ impl Executor<'_> {
         };
         // Each worker would write a file of its own for each partition.
         let started = self.start_with(plan, false).await?;
-        let format = started.extra.1.format().clone();
-        let (rows, (table, small)) = started.into_rows(format, false);
+        let (table, small) = &started.extra;
+        let rows =
+            Rows { stream: started.stream, format: small.format().clone(), keeps_schema: false, elsewhere: None };
         Ok(match small.sizes().count() {
             0 => [0, 0],
-            removed => [removed, self.warehouse.compact(&table, &small, rows).await?],
+            removed => [removed, self.warehouse.compact(table, small, rows).await?],
         })
     }
 

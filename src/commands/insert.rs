@@ -75,7 +75,7 @@ impl Executor<'_> {
             }
             Ok((query.stored_in(&table, matching, &fixed, &self.state)?, ()))
         });
-        let (rows, ()) = started.await?.into_rows(format, target.overwrite);
+        let (rows, ()) = started.await?.into_rows(query, format, target.overwrite);
         Ok(Write { table, rows, destination: Some(destination) })
     }
 

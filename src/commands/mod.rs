@@ -202,8 +202,10 @@ impl Executor<'_> {
 }
 
 impl<T> Started<T> {
-    fn into_rows(self, format: Format, keeps_schema: bool) -> (Rows, T) {
-        (Rows { stream: self.stream, format, keeps_schema, elsewhere: self.elsewhere }, self.extra)
+    fn into_rows(self, query: &Plan, format: Format, keeps_schema: bool) -> (Rows, T) {
+        // `coalesce(1)` is how programs ask for one file.
+        let elsewhere = self.elsewhere.filter(|_| query.partitions_asked() != Some(1));
+        (Rows { stream: self.stream, format, keeps_schema, elsewhere }, self.extra)
     }
 }
 

@@ -49,7 +49,7 @@ impl Executor<'_> {
         });
         let started = started.await?;
         let format = self.format_of(&started.extra, None)?;
-        let (rows, layout) = started.into_rows(format, true);
+        let (rows, layout) = started.into_rows(query, format, true);
         Ok((layout, rows))
     }
 

@@ -53,7 +53,7 @@ impl Executor<'_> {
         });
         let started = started.await?;
         let format = self.format_of(&started.extra, None)?;
-        let (rows, table) = started.into_rows(format, true);
+        let (rows, table) = started.into_rows(query, format, true);
         match create.if_exists {
             IfExists::Replace => self.warehouse.replace_table(&table, rows).await?,
             _ => self.warehouse.create_table_as(&table, rows).await?,
@@ -102,7 +102,7 @@ impl Executor<'_> {
         let plan = || async {
             Ok((self.analyze(query).await?.stored_in(table, Matching::ByNameInFull, &[], &self.state)?, ()))
         };
-        let (rows, ()) = self.start(plan).await?.into_rows(format, false);
+        let (rows, ()) = self.start(plan).await?.into_rows(query, format, false);
         let fixed = vec![None; table.partition_columns().len()];
         self.warehouse.insert(table, rows, &Destination { fixed, ..Destination::default() }).await
     }

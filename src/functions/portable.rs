@@ -16,8 +16,9 @@ use serde::{Deserialize, Serialize};
 
 use super::aggregate::gather::OverFrame;
 use super::aggregate::sum::Widen;
+use super::kernel::Bounded;
 use super::kernel::portable::PackedCall;
-use super::kernel::{Bounded, KernelCall};
+use super::user::UserCall;
 use crate::error::{Error, Result};
 use crate::types::packed::{Packed, Qualifier, from_json, not_portable, to_json};
 
@@ -28,8 +29,8 @@ pub(crate) struct PackedExpr(Packed);
 impl PackedExpr {
     /// Fails unless it unpacks to an equal expression, so that what the format loses cannot change an answer.
     pub(crate) fn of(expr: &Expr) -> Result<Self> {
-        if let Some(name) = foreign_function(expr) {
-            return Err(not_portable(format_args!("the function `{name}`")));
+        if let Some(name) = user_function(expr) {
+            return Err(unknown(&name));
         }
         let packed = Self::unchecked(expr).ok().filter(|packed| packed.unpack().is_ok_and(|again| again == *expr));
         packed.ok_or_else(|| not_portable(format_args!("the expression {}", crate::error::excerpt(&expr.to_string()))))
@@ -59,19 +60,16 @@ fn with_columns(expr: Expr, change: impl Fn(Column) -> Result<Column>) -> Result
     Ok(expr.transform_up(in_node).data()?)
 }
 
-/// One that a program or a Python client has brought.
-fn foreign_function(expr: &Expr) -> Option<String> {
+/// The name of one that a program or a Python client has brought.
+fn user_function(expr: &Expr) -> Option<String> {
     let mut name = None;
-    let is_foreign = |node: &Expr| {
-        if let Expr::ScalarFunction(call) = node
-            && !call.func.inner().is::<KernelCall>()
-            && Scalar::of(&call.func).is_err()
-        {
-            name = Some(call.name().to_owned());
+    let is_users = |node: &Expr| {
+        if let Expr::ScalarFunction(call) = node {
+            name = call.func.inner().downcast_ref::<UserCall>().map(|own| own.function.name.clone());
         }
         Ok(name.is_some())
     };
-    expr.exists(is_foreign).ok().and(name)
+    expr.exists(is_users).ok().and(name)
 }
 
 /// The optimizer may bring in any of DataFusion's.

@@ -134,8 +134,8 @@ impl UserFunction {
 }
 
 #[derive(Debug)]
-struct UserCall {
-    function: Arc<UserFunction>,
+pub(super) struct UserCall {
+    pub function: Arc<UserFunction>,
     python: Option<PythonCall>,
     /// Calls that have the same, and the same arguments, give the same.
     label: String,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 
+use super::walk::Node;
 use super::{Expr, LocalRows, Pivot, Plan, SortKey};
 use crate::error::{Error, Result, bail, err};
 use crate::execution::Cache;
@@ -94,6 +95,22 @@ pub(crate) enum Spread {
 impl Plan {
     pub(crate) fn then(self, operation: Operation) -> Self {
         Self::Step(Box::new(Step { input: self, operation }))
+    }
+
+    /// The number that its last `repartition` or `coalesce` asks for.
+    #[recursive::recursive]
+    pub(crate) fn partitions_asked(&self) -> Option<i32> {
+        let mut count = None;
+        self.walk(&mut |node| match node {
+            Node::Plan(Self::View(view)) if count.is_none() => count = view.plan.partitions_asked(),
+            Node::Plan(Self::Step(step)) => {
+                if let Operation::Repartition(asked, _) = step.operation {
+                    count = count.or(Some(asked));
+                }
+            }
+            _ => {}
+        });
+        count
     }
 }
 

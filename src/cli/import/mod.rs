@@ -64,7 +64,7 @@ fn is_new(pairs: &[(String, String)]) -> Result<bool> {
 impl Import {
     pub(super) async fn run(self) -> Result<(), Failure> {
         let address = address(&self.source).ok_or_else(|| Failure("The source must be thrift://HOST:PORT.".into()))?;
-        let mut pairs = self.settings.pairs()?;
+        let mut pairs = self.settings.pairs_without_cluster()?;
         if setting(&pairs, CATALOG.key).is_some_and(|catalog| !catalog.eq_ignore_ascii_case("hive")) {
             return Err(Failure("An in-memory catalog would end with this command, and lose the import.".into()));
         }

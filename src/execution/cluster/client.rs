@@ -4,7 +4,6 @@ use std::fmt;
 use std::time::Duration;
 
 use ballista_core::client::BallistaClient;
-use ballista_core::error::BallistaError;
 use ballista_core::serde::protobuf::{PartitionLocation, SuccessfulJob};
 use futures::{StreamExt, TryStreamExt, stream};
 use reqwest::{RequestBuilder, Response};
@@ -123,7 +122,7 @@ async fn fetch(place: PartitionLocation) -> Result<Batches> {
         let mut client =
             BallistaClient::try_new(&worker.host, port, most, false, None, 1, 0, WINDOW_BYTES, WINDOW_BYTES).await?;
         let partition = place.partition_id.unwrap_or_default().into();
-        Ok::<_, BallistaError>(client.fetch_partition(&worker.id, &partition, place.file_id, layout, false).await?)
+        client.fetch_partition(&worker.id, &partition, place.file_id, layout, false).await
     };
     let opened = tokio::time::timeout(PATIENCE, opening).await.map_err(|error| lost(error.to_string()))?;
     let rows = opened.map_err(|error| lost(error.to_string()))?;

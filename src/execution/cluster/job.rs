@@ -64,11 +64,13 @@ impl Job {
         let can_be_mended = self.fragments.iter().rev().skip(1).all(|fragment| is_repeatable(&fragment.plan));
         for attempt in 1..=ATTEMPTS {
             let (rows, was_redone) = self.cluster.run(stages).await?;
-            if can_be_mended || !was_redone {
-                match opening(rows).await {
-                    Err(error) if attempt < ATTEMPTS => tracing::warn!(%error, "running a job again"),
-                    opened => return opened,
-                }
+            if was_redone && !can_be_mended {
+                tracing::warn!("running a job again, since a stage that was repeated may have given other rows");
+                continue;
+            }
+            match opening(rows).await {
+                Err(error) if attempt < ATTEMPTS => tracing::warn!(%error, "running a job again"),
+                opened => return opened,
             }
         }
         bail!(CLUSTER_UNAVAILABLE.LOST, "The cluster lost a worker in each of {ATTEMPTS} attempts.")

@@ -42,6 +42,7 @@ struct Worker {
     /// 0 for any.
     control_port: u16,
     allowed: Vec<IpNet>,
+    /// For the rows that its tasks leave for others.
     folder: String,
 }
 
@@ -84,7 +85,14 @@ pub(crate) async fn serve(
         address.set_ip(route.map_err(cannot_start)?.ip());
     }
     let control_port = if is_any_port { 0 } else { address.port().wrapping_add(1) };
-    let worker = Worker { cluster, tasks: tasks.clone(), address, control_port, allowed: gate.allowed.clone(), folder };
+    let worker = Worker {
+        cluster,
+        tasks: tasks.clone(),
+        address,
+        control_port,
+        allowed: gate.allowed.clone(),
+        folder: format!("{folder}/shuffle"),
+    };
     let rows = FlightServiceServer::new(BallistaFlightService::new(worker.folder.clone()));
     let metrics = async move || tasks.metrics().map_err(|error| (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()));
     let routes = Routes::new(rows.max_encoding_message_size(MAX_MESSAGE_BYTES as usize)).into_axum_router();
@@ -124,6 +132,9 @@ impl Worker {
 
     /// Fails only if it cannot join.
     async fn as_member(&self, stopping: &CancellationToken) -> Result<()> {
+        // No scheduler knows of what is left from before.
+        let _ = tokio::fs::remove_dir_all(&self.folder).await;
+        tokio::fs::create_dir_all(&self.folder).await.map_err(cannot_start)?;
         let ((port, gate), url) = (self.control_port().await?, format!("http://{}", self.cluster.address));
         let endpoint = Endpoint::from_shared(url).and_then(|own| own.user_agent(BUILD)).map_err(cannot_start)?;
         let endpoint = endpoint.connect_timeout(PATIENCE).timeout(PATIENCE * 2);

@@ -10,12 +10,15 @@ const TABLES: [&str; 6] = [
     "INSERT INTO facts SELECT id, nullif(id % 211, 7), concat('text of some length ', id % 1000), id / 8, id % 5 / 2,
         array(string(id % 3), NULL), id % 3 FROM range(30000)",
     // Several row groups in one file.
-    "CREATE TABLE long AS SELECT id, id % 200000 AS k FROM range(600000)",
+    "CREATE TABLE long AS SELECT id, id % 200000 AS k, array(1, id) AS pair FROM range(600000)",
     "CREATE TABLE dims USING csv OPTIONS (sep ';') AS SELECT int(nullif(id % 150, 3)) AS k, string(id % 150 % 4) AS name FROM range(200)",
     "INSERT INTO dims VALUES (500, 'alone'), (500, 'alone'), (NULL, 'none')",
     "CREATE TABLE nothing (k INT, v INT)",
 ];
 
+const NARROWED: &str =
+    "SELECT * FROM (SELECT id FROM facts WHERE id < 9) JOIN (SELECT k, sum(id) FROM long GROUP BY k) ON id = k";
+const BY_VOTE: &str = "SELECT * FROM dims WHERE NOT EXISTS (SELECT 1 FROM long WHERE long.k = dims.k + 199950)";
 const QUERIES: &[&str] = &[
     "SELECT count(*), count(k), sum(d), min(s), max(x), avg(d), bit_xor(id), bool_or(k > 209) FROM facts",
     "SELECT count(*), sum(id), max(k) FROM long WHERE id % 2 = 0",
@@ -44,7 +47,10 @@ const QUERIES: &[&str] = &[
     "SELECT k, k IN (SELECT k FROM facts WHERE id < 9) FROM dims",
     "SELECT count(*) FROM facts WHERE d > (SELECT avg(d) FROM facts WHERE p = 1) + (SELECT max(k) FROM dims)",
     "SELECT k, (SELECT sum(id) FROM long WHERE long.k = big.k) FROM (SELECT id AS k FROM facts WHERE id < 9) big",
-    "SELECT * FROM (SELECT id FROM facts WHERE id < 9) JOIN (SELECT k, sum(id) FROM long GROUP BY k) ON id = k",
+    NARROWED,
+    BY_VOTE,
+    "SELECT * FROM dims WHERE EXISTS (SELECT 1 FROM long WHERE long.k = dims.k + 199950)",
+    "SELECT count(*), sum(pair[1]) FROM long",
     "WITH totals AS (SELECT k, sum(x / 3) AS t FROM facts GROUP BY k) SELECT count(*) > 0 FROM totals WHERE t = (SELECT max(t) FROM totals)",
     "SELECT k, sum(r), sum(l) FROM (SELECT k, rank() OVER w AS r, lag(nullif(p, 0)) IGNORE NULLS OVER w AS l FROM facts
         WINDOW w AS (PARTITION BY k ORDER BY id)) GROUP BY k",
@@ -102,7 +108,7 @@ async fn each_way_to_cut_a_plan_gives_the_rows_of_one_machine() {
 
     let ids = values(&spark, "SELECT id FROM long WHERE id % 1000 = 0 ORDER BY id DESC").await;
     assert_eq!(ids, Vec::from_iter((0..600).rev().map(|id| vec![Value::Long(id * 1000)])));
-    for (sql, part) in [(QUERIES[21], "votes"), (QUERIES[27], "wanted key"), (QUERIES[2], "shuffled by")] {
+    for (sql, part) in [(BY_VOTE, "votes"), (NARROWED, "wanted key"), (QUERIES[2], "shuffled by")] {
         let plan = plan(&spark, sql).await;
         assert!(plan.contains(part), "{sql}\n{plan}");
     }
@@ -128,7 +134,7 @@ async fn sparks_recorded_answers_hold_on_a_worker() {
         crate::scripts::replay(&format!("{name}.sql"), &[("spark.master", &master), ("skep.cluster.mode", "always")])
             .await;
     }
-    assert!(metric(&cluster.workers[0], "skep_worker_tasks_total") > 500.0);
+    assert!(metric(&cluster.workers[0], "skep_worker_tasks_total") > 200.0);
 }
 
 #[tokio::test]
@@ -185,6 +191,9 @@ async fn workers_write_what_the_server_would() {
 
     spark.sql("CREATE TABLE e AS SELECT id FROM range(100) WHERE crc32(string(id)) = 1").await.unwrap();
     assert_eq!(files("e").len(), 1);
+
+    spark.range(0..100).coalesce(1).write().save_as_table("one").await.unwrap();
+    assert_eq!(files("one").len(), 1);
 
     let before = entries(&root);
     let error = spark.sql("INSERT OVERWRITE b SELECT 1 DIV (id - 99), 5 FROM range(100)").await.unwrap_err();

@@ -38,6 +38,23 @@ fn a_query_outlives_a_worker_and_the_rows_that_it_held() {
 }
 
 #[test]
+fn a_job_starts_again_if_a_repeated_stage_may_give_other_rows() {
+    let mut cluster = Cluster::start(2);
+    let server = cluster.server();
+    // The first stage adds floats, and the second takes long.
+    let sums = "SELECT id % 150000 AS k, sum(double(id)) AS total FROM range(300000) GROUP BY 1";
+    let sql = format!("SELECT sum(total), sum(length(sha2(sha2(string(k + total), 512), 256))) FROM ({sums})");
+    std::thread::scope(|scope| {
+        let query = scope.spawn(|| server.rows(&sql));
+        let is_in_second_stage = |worker| metric(worker, FINISHED) == 1.0 && metric(worker, RUNNING) == 1.0;
+        eventually("the second stage runs", || cluster.workers.iter().all(is_in_second_stage));
+        drop(cluster.workers.remove(0));
+        assert_eq!(query.join().unwrap(), json!([[44_999_850_000.0, 150_000 * 64]]));
+    });
+    eventually("the server says so", || server.log().contains("running a job again, since"));
+}
+
+#[test]
 fn an_insert_outlives_a_worker_and_has_none_of_its_files() {
     let mut cluster = Cluster::start(2);
     let (server, table) = (cluster.server(), cluster.folder.path().join("warehouse/t"));
