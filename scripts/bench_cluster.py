@@ -50,8 +50,12 @@ def compare(part: str, options: argparse.Namespace, folder: Path) -> bool:
                 name: stack.enter_context(Cluster(options.binary, cores, settings))
                 for name, cores in [("one", CORES[:1]), ("two", CORES)]
             }
-            servers = {name: stack.enter_context(server_of(own, options.binary, folder)) for name, own in clusters.items()}
-            results = speed_suites.measure({name: engine_of(own) for name, own in servers.items()}, queries, options.repeats)
+            servers = {
+                name: stack.enter_context(server_of(own, options.binary, folder)) for name, own in clusters.items()
+            }
+            results = speed_suites.measure(
+                {name: engine_of(own) for name, own in servers.items()}, queries, options.repeats
+            )
             shares = clusters["two"].metric("skep_worker_task_seconds_total")
         one, two = results["one"].repeated, results["two"].repeated
         print(f"\n{part}, {title}: seconds with one worker, with two, and the ratio")
@@ -91,7 +95,9 @@ def costs(binary: Path, folder: Path) -> None:
             before = cpu_seconds(scheduler)
             took = seconds(lambda: check("SELECT count(DISTINCT id % 200000) FROM range(400000)", 200_000))
             used = (cpu_seconds(scheduler) - before) / 3
-            print(f"a shuffle between {tasks} tasks: {took * 1000:.0f} ms, {used * 1000:.0f} ms of them the scheduler's")
+            print(
+                f"a shuffle between {tasks} tasks: {took * 1000:.0f} ms, {used * 1000:.0f} ms of them the scheduler's"
+            )
         server.sql("RESET skep.cluster.tasks", session)
         create = f"CREATE TABLE t PARTITIONED BY (p) AS SELECT id, id AS p FROM range({PARTITIONS})"
         print(f"writing {PARTITIONS} partitions: {seconds(lambda: server.sql(create, session), 1):.1f} s")
@@ -103,7 +109,9 @@ def costs(binary: Path, folder: Path) -> None:
         whole = seconds(lambda: check("SELECT sum(id) FROM t", PARTITIONS * (PARTITIONS - 1) // 2), 1)
         print(f"one of them: {one * 1000:.1f} ms; planning all: {planning:.1f} s; planning and reading: {whole:.1f} s")
         scheduler_mb = resident_mb(cluster.processes[0].pid, peak=True)
-        print(f"the server grew by {server.memory_mb(peak=True) - idle:.0f} MB; the scheduler peaked at {scheduler_mb:.0f} MB")
+        print(
+            f"the server grew by {server.memory_mb(peak=True) - idle:.0f} MB; the scheduler peaked at {scheduler_mb:.0f} MB"
+        )
 
 
 def cpu_seconds(pid: int) -> float:
