@@ -108,10 +108,8 @@ def costs(binary: Path, folder: Path) -> None:
         server.sql("SET skep.cluster.splitSize=0", session)
         whole = seconds(lambda: check("SELECT sum(id) FROM t", PARTITIONS * (PARTITIONS - 1) // 2), 1)
         print(f"one of them: {one * 1000:.1f} ms; planning all: {planning:.1f} s; planning and reading: {whole:.1f} s")
-        scheduler_mb = resident_mb(cluster.processes[0].pid, peak=True)
-        print(
-            f"the server grew by {server.memory_mb(peak=True) - idle:.0f} MB; the scheduler peaked at {scheduler_mb:.0f} MB"
-        )
+        grown, peak = server.memory_mb(peak=True) - idle, resident_mb(cluster.processes[0].pid, peak=True)
+        print(f"the server grew by {grown:.0f} MB; the scheduler peaked at {peak:.0f} MB")
 
 
 def cpu_seconds(pid: int) -> float:

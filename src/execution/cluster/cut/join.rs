@@ -39,8 +39,9 @@ impl Cutter {
             !large.is_whole() && (left_keys.is_empty() || (small.bytes() <= self.broadcast_bytes && is_cheap))
         };
         let (copies_left, copies_right) = (is_worth_copying(&left, &right), is_worth_copying(&right, &left));
+        let is_right_better = copies_right && can_copy_right(kind) && right.bytes() * SHUFFLE_COST < left.bytes();
         let first_right = if matches!(kind, Inner | Right) { join.left.schema().fields().len() } else { 0 };
-        let (sides, spread) = if copies_left && can_copy_left(kind) {
+        let (sides, spread) = if copies_left && can_copy_left(kind) && !is_right_better {
             ([self.everywhere(left)?, right.plan], right.spread.moved(|at| Some(first_right + at)))
         } else if copies_left && can_vote(join, &left, &right) {
             return self.by_vote(join, left, right);

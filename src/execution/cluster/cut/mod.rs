@@ -26,6 +26,8 @@ use crate::functions::typed::subquery_of;
 
 /// A guess, for a value without a fixed size.
 const VALUE_BYTES: usize = 32;
+/// A condition on groups mostly picks out the unusual ones, so it leaves fewer than another would.
+const HAVING_SHARE: f64 = 0.1;
 
 /// What the tasks of one stage compute.
 pub(super) struct Fragment {
@@ -147,6 +149,29 @@ fn named_as(schema: &DFSchemaRef, values: impl IntoIterator<Item = Expr>, input:
     Ok(LogicalPlan::Projection(Projection::try_new_with_schema(named.collect(), Arc::new(input), schema.clone())?))
 }
 
+/// The operator under those that only choose, compute or name columns.
+fn below_projections(plan: &LogicalPlan) -> &LogicalPlan {
+    let is_light = |node: &LogicalPlan| matches!(node, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
+    std::iter::successors(Some(plan), |node| is_light(node).then(|| node.inputs()[0])).last().unwrap_or(plan)
+}
+
+fn is_plain_scan(plan: &LogicalPlan) -> bool {
+    matches!(below_projections(plan), LogicalPlan::TableScan(_))
+}
+
+fn unshared(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let whole = |node| match &node {
+        LogicalPlan::TableScan(scan) => Ok(match scan.source.downcast_ref() {
+            Some(Feed::Share(source)) => {
+                Transformed::yes(LogicalPlan::TableScan(TableScan { source: source.clone(), ..scan.clone() }))
+            }
+            _ => Transformed::no(node),
+        }),
+        _ => Ok(Transformed::no(node)),
+    };
+    Ok(plan.transform_up(whole).data()?)
+}
+
 /// The keys that all of its functions part their rows by.
 fn window_keys(window: &Window) -> Vec<Expr> {
     let of_call = |expr: &Expr| match expr.clone().unalias_nested().data {
@@ -184,7 +209,11 @@ impl Cutter {
         };
         let plan = plan.map_subqueries(|subquery| subquery.map_children(&mut for_all)).data()?;
         let inputs = plan.inputs().into_iter().map(|input| self.cut(input.clone())).collect::<Result<Vec<_>>>()?;
-        let estimate = Estimate::of(&plan, &Vec::from_iter(inputs.iter().map(|input| input.estimate.clone())));
+        let mut estimate = Estimate::of(&plan, &Vec::from_iter(inputs.iter().map(|input| input.estimate.clone())));
+        if matches!(&plan, LogicalPlan::Filter(own) if matches!(below_projections(&own.input), LogicalPlan::Aggregate(_)))
+        {
+            estimate.size.rows = (estimate.size.rows * HAVING_SHARE).max(1.0);
+        }
         let (plan, spread) = match inputs.iter().all(Part::is_whole) {
             true => (with_inputs(plan, inputs.into_iter().map(|input| input.plan))?, Spread::Whole),
             false => self.over_shared(plan, inputs, &estimate)?,
@@ -257,12 +286,15 @@ impl Cutter {
         Ok(Part { plan, spread: Spread::Whole, ..part })
     }
 
-    /// The same rows in every task. Small tables are read by each.
+    /// The same rows in every task. Each reads small tables for itself, and likewise one whose rows are all wanted.
     fn everywhere(&mut self, part: Part) -> Result<LogicalPlan> {
-        let is_light = part.is_whole()
-            && is_repeatable(&part.plan)
-            && !scans_of(&part.plan)?.iter().any(|scan| scan.source.is::<Feed>());
-        Ok(if is_light { part.plan } else { self.gathered(part)?.plan })
+        let scans = scans_of(&part.plan)?;
+        let is_cheap = match Vec::from_iter(scans.iter().filter_map(|scan| scan.source.downcast_ref::<Feed>()))[..] {
+            [] => true,
+            [Feed::Share(_)] => is_plain_scan(&part.plan),
+            _ => false,
+        };
+        if is_cheap && is_repeatable(&part.plan) { unshared(part.plan) } else { Ok(self.gathered(part)?.plan) }
     }
 
     fn shuffled(&mut self, part: Part, keys: &[Expr]) -> Result<Part> {
