@@ -81,7 +81,7 @@ pub(crate) const CLUSTER_MODE: Setting =
     session("skep.cluster.mode", "auto", Values::OneOf(&["auto", "always", "never"]));
 pub(crate) const CLUSTER_MIN_SIZE: Setting = session("skep.cluster.minSize", "256m", Values::SizeOrZero);
 pub(crate) const SPLIT_SIZE: Setting = session("skep.cluster.splitSize", "16m", Values::SizeOrZero);
-pub(crate) const BROADCAST_SIZE: Setting = session("skep.cluster.broadcastSize", "256m", Values::SizeOrZero);
+pub(crate) const BROADCAST_SIZE: Setting = session("skep.cluster.broadcastSize", "1g", Values::SizeOrZero);
 pub(crate) const CLUSTER_TASKS: Setting =
     Setting { default: None, ..session("skep.cluster.tasks", "", Values::Capacity) };
 pub(crate) const ANSI: Setting = session("spark.sql.ansi.enabled", "true", Values::Boolean);

@@ -42,6 +42,12 @@ pub(super) fn reused(number: usize, input: LogicalPlan) -> LogicalPlan {
     LogicalPlan::Extension(Extension { node: Arc::new(Reused { number, input }) })
 }
 
+#[cfg(feature = "cluster")]
+pub(super) fn reuse_number(plan: &LogicalPlan) -> Option<usize> {
+    let LogicalPlan::Extension(extension) = plan else { return None };
+    extension.node.as_any().downcast_ref::<Reused>().map(|reused| reused.number)
+}
+
 #[derive(Debug, PartialEq, Eq, PartialOrd, Hash)]
 struct Reused {
     number: usize,

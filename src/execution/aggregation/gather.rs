@@ -16,7 +16,7 @@ use super::table::{Arguments, States, Table};
 use crate::error::Result;
 use crate::execution::operator::evaluated;
 
-const MAX_GROUPS: usize = 1 << 18;
+pub(super) const MAX_GROUPS: usize = 1 << 18;
 /// A table with this many groups for each row saves nothing, so the next rows, this many times as many, go past it.
 const USELESS_SHARE: f64 = 0.8;
 const ROWS_PAST: usize = 8;
@@ -29,15 +29,15 @@ pub(super) struct Gather {
     pub batch_rows: usize,
 }
 
-impl Gather {
-    fn arguments(&self, batch: &RecordBatch) -> Result<Vec<Arguments>> {
-        let of_one = |(aggregate, filter): (&Arc<AggregateFunctionExpr>, &Option<Arc<dyn PhysicalExpr>>)| {
-            let verdicts = evaluated(filter.iter(), batch)?.pop().map(|verdicts| verdicts.as_boolean().clone());
-            Ok((evaluated(aggregate.expressions().iter(), batch)?, verdicts))
-        };
-        self.partial.aggr_expr().iter().zip(self.partial.filter_expr()).map(of_one).collect()
-    }
+pub(super) fn arguments_of(step: &AggregateExec, batch: &RecordBatch) -> Result<Vec<Arguments>> {
+    let of_one = |(aggregate, filter): (&Arc<AggregateFunctionExpr>, &Option<Arc<dyn PhysicalExpr>>)| {
+        let verdicts = evaluated(filter.iter(), batch)?.pop().map(|verdicts| verdicts.as_boolean().clone());
+        Ok((evaluated(aggregate.expressions().iter(), batch)?, verdicts))
+    };
+    step.aggr_expr().iter().zip(step.filter_expr()).map(of_one).collect()
+}
 
+impl Gather {
     fn pass_on(&self, rows: States) -> Result<()> {
         if self.partial.group_expr().is_single() {
             return self.shards.add(&rows);
@@ -54,7 +54,7 @@ impl Gather {
             }
             let keys = evaluated(self.partial.group_expr().expr().iter().map(|(key, _)| key), &batch)?;
             let table = own_table.take().map_or_else(|| Table::new(&keys, self.partial.aggr_expr()), Ok)?;
-            let (table, arguments) = (own_table.insert(table), self.arguments(&batch)?);
+            let (table, arguments) = (own_table.insert(table), arguments_of(&self.partial, &batch)?);
             if rows_to_pass > 0 {
                 rows_to_pass = rows_to_pass.saturating_sub(batch.num_rows());
                 self.pass_on(table.ungrouped(keys, &arguments)?)?;

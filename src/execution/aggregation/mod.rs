@@ -4,6 +4,8 @@
 //! query that runs out of memory starts again with those.
 
 mod gather;
+#[cfg(feature = "cluster")]
+pub(super) mod partial;
 mod sets;
 mod shards;
 mod table;

@@ -8,8 +8,8 @@ use arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::Cluster;
-use super::cut::{Fragment, is_repeatable};
-use super::packing::{self, Rows};
+use super::cut::{Fragment, is_repeatable, stages_read};
+use super::packing;
 use super::protocol::{JobStage, MachineZone, Share, Work, travelling};
 use super::task::file_list;
 use crate::conf::{Conf, PREFER_SPILLING};
@@ -38,12 +38,17 @@ fn packed(fragment: &Fragment, warehouse: &Warehouse, conf: &Conf) -> Result<Job
         let dealt = dealt.unwrap_or_else(|| Ok(vec![Vec::new()]))?;
         shares.iter_mut().zip(dealt.iter().cycle()).for_each(|(share, files)| share.files.push(files.clone()));
     }
-    let inputs =
-        plan.tables.iter().filter_map(|table| if let Rows::Stage(stage) = table.rows { Some(stage) } else { None });
-    let inputs = inputs.collect();
+    let (inputs, is_partial) = (Vec::from_iter(stages_read(&fragment.plan)?), fragment.is_partial);
     let (warehouse, prefers_spilling) = (warehouse.root.to_string(), conf.is(&PREFER_SPILLING, "true"));
     Ok(JobStage {
-        work: to_json(&Work { plan, warehouse, machine_zone: MachineZone::here().clone(), prefers_spilling })?,
+        work: to_json(&Work {
+            plan,
+            inputs: inputs.clone(),
+            is_partial,
+            warehouse,
+            machine_zone: MachineZone::here().clone(),
+            prefers_spilling,
+        })?,
         shares: shares.iter().map(to_json).collect::<Result<_>>()?,
         schema: Packed::of_schema(&travelling(fragment.plan.schema().as_arrow()))?,
         inputs,
@@ -111,7 +116,7 @@ async fn staged_files(mut lists: Batches) -> Result<Vec<StagedFile>> {
 impl fmt::Display for Job {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Runs on the cluster {}.", self.cluster)?;
-        for (at, Fragment { plan, tasks, keys }) in self.fragments.iter().enumerate().rev() {
+        for (at, Fragment { plan, tasks, keys, .. }) in self.fragments.iter().enumerate().rev() {
             write!(f, "Stage {}: {tasks} {}", at + 1, if *tasks == 1 { "task" } else { "tasks" })?;
             let keys = Vec::from_iter(keys.iter().map(|key| plan.schema().field(*key).name().as_str()));
             if keys.is_empty() {

@@ -38,7 +38,7 @@ pub(crate) struct JobStage {
     /// One for each task.
     pub(super) shares: Vec<String>,
     pub(super) schema: Packed,
-    /// Earlier stages, in the order of the work's tables.
+    /// The earlier stages that it reads.
     pub(super) inputs: Vec<usize>,
     /// As in [`Fragment`](super::cut::Fragment).
     pub(super) keys: Vec<usize>,
@@ -50,6 +50,8 @@ pub(crate) struct JobStage {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Work {
     pub plan: PackedPlan,
+    pub inputs: Vec<usize>,
+    pub is_partial: bool,
     pub warehouse: String,
     pub machine_zone: MachineZone,
     pub prefers_spilling: bool,

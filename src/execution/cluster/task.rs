@@ -26,6 +26,7 @@ use super::packing::{Rows, Table};
 use super::protocol::{Share, Work, error_as_text, travelling};
 use super::step::Step;
 use crate::error::{Error, Result, err};
+use crate::execution::aggregation::partial::PartialAggregation;
 use crate::execution::compact::compact;
 use crate::execution::placement::Placement;
 use crate::execution::rules::Plan;
@@ -132,7 +133,7 @@ impl Task {
         work: &Work,
         share: &Share,
     ) -> Result<(SendableRecordBatchStream, BytesScanned)> {
-        let (mut sources, mut stages) = (Vec::new(), self.step.inputs[1..].iter().zip(&self.step.orders.read_whole));
+        let mut sources = Vec::new();
         for (Table { rows, schema, is_shared }, files) in work.plan.tables.iter().zip(&share.files) {
             let schema = schema.schema()?;
             sources.push(match *rows {
@@ -147,8 +148,10 @@ impl Task {
                 }
                 Rows::Range { start, end, step } => provider_as_source(Arc::new(Generated::Range { start, end, step })),
                 Rows::Recursion(ref name) => provider_as_source(Arc::new(CteWorkTable::new(name, schema))),
-                Rows::Stage(_) => {
-                    let (input, is_whole) = stages.next().ok_or_else(|| not_portable("a stage without its inputs"))?;
+                Rows::Stage(stage) => {
+                    let inputs = self.step.inputs[1..].iter().zip(&self.step.orders.read_whole);
+                    let found = inputs.zip(&work.inputs).find(|(_, own)| **own == stage);
+                    let ((input, is_whole), _) = found.ok_or_else(|| not_portable("a stage without its inputs"))?;
                     self.earlier_stage(input, *is_whole, &schema)?
                 }
             });
@@ -157,6 +160,7 @@ impl Task {
         let spilling = if work.prefers_spilling { Spilling::Most } else { Spilling::Usual };
         let (schema, physical) =
             (travelling(optimized.schema().as_arrow()), shared.physical(&optimized, spilling, &hooks).await?);
+        let physical = PartialAggregation::replacing(&physical).filter(|_| work.is_partial).unwrap_or(physical);
         let prepared = Prepared { optimized, physical, placement: Placement::OneMachine, spilling, hooks };
         let (rows, scanned) = shared.run(prepared, shared.warehouse.read_lease(), None);
 

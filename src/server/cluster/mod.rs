@@ -62,7 +62,7 @@ fn ballista_settings() -> SessionConfig {
         (settings::BALLISTA_CLIENT_GRPC_HTTP2_KEEPALIVE_INTERVAL_SECONDS, PATIENCE.as_secs().to_string()),
         (settings::BALLISTA_CLIENT_IO_RETRY_WAIT_TIME_MS, "200".to_owned()),
         (settings::BALLISTA_SHUFFLE_SORT_BASED_MEMORY_LIMIT_PER_TASK_BYTES, (64 << 20).to_string()),
-        (settings::BALLISTA_SHUFFLE_COMPRESSION_CODEC, std::env::var("SKEP_X").unwrap_or("none".to_owned())),
+        (settings::BALLISTA_SHUFFLE_COMPRESSION_CODEC, "none".to_owned()),
     ];
     own.iter().fold(SessionConfig::new_with_ballista(), |config, (key, value)| config.set_str(key, value))
 }

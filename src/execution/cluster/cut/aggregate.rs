@@ -88,6 +88,7 @@ impl Cutter {
         let plan = aggregated(input.plan, named_keys.collect(), named_calls.collect())?;
         let hashed = Vec::from_iter((0..keys.len()).filter(|_| !ends_in_one_task).map(|at| ident(key(at))));
         let parts = self.grouped(Part { plan, spread: Spread::Shared(Vec::new()), ..input }, &hashed)?;
+        self.fragments.last_mut().into_iter().for_each(|closed| closed.is_partial = true);
 
         let renamed = |node: Expr| match keys.iter().position(|key| **key == node) {
             Some(at) => Ok(Transformed::new(ident(key(at)), true, TreeNodeRecursion::Jump)),

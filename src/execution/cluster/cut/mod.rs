@@ -5,6 +5,7 @@ mod join;
 mod narrow;
 mod repeatable;
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
@@ -20,12 +21,16 @@ use crate::conf::{BROADCAST_SIZE, Conf, SPLIT_SIZE};
 use crate::error::Result;
 use crate::execution::Generated;
 use crate::execution::order::Survey;
+use crate::execution::planning::computed_once;
 use crate::execution::planning::estimate::Estimate;
+use crate::execution::reuse::reuse_number;
 use crate::execution::scan::Listed;
 use crate::functions::typed::subquery_of;
 
 /// A guess, for a value without a fixed size.
 const VALUE_BYTES: usize = 32;
+/// Up to this size, one task does the rest for a result that is used more than once.
+const KEPT_BYTES: f64 = 16e6;
 /// A condition on groups mostly picks out the unusual ones, so it leaves fewer than another would.
 const HAVING_SHARE: f64 = 0.1;
 
@@ -35,6 +40,14 @@ pub(super) struct Fragment {
     pub tasks: usize,
     /// The columns by whose hash its rows are dealt to the next stage's tasks. Without any, each gets all rows.
     pub keys: Vec<usize>,
+    /// Whether its top is an aggregation whose results the next stage merges.
+    pub is_partial: bool,
+}
+
+impl Fragment {
+    fn whole(plan: LogicalPlan) -> Self {
+        Self { plan, tasks: 1, keys: Vec::new(), is_partial: false }
+    }
 }
 
 /// A table of a fragment that is not read as it is on one machine.
@@ -115,14 +128,39 @@ pub(super) fn into_fragments(plan: LogicalPlan, tasks: usize, conf: &Conf) -> Re
         || survey.is_volatile
         || survey.needs_order
         || !scans_of(&plan)?.iter().any(|scan| bytes_read(scan) > split_bytes)
-        || repeatable::counts_on_one_result(&plan)?;
+        || repeatable::repeats_a_subquery(&plan);
     if stays_whole {
-        return Ok(vec![Fragment { plan, tasks: 1, keys: Vec::new() }]);
+        return Ok(vec![Fragment::whole(plan)]);
     }
-    let mut cutter = Cutter { fragments: Vec::new(), tasks, split_bytes, broadcast_bytes };
-    let last = cutter.cut(narrow::narrowed(plan)?)?;
-    cutter.close(last.plan, &last.spread, Vec::new());
-    Ok(cutter.fragments)
+    let fragments_of = |plan| {
+        let mut cutter = Cutter { fragments: Vec::new(), kept: HashMap::new(), tasks, split_bytes, broadcast_bytes };
+        let last = cutter.cut(plan)?;
+        cutter.close(last.plan, &last.spread, Vec::new());
+        Ok(cutter.fragments)
+    };
+    let marked = computed_once(plan.clone())?;
+    let (has_repeats, must_share) = repeatable::repeats_in(&marked);
+    if has_repeats
+        && let fragments = fragments_of(marked)?
+        && is_tree(&fragments)?
+    {
+        return Ok(fragments);
+    }
+    if must_share { Ok(vec![Fragment::whole(plan)]) } else { fragments_of(narrow::narrowed(plan)?) }
+}
+
+/// The earlier stages that it reads, each once.
+pub(super) fn stages_read(plan: &LogicalPlan) -> Result<BTreeSet<usize>> {
+    let stage = |scan: &TableScan| {
+        if let Some(Feed::Stage(stage, _)) = scan.source.downcast_ref() { Some(*stage) } else { None }
+    };
+    Ok(scans_of(plan)?.iter().filter_map(stage).collect())
+}
+
+/// Ballista gives a stage's rows to one other stage only.
+fn is_tree(fragments: &[Fragment]) -> Result<bool> {
+    let reads = fragments.iter().map(|fragment| Ok(stages_read(&fragment.plan)?.len())).sum::<Result<usize>>()?;
+    Ok(reads + 1 == fragments.len())
 }
 
 fn place_of(expr: &Expr, schema: &DFSchema) -> Option<usize> {
@@ -184,6 +222,8 @@ fn window_keys(window: &Window) -> Vec<Expr> {
 
 struct Cutter {
     fragments: Vec<Fragment>,
+    /// The stage of each small result that the plan uses more than once, by its number.
+    kept: HashMap<usize, (usize, Estimate)>,
     tasks: usize,
     split_bytes: u64,
     broadcast_bytes: f64,
@@ -192,6 +232,9 @@ struct Cutter {
 impl Cutter {
     #[recursive::recursive]
     fn cut(&mut self, plan: LogicalPlan) -> Result<Part> {
+        if let Some(number) = reuse_number(&plan) {
+            return self.computed_once(number, plan.inputs()[0]);
+        }
         let plan = match plan {
             LogicalPlan::TableScan(scan) if bytes_read(&scan) > self.split_bytes => {
                 let estimate = Estimate::of(&LogicalPlan::TableScan(scan.clone()), &[]);
@@ -219,6 +262,22 @@ impl Cutter {
             false => self.over_shared(plan, inputs, &estimate)?,
         };
         Ok(Part { plan, spread, estimate })
+    }
+
+    /// A large result is computed again for each use, if that gives the same rows.
+    fn computed_once(&mut self, number: usize, plan: &LogicalPlan) -> Result<Part> {
+        let (stage, estimate) = match self.kept.get(&number) {
+            Some(kept) => kept.clone(),
+            None => {
+                let part = self.cut(plan.clone())?;
+                if part.bytes() > KEPT_BYTES && is_repeatable(plan) {
+                    return Ok(part);
+                }
+                let kept = (self.close(part.plan, &part.spread, Vec::new()), part.estimate);
+                self.kept.entry(number).or_insert(kept).clone()
+            }
+        };
+        Ok(Part { plan: Self::reading(stage, plan.schema().clone())?, spread: Spread::Whole, estimate })
     }
 
     /// For an operator with an input that is spread over the tasks.
@@ -268,7 +327,8 @@ impl Cutter {
 
     /// Ends a fragment, and gives its number.
     fn close(&mut self, plan: LogicalPlan, spread: &Spread, keys: Vec<usize>) -> usize {
-        self.fragments.push(Fragment { plan, tasks: if *spread == Spread::Whole { 1 } else { self.tasks }, keys });
+        let tasks = if *spread == Spread::Whole { 1 } else { self.tasks };
+        self.fragments.push(Fragment { tasks, keys, ..Fragment::whole(plan) });
         self.fragments.len() - 1
     }
 
@@ -289,7 +349,10 @@ impl Cutter {
     /// The same rows in every task. Each reads small tables for itself, and likewise one whose rows are all wanted.
     fn everywhere(&mut self, part: Part) -> Result<LogicalPlan> {
         let scans = scans_of(&part.plan)?;
-        let is_cheap = match Vec::from_iter(scans.iter().filter_map(|scan| scan.source.downcast_ref::<Feed>()))[..] {
+        let is_kept =
+            |feed: &Feed| matches!(feed, Feed::Stage(stage, _) if self.kept.values().any(|own| own.0 == *stage));
+        let feeds = scans.iter().filter_map(|scan| scan.source.downcast_ref::<Feed>()).filter(|feed| !is_kept(feed));
+        let is_cheap = match Vec::from_iter(feeds)[..] {
             [] => true,
             [Feed::Share(_)] => is_plain_scan(&part.plan),
             _ => false,

@@ -4,8 +4,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{Expr, LogicalPlan, WindowFrameUnits, WindowFunctionDefinition};
 
 use super::aggregate::merging;
-use crate::error::Result;
-use crate::execution::planning::computed_once;
+use crate::execution::reuse::reuse_number;
 
 /// These give rows that tie the same number.
 const RANKS: [&str; 4] = ["rank", "dense_rank", "percent_rank", "cume_dist"];
@@ -50,17 +49,22 @@ pub(in crate::execution::cluster) fn is_repeatable(plan: &LogicalPlan) -> bool {
     !has(plan, may_differ)
 }
 
-/// Whether something that one machine computes once, and that may differ each time, is used twice. Across stages it
-/// would be computed twice, and `WHERE total = (SELECT max(total) …)` might find no row.
-pub(super) fn counts_on_one_result(plan: &LogicalPlan) -> Result<bool> {
-    let mut subqueries = Vec::new();
-    Ok(has(&computed_once(plan.clone())?, |node| match node {
-        LogicalPlan::Extension(_) => !is_repeatable(node),
+/// Whether it has results that one machine computes once for several uses, and whether one of those may differ each
+/// time. If that were computed twice, `WHERE total = (SELECT max(total) …)` might find no row.
+pub(super) fn repeats_in(marked: &LogicalPlan) -> (bool, bool) {
+    let is_repeat = |node: &LogicalPlan| reuse_number(node).is_some();
+    (has(marked, is_repeat), has(marked, |node| is_repeat(node) && !is_repeatable(node)))
+}
+
+/// Whether a subquery that may differ each time stands in two places, as `coalesce` and `BETWEEN` put it.
+pub(super) fn repeats_a_subquery(plan: &LogicalPlan) -> bool {
+    let mut seen = Vec::new();
+    has(plan, |node| match node {
         LogicalPlan::Subquery(subquery) if !is_repeatable(node) => {
-            let is_known = subqueries.contains(subquery);
-            subqueries.push(subquery.clone());
+            let is_known = seen.contains(subquery);
+            seen.push(subquery.clone());
             is_known
         }
         _ => false,
-    }))
+    })
 }
