@@ -48,9 +48,8 @@ impl Cutter {
         } else if copies_right && can_copy_right(kind) {
             ([left.plan, self.everywhere(right)?], left.spread)
         } else if left_keys.is_empty() {
-            let mut whole =
-                |side: Part| if side.is_whole() { Ok(side.plan) } else { self.gathered(side).map(|all| all.plan) };
-            ([whole(left)?, whole(right)?], Spread::Whole)
+            let mut whole = |side: Part| if side.is_whole() { side.plan } else { self.gathered(side).plan };
+            ([whole(left), whole(right)], Spread::Whole)
         } else {
             let (left, right) = (self.hashed_by(left, &left_keys)?, self.hashed_by(right, &right_keys)?);
             let spread = match kind {

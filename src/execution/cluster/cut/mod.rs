@@ -1,20 +1,22 @@
 //! Cuts an optimized plan into stages, at the places where rows must move between workers.
 
 mod aggregate;
+mod exchange;
 mod join;
 mod narrow;
+mod plans;
 mod repeatable;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::common::{DFSchema, DFSchemaRef, TableReference};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::logical_expr::{
-    Expr, FetchType, LogicalPlan, LogicalPlanBuilder, Projection, SkipType, TableScan, TableSource, Window, lit,
+    Expr, FetchType, LogicalPlan, LogicalPlanBuilder, SkipType, TableScan, TableSource, lit,
 };
 
+pub(super) use plans::scans_of;
 pub(super) use repeatable::is_repeatable;
 
 use crate::conf::{BROADCAST_SIZE, Conf, SPLIT_SIZE};
@@ -25,7 +27,8 @@ use crate::execution::planning::computed_once;
 use crate::execution::planning::estimate::Estimate;
 use crate::execution::reuse::reuse_number;
 use crate::execution::scan::Listed;
-use crate::functions::typed::subquery_of;
+use crate::types::packed::not_portable;
+use plans::{below_projections, can_be_copied, named_as, place_of, window_keys, with_inputs};
 
 /// A guess, for a value without a fixed size.
 const VALUE_BYTES: usize = 32;
@@ -108,17 +111,6 @@ pub(super) fn bytes_read(scan: &TableScan) -> u64 {
     }
 }
 
-pub(super) fn scans_of(plan: &LogicalPlan) -> Result<Vec<TableScan>> {
-    let mut scans = Vec::new();
-    plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::TableScan(scan) = node {
-            scans.push(scan.clone());
-        }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(scans)
-}
-
 /// The last fragment gives the result, and each of the others is read by one that follows it.
 pub(super) fn into_fragments(plan: LogicalPlan, tasks: usize, conf: &Conf) -> Result<Vec<Fragment>> {
     let size = |setting| conf.size(setting).unwrap_or(0);
@@ -163,63 +155,6 @@ fn is_tree(fragments: &[Fragment]) -> Result<bool> {
     Ok(reads + 1 == fragments.len())
 }
 
-fn place_of(expr: &Expr, schema: &DFSchema) -> Option<usize> {
-    match expr {
-        Expr::Alias(alias) => place_of(&alias.expr, schema),
-        other => schema.maybe_index_of_column(other.try_as_col()?),
-    }
-}
-
-/// A subquery has become a stage by now, which only one other may read. So its expression is never copied.
-fn can_be_copied(expr: &Expr) -> bool {
-    !expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
-}
-
-fn with_inputs(plan: LogicalPlan, inputs: impl IntoIterator<Item = LogicalPlan>) -> Result<LogicalPlan> {
-    let mut inputs = inputs.into_iter();
-    Ok(plan.map_children(|old| Ok(Transformed::yes(inputs.next().unwrap_or(old)))).data()?)
-}
-
-/// Gives `values` the names that the operators above know them by.
-fn named_as(schema: &DFSchemaRef, values: impl IntoIterator<Item = Expr>, input: LogicalPlan) -> Result<LogicalPlan> {
-    let named =
-        values.into_iter().zip(schema.columns()).map(|(value, own)| value.alias_qualified(own.relation, own.name));
-    Ok(LogicalPlan::Projection(Projection::try_new_with_schema(named.collect(), Arc::new(input), schema.clone())?))
-}
-
-/// The operator under those that only choose, compute or name columns.
-fn below_projections(plan: &LogicalPlan) -> &LogicalPlan {
-    let is_light = |node: &LogicalPlan| matches!(node, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
-    std::iter::successors(Some(plan), |node| is_light(node).then(|| node.inputs()[0])).last().unwrap_or(plan)
-}
-
-fn is_plain_scan(plan: &LogicalPlan) -> bool {
-    matches!(below_projections(plan), LogicalPlan::TableScan(_))
-}
-
-fn unshared(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let whole = |node| match &node {
-        LogicalPlan::TableScan(scan) => Ok(match scan.source.downcast_ref() {
-            Some(Feed::Share(source)) => {
-                Transformed::yes(LogicalPlan::TableScan(TableScan { source: source.clone(), ..scan.clone() }))
-            }
-            _ => Transformed::no(node),
-        }),
-        _ => Ok(Transformed::no(node)),
-    };
-    Ok(plan.transform_up(whole).data()?)
-}
-
-/// The keys that all of its functions part their rows by.
-fn window_keys(window: &Window) -> Vec<Expr> {
-    let of_call = |expr: &Expr| match expr.clone().unalias_nested().data {
-        Expr::WindowFunction(call) => call.params.partition_by,
-        _ => Vec::new(),
-    };
-    let shared = |one: Vec<Expr>, other: Vec<Expr>| one.into_iter().filter(|key| other.contains(key)).collect();
-    window.window_expr.iter().map(of_call).reduce(shared).unwrap_or_default()
-}
-
 struct Cutter {
     fragments: Vec<Fragment>,
     /// The stage of each small result that the plan uses more than once, by its number.
@@ -253,7 +188,8 @@ impl Cutter {
         let plan = plan.map_subqueries(|subquery| subquery.map_children(&mut for_all)).data()?;
         let inputs = plan.inputs().into_iter().map(|input| self.cut(input.clone())).collect::<Result<Vec<_>>>()?;
         let mut estimate = Estimate::of(&plan, &Vec::from_iter(inputs.iter().map(|input| input.estimate.clone())));
-        if matches!(&plan, LogicalPlan::Filter(own) if matches!(below_projections(&own.input), LogicalPlan::Aggregate(_)))
+        if let LogicalPlan::Filter(own) = &plan
+            && let LogicalPlan::Aggregate(_) = below_projections(&own.input)
         {
             estimate.size.rows = (estimate.size.rows * HAVING_SHARE).max(1.0);
         }
@@ -277,7 +213,7 @@ impl Cutter {
                 self.kept.entry(number).or_insert(kept).clone()
             }
         };
-        Ok(Part { plan: Self::reading(stage, plan.schema().clone())?, spread: Spread::Whole, estimate })
+        Ok(Part { plan: Self::reading(stage, plan.schema().clone()), spread: Spread::Whole, estimate })
     }
 
     /// For an operator with an input that is spread over the tasks.
@@ -309,7 +245,7 @@ impl Cutter {
                 if sort.fetch.is_some() && sort.expr.iter().all(|key| can_be_copied(&key.expr)) {
                     input.plan = with_inputs(plan.clone(), [input.plan])?;
                 }
-                input = self.gathered(input)?;
+                input = self.gathered(input);
             }
             (LogicalPlan::Limit(limit), _) => {
                 if let (SkipType::Literal(skip), FetchType::Literal(Some(rows))) =
@@ -318,76 +254,11 @@ impl Cutter {
                     let most = skip.saturating_add(rows).min(i64::MAX as usize);
                     input.plan = LogicalPlanBuilder::new(input.plan).limit(0, Some(most))?.build()?;
                 }
-                input = self.gathered(input)?;
+                input = self.gathered(input);
             }
-            (other, _) => return Err(crate::types::packed::not_portable(other.display())),
+            (other, _) => return Err(not_portable(other.display())),
         }
         Ok((with_inputs(plan, [input.plan])?, input.spread))
-    }
-
-    /// Ends a fragment, and gives its number.
-    fn close(&mut self, plan: LogicalPlan, spread: &Spread, keys: Vec<usize>) -> usize {
-        let tasks = if *spread == Spread::Whole { 1 } else { self.tasks };
-        self.fragments.push(Fragment { tasks, keys, ..Fragment::whole(plan) });
-        self.fragments.len() - 1
-    }
-
-    /// Reads the first columns of a stage.
-    fn reading(stage: usize, columns: DFSchemaRef) -> Result<LogicalPlan> {
-        let (name, feed) =
-            (TableReference::bare(format!("stage {}", stage + 1)), Feed::Stage(stage, columns.inner().clone()));
-        Ok(LogicalPlan::TableScan(super::packing::scan_of(name, Arc::new(feed), columns)))
-    }
-
-    /// All rows, for a task or for each of several.
-    fn gathered(&mut self, part: Part) -> Result<Part> {
-        let columns = part.plan.schema().clone();
-        let plan = Self::reading(self.close(part.plan, &part.spread, Vec::new()), columns)?;
-        Ok(Part { plan, spread: Spread::Whole, ..part })
-    }
-
-    /// The same rows in every task. Each reads small tables for itself, and likewise one whose rows are all wanted.
-    fn everywhere(&mut self, part: Part) -> Result<LogicalPlan> {
-        let scans = scans_of(&part.plan)?;
-        let is_kept =
-            |feed: &Feed| matches!(feed, Feed::Stage(stage, _) if self.kept.values().any(|own| own.0 == *stage));
-        let feeds = scans.iter().filter_map(|scan| scan.source.downcast_ref::<Feed>()).filter(|feed| !is_kept(feed));
-        let is_cheap = match Vec::from_iter(feeds)[..] {
-            [] => true,
-            [Feed::Share(_)] => is_plain_scan(&part.plan),
-            _ => false,
-        };
-        if is_cheap && is_repeatable(&part.plan) { unshared(part.plan) } else { Ok(self.gathered(part)?.plan) }
-    }
-
-    fn shuffled(&mut self, part: Part, keys: &[Expr]) -> Result<Part> {
-        let columns = part.plan.schema().clone();
-        let (mut values, mut places) = (Vec::from_iter(columns.columns().into_iter().map(Expr::Column)), Vec::new());
-        for key in keys {
-            places.push(place_of(key, &columns).unwrap_or_else(|| {
-                values.push(key.clone().unalias().alias(format!("shuffle key {}", values.len())));
-                values.len() - 1
-            }));
-        }
-        let width = columns.fields().len();
-        let plan = match values.len() > width {
-            true => LogicalPlan::Projection(Projection::try_new(values, Arc::new(part.plan))?),
-            false => part.plan,
-        };
-        let spread = Spread::Shared(places.clone()).moved(|at| Some(at).filter(|at| *at < width));
-        Ok(Part { plan: Self::reading(self.close(plan, &part.spread, places), columns)?, spread, ..part })
-    }
-
-    /// Brings the rows that agree in `keys` together.
-    fn grouped(&mut self, part: Part, keys: &[Expr]) -> Result<Part> {
-        let keys = Vec::from_iter(keys.iter().filter(|key| can_be_copied(key) && key.any_column_refs()).cloned());
-        if part.is_grouped_by(&keys) {
-            Ok(part)
-        } else if keys.is_empty() {
-            self.gathered(part)
-        } else {
-            self.shuffled(part, &keys)
-        }
     }
 }
 

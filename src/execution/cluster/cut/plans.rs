@@ -1,0 +1,65 @@
+//! Small questions about logical plans, and small changes to them.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, DFSchemaRef};
+use datafusion::logical_expr::{Expr, LogicalPlan, Projection, TableScan, Window};
+
+use crate::error::Result;
+use crate::functions::typed::subquery_of;
+
+pub(in crate::execution::cluster) fn scans_of(plan: &LogicalPlan) -> Result<Vec<TableScan>> {
+    let mut scans = Vec::new();
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            scans.push(scan.clone());
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(scans)
+}
+
+pub(super) fn place_of(expr: &Expr, schema: &DFSchema) -> Option<usize> {
+    match expr {
+        Expr::Alias(alias) => place_of(&alias.expr, schema),
+        other => schema.maybe_index_of_column(other.try_as_col()?),
+    }
+}
+
+/// A subquery has become a stage by now, which only one other may read. So its expression is never copied.
+pub(super) fn can_be_copied(expr: &Expr) -> bool {
+    !expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
+}
+
+pub(super) fn with_inputs(plan: LogicalPlan, inputs: impl IntoIterator<Item = LogicalPlan>) -> Result<LogicalPlan> {
+    let mut inputs = inputs.into_iter();
+    Ok(plan.map_children(|old| Ok(Transformed::yes(inputs.next().unwrap_or(old)))).data()?)
+}
+
+/// Gives `values` the names that the operators above know them by.
+pub(super) fn named_as(
+    schema: &DFSchemaRef,
+    values: impl IntoIterator<Item = Expr>,
+    input: LogicalPlan,
+) -> Result<LogicalPlan> {
+    let named =
+        values.into_iter().zip(schema.columns()).map(|(value, own)| value.alias_qualified(own.relation, own.name));
+    Ok(LogicalPlan::Projection(Projection::try_new_with_schema(named.collect(), Arc::new(input), schema.clone())?))
+}
+
+/// The operator under those that only choose, compute or name columns.
+pub(super) fn below_projections(plan: &LogicalPlan) -> &LogicalPlan {
+    let is_light = |node: &LogicalPlan| matches!(node, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
+    std::iter::successors(Some(plan), |node| is_light(node).then(|| node.inputs()[0])).last().unwrap_or(plan)
+}
+
+/// The keys that all of its functions part their rows by.
+pub(super) fn window_keys(window: &Window) -> Vec<Expr> {
+    let of_call = |expr: &Expr| match expr.clone().unalias_nested().data {
+        Expr::WindowFunction(call) => call.params.partition_by,
+        _ => Vec::new(),
+    };
+    let shared = |one: Vec<Expr>, other: Vec<Expr>| one.into_iter().filter(|key| other.contains(key)).collect();
+    window.window_expr.iter().map(of_call).reduce(shared).unwrap_or_default()
+}
