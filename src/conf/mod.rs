@@ -4,6 +4,7 @@ mod known;
 pub(crate) mod properties;
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use known::*;
@@ -102,6 +103,11 @@ impl Conf {
 
     pub(crate) fn threads(&self) -> usize {
         known::local_threads(self.text(&MASTER)).unwrap_or_else(crate::threads::cores)
+    }
+
+    /// The first, since Spark takes a list.
+    pub(crate) fn spill_folder(&self) -> Option<PathBuf> {
+        self.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty()).map(Into::into)
     }
 
     /// In bytes. `None` for a setting that has no value.

@@ -58,7 +58,7 @@ pub(crate) use stage::{Stage, Staged};
 pub use trace::Phase;
 pub(crate) use trace::{Record, Trace};
 
-use crate::conf::{CACHE_SIZE, Conf, MEMORY_LIMIT, PREFER_SPILLING, SPILL_FOLDER};
+use crate::conf::{CACHE_SIZE, Conf, MEMORY_LIMIT, PREFER_SPILLING};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
 use crate::storage::{BatchBytes, FileCache, Warehouse};
@@ -119,10 +119,8 @@ impl SharedState {
         let columns = conf.size(&CACHE_SIZE).unwrap_or(limit / 100 * DEFAULT_CACHE_PERCENT);
         let cache = Arc::new(FileCache::new(bytes(limit / 100 * FOOTER_PERCENT), bytes(columns)));
         let warehouse = Warehouse::open(&conf, &runtime, cache.clone()).await?;
-        // Spark takes a list of folders.
-        let given = conf.text(&SPILL_FOLDER).split(',').next().filter(|folder| !folder.is_empty());
         let (path, spilled) =
-            (given.map_or_else(|| warehouse.scratch_folder(), Into::into), Arc::<AtomicU64>::default());
+            (conf.spill_folder().unwrap_or_else(|| warehouse.scratch_folder()), Arc::<AtomicU64>::default());
         let folder = SpillFolder { path, bytes_written: spilled.clone() };
         let per_thread = limit / conf.threads() as u64;
         let disk = DiskManager::builder().with_temp_file_factory(Arc::new(folder));

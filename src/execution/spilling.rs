@@ -20,7 +20,7 @@ use super::rules::{PhysicalRule, Plan, physical_rules};
 use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 
 /// A query goes down this list for as long as it runs out of memory.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) enum Spilling {
     Usual,
     /// All that can, but for joins with a small side.

@@ -53,7 +53,7 @@ fn rows_and_bytes(files: &[Native]) -> (usize, u64) {
 }
 
 impl Scan {
-    fn column(&self, at: usize) -> &StructField {
+    pub(super) fn column(&self, at: usize) -> &StructField {
         let (place, data) = (self.projection[at], &self.reading.columns);
         data.get(place).unwrap_or_else(|| &self.constants[place - data.len()])
     }
@@ -62,7 +62,7 @@ impl Scan {
         to_schema(&Vec::from_iter((0..self.projection.len()).map(|at| self.column(at).clone())))
     }
 
-    fn origin(&self, file: &Native, at: usize) -> Result<Origin> {
+    pub(super) fn origin(&self, file: &Native, at: usize) -> Result<Origin> {
         let (place, data_width) = (self.projection[at], self.reading.columns.len());
         if place >= data_width {
             return Ok(Origin::Constant(file.file.partition_values[place - data_width].clone()));

@@ -50,6 +50,11 @@ pub(super) struct Aggregation {
     run: PerRun<Once<Arc<Shards>>>,
 }
 
+fn fits_own_table(step: &AggregateExec) -> bool {
+    !step.group_expr().expr().is_empty()
+        && step.aggr_expr().iter().all(|one| one.groups_accumulator_supported() && one.order_bys().is_empty())
+}
+
 impl Aggregation {
     pub(super) fn replacing(last: &AggregateExec) -> Option<Plan> {
         let exchange = last.input().downcast_ref::<RepartitionExec>()?;
@@ -62,8 +67,7 @@ impl Aggregation {
             && is_plain(last, AggregateMode::FinalPartitioned)
             && *hashed == partial.output_group_expr()
             && last.properties().output_ordering().is_none()
-            && !partial.group_expr().expr().is_empty()
-            && partial.aggr_expr().iter().all(|one| one.groups_accumulator_supported() && one.order_bys().is_empty());
+            && fits_own_table(partial);
         fits.then(|| {
             let (input, properties) = (partial.input().clone(), last.properties().clone());
             let (metrics, run) = Default::default();

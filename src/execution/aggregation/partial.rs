@@ -17,9 +17,9 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::Aggregation;
 use super::gather::{MAX_GROUPS, arguments_of};
 use super::table::Table;
+use super::{Aggregation, fits_own_table};
 use crate::error::Result;
 use crate::execution::operator::{evaluated, plain_properties};
 use crate::execution::rules::Plan;
@@ -51,9 +51,7 @@ impl PartialAggregation {
     /// For a plan whose top is an aggregation.
     pub(in crate::execution) fn replacing(plan: &Plan) -> Option<Plan> {
         let (step, input) = first_step_of(plan)?;
-        let fits = step.group_expr().is_single()
-            && !step.group_expr().expr().is_empty()
-            && step.aggr_expr().iter().all(|one| one.groups_accumulator_supported() && one.order_bys().is_empty());
+        let fits = step.group_expr().is_single() && fits_own_table(step);
         let properties = plain_properties(plan.schema(), input.output_partitioning().partition_count());
         fits.then(|| Arc::new(Self { input: input.clone(), first_step: Arc::new(step.clone()), properties }) as Plan)
     }

@@ -8,15 +8,16 @@ use arrow::datatypes::SchemaRef;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::Cluster;
-use super::cut::{Fragment, is_repeatable, stages_read};
+use super::cut::{Fragment, is_repeatable, ranges_of, scans_of, stages_read, unshared};
 use super::packing;
-use super::protocol::{JobStage, MachineZone, Share, Work, travelling};
+use super::protocol::{JobStage, MachineZone, Portion, Share, Work, travelling};
 use super::task::file_list;
-use crate::conf::{Conf, PREFER_SPILLING};
 use crate::error::{Result, bail};
 use crate::execution::placement::Shipped;
 use crate::execution::run::Batches;
 use crate::execution::scan::Listed;
+use crate::execution::spilling::Spilling;
+use crate::functions::portable::PackedExpr;
 use crate::storage::portable::StagedFile;
 use crate::storage::{Elsewhere, Layout, Warehouse, WrittenFile};
 use crate::types::arrow::conform_batch;
@@ -30,24 +31,30 @@ pub(super) struct Job {
     stages: Vec<JobStage>,
 }
 
-fn packed(fragment: &Fragment, warehouse: &Warehouse, conf: &Conf) -> Result<JobStage> {
+fn packed(fragment: &Fragment, warehouse: &Warehouse, spilling: Spilling) -> Result<JobStage> {
     let ((plan, scans), tasks) = (packing::pack(&fragment.plan)?, fragment.tasks);
-    let mut shares = Vec::from_iter((0..tasks).map(|task| Share { task, tasks, files: Vec::new() }));
+    let mut shares = Vec::from_iter((0..tasks).map(|task| Share { task, tasks, portions: Vec::new() }));
     for (table, scan) in plan.tables.iter().zip(scans) {
-        let dealt = Listed::with(&scan, |listed| listed.scan.dealt(if table.is_shared { tasks } else { 1 }));
-        let dealt = dealt.unwrap_or_else(|| Ok(vec![Vec::new()]))?;
-        shares.iter_mut().zip(dealt.iter().cycle()).for_each(|(share, files)| share.files.push(files.clone()));
+        let ranges = ranges_of(&scan);
+        let deal = |Listed { scan, .. }: &Listed| match ranges {
+            Some(ranges) => ranges.clustering.dealt(scan, &ranges.bounds),
+            None => scan.dealt(if table.is_shared { tasks } else { 1 }),
+        };
+        let dealt = Listed::with(&unshared(&scan), deal).unwrap_or_else(|| Ok(vec![Vec::new()]))?;
+        for (share, files) in shares.iter_mut().zip(dealt.iter().cycle()) {
+            let condition = ranges.and_then(|own| own.condition(share.task)).map(|own| PackedExpr::of(&own));
+            share.portions.push(Portion { files: files.clone(), condition: condition.transpose()? });
+        }
     }
     let (inputs, is_partial) = (Vec::from_iter(stages_read(&fragment.plan)?), fragment.is_partial);
-    let (warehouse, prefers_spilling) = (warehouse.root.to_string(), conf.is(&PREFER_SPILLING, "true"));
     Ok(JobStage {
         work: to_json(&Work {
             plan,
             inputs: inputs.clone(),
             is_partial,
-            warehouse,
+            warehouse: warehouse.root.to_string(),
             machine_zone: MachineZone::here().clone(),
-            prefers_spilling,
+            spilling,
         })?,
         shares: shares.iter().map(to_json).collect::<Result<_>>()?,
         schema: Packed::of_schema(&travelling(fragment.plan.schema().as_arrow()))?,
@@ -58,8 +65,13 @@ fn packed(fragment: &Fragment, warehouse: &Warehouse, conf: &Conf) -> Result<Job
 }
 
 impl Job {
-    pub(super) fn new(cluster: Cluster, fragments: Vec<Fragment>, warehouse: &Warehouse, conf: &Conf) -> Result<Self> {
-        let stages = fragments.iter().map(|fragment| packed(fragment, warehouse, conf)).collect::<Result<_>>()?;
+    pub(super) fn new(
+        cluster: Cluster,
+        fragments: Vec<Fragment>,
+        warehouse: &Warehouse,
+        spilling: Spilling,
+    ) -> Result<Self> {
+        let stages = fragments.iter().map(|fragment| packed(fragment, warehouse, spilling)).collect::<Result<_>>()?;
         Ok(Self { cluster, fragments, stages })
     }
 
@@ -118,6 +130,11 @@ impl fmt::Display for Job {
         writeln!(f, "Runs on the cluster {}.", self.cluster)?;
         for (at, Fragment { plan, tasks, keys, .. }) in self.fragments.iter().enumerate().rev() {
             write!(f, "Stage {}: {tasks} {}", at + 1, if *tasks == 1 { "task" } else { "tasks" })?;
+            let scans = scans_of(plan).unwrap_or_default();
+            let ranged = Vec::from_iter(scans.iter().filter_map(ranges_of).map(|own| own.key.to_string()));
+            if !ranged.is_empty() {
+                write!(f, ", each with a range of [{}]", ranged.join(", "))?;
+            }
             let keys = Vec::from_iter(keys.iter().map(|key| plan.schema().field(*key).name().as_str()));
             if keys.is_empty() {
                 writeln!(f)?

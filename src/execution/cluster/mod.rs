@@ -44,7 +44,7 @@ impl SharedState {
             let workers = cluster.workers().await?;
             let tasks = conf.text(&CLUSTER_TASKS).parse().unwrap_or(workers).min(MAX_TASKS);
             let job = cut::into_fragments(plan.clone(), tasks, conf)
-                .and_then(|fragments| Job::new(cluster.clone(), fragments, &self.warehouse, conf));
+                .and_then(|fragments| Job::new(cluster.clone(), fragments, &self.warehouse, prepared.spilling));
             job.map(|job| Placement::Cluster(Arc::new(job))).or_else(refused)?
         };
         Ok(())

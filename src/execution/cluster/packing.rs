@@ -14,7 +14,7 @@ use datafusion::logical_expr::{self as logical, Expr, LogicalPlan, SortExpr, Sub
 use datafusion_proto::protobuf;
 use serde::{Deserialize, Serialize};
 
-use super::cut::Feed;
+use super::cut::{Feed, unshared};
 use crate::error::{Error, Result};
 use crate::execution::scan::Listed;
 use crate::execution::{Generated, Stage, Staged};
@@ -116,7 +116,7 @@ pub(super) fn scan_of(name: TableReference, source: Arc<dyn TableSource>, column
     }
 }
 
-/// Also gives its scans, in the order of its tables, without their [`Feed::Share`].
+/// Also gives its scans, in the order of its tables.
 pub(super) fn pack(plan: &LogicalPlan) -> Result<(PackedPlan, Vec<TableScan>)> {
     let (mut packed, mut scans) = Default::default();
     add(plan, &mut packed, &mut scans).map(|()| (packed, scans))
@@ -141,11 +141,10 @@ fn add(plan: &LogicalPlan, packed: &mut PackedPlan, scans: &mut Vec<TableScan>) 
     let (inputs, columns) = (plan.inputs(), plan.schema());
     subqueries.iter().map(Arc::as_ref).chain(inputs.iter().copied()).try_for_each(|below| add(below, packed, scans))?;
     if let LogicalPlan::TableScan(scan) = plan {
-        let whole = if let Some(Feed::Share(whole)) = scan.source.downcast_ref() { Some(whole.clone()) } else { None };
-        let (is_shared, schema) = (whole.is_some(), Packed::of_schema(&scan.source.schema())?);
-        let scan = TableScan { source: whole.unwrap_or_else(|| scan.source.clone()), ..scan.clone() };
-        packed.tables.push(Table { rows: rows_of(&scan)?, schema, is_shared });
-        scans.push(scan);
+        let is_shared = matches!(scan.source.downcast_ref(), Some(Feed::Share(_)));
+        let (rows, schema) = (rows_of(&unshared(scan))?, Packed::of_schema(&scan.source.schema())?);
+        packed.tables.push(Table { rows, schema, is_shared });
+        scans.push(scan.clone());
     }
     packed.nodes.push(Node {
         operator,
@@ -220,9 +219,12 @@ fn damaged() -> Error {
     not_portable("a damaged plan")
 }
 
+/// A table, and what a row of it must pass to be the task's.
+pub(super) type Source = (Arc<dyn TableSource>, Option<Expr>);
+
 impl PackedPlan {
     /// `sources` has one for each of its tables.
-    pub(super) fn unpack(&self, sources: Vec<Arc<dyn TableSource>>) -> Result<LogicalPlan> {
+    pub(super) fn unpack(&self, sources: Vec<Source>) -> Result<LogicalPlan> {
         let (mut done, mut sources) = (Vec::<Arc<LogicalPlan>>::new(), sources.into_iter());
         for node in &self.nodes {
             let mut last =
@@ -246,7 +248,7 @@ impl Node {
         &self,
         mut exprs: Vec<Expr>,
         inputs: Vec<Arc<LogicalPlan>>,
-        sources: &mut impl Iterator<Item = Arc<dyn TableSource>>,
+        sources: &mut impl Iterator<Item = Source>,
     ) -> Result<LogicalPlan> {
         let qualifiers = self.qualifiers.iter().map(Qualifier::unpack).collect();
         let schema = Arc::new(DFSchema::from_field_specific_qualified_schema(qualifiers, &self.schema.schema()?)?);
@@ -254,14 +256,14 @@ impl Node {
         let mut after = |count: usize| if count <= exprs.len() { Ok(exprs.split_off(count)) } else { Err(damaged()) };
         Ok(match &self.operator {
             Operator::Scan { name, projection, fetch } => {
-                let scan = scan_of(name.unpack().ok_or_else(damaged)?, sources.next().ok_or_else(damaged)?, schema);
+                let (table, condition) = sources.next().ok_or_else(damaged)?;
+                let scan = scan_of(name.unpack().ok_or_else(damaged)?, table, schema);
                 // The filters have chosen the files already, but they still tell two subqueries apart.
-                LogicalPlan::TableScan(TableScan {
-                    projection: projection.clone(),
-                    fetch: *fetch,
-                    filters: exprs,
-                    ..scan
-                })
+                let scan = TableScan { projection: projection.clone(), fetch: *fetch, filters: exprs, ..scan };
+                match (LogicalPlan::TableScan(scan), condition) {
+                    (scan, Some(own)) => LogicalPlan::Filter(logical::Filter::try_new(own, Arc::new(scan))?),
+                    (scan, None) => scan,
+                }
             }
             Operator::Empty { has_row } => {
                 LogicalPlan::EmptyRelation(logical::EmptyRelation { produce_one_row: *has_row, schema })

@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::packing::PackedPlan;
 use crate::conf::machine_zone;
 use crate::error::{Error, Result, bail};
+use crate::execution::spilling::Spilling;
+use crate::functions::portable::PackedExpr;
 use crate::storage::portable::{PackedFile, PackedLayout};
 use crate::types::packed::{Packed, from_json, to_json};
 
@@ -54,7 +56,7 @@ pub(super) struct Work {
     pub is_partial: bool,
     pub warehouse: String,
     pub machine_zone: MachineZone,
-    pub prefers_spilling: bool,
+    pub spilling: Spilling,
 }
 
 /// What one task does it to.
@@ -62,8 +64,15 @@ pub(super) struct Work {
 pub(super) struct Share {
     pub task: usize,
     pub tasks: usize,
-    /// For each of the work's tables.
-    pub files: Vec<Vec<PackedFile>>,
+    /// One for each of the work's tables.
+    pub portions: Vec<Portion>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Portion {
+    pub files: Vec<PackedFile>,
+    /// Picks its rows, where the files also have those of other tasks.
+    pub condition: Option<PackedExpr>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -23,7 +23,7 @@ use tokio::sync::mpsc::Sender;
 use tokio_util::sync::CancellationToken;
 
 use super::packing::{Rows, Table};
-use super::protocol::{Share, Work, error_as_text, travelling};
+use super::protocol::{Portion, Share, Work, error_as_text, travelling};
 use super::step::Step;
 use crate::error::{Error, Result, err};
 use crate::execution::aggregation::partial::PartialAggregation;
@@ -31,8 +31,8 @@ use crate::execution::compact::compact;
 use crate::execution::placement::Placement;
 use crate::execution::rules::Plan;
 use crate::execution::scan::Listed;
-use crate::execution::spilling::Spilling;
 use crate::execution::{BytesScanned, Generated, Prepared, SharedState};
+use crate::functions::portable::PackedExpr;
 use crate::storage::Location;
 use crate::threads::{lock, workers};
 use crate::types::arrow::{batch_of, conform_batch};
@@ -134,12 +134,15 @@ impl Task {
         share: &Share,
     ) -> Result<(SendableRecordBatchStream, BytesScanned)> {
         let mut sources = Vec::new();
-        for (Table { rows, schema, is_shared }, files) in work.plan.tables.iter().zip(&share.files) {
-            let schema = schema.schema()?;
-            sources.push(match *rows {
+        for (Table { rows, schema, is_shared }, Portion { files, condition }) in
+            work.plan.tables.iter().zip(&share.portions)
+        {
+            let (schema, condition) = (schema.schema()?, condition.as_ref().map(PackedExpr::unpack).transpose()?);
+            let table = match *rows {
                 Rows::Files(ref scan, number) => Listed::source(
                     scan.unpack(&shared.warehouse, files).await?,
-                    number * 2 + usize::from(*is_shared),
+                    // All of a table, a stretch of its files and a range of its values are not the same rows.
+                    number * 3 + usize::from(*is_shared) + usize::from(condition.is_some()),
                     schema,
                 ),
                 Rows::Given(ref rows) => provider_as_source(Arc::new(Generated::Rows(rows.batch()?))),
@@ -154,10 +157,10 @@ impl Task {
                     let ((input, is_whole), _) = found.ok_or_else(|| not_portable("a stage without its inputs"))?;
                     self.earlier_stage(input, *is_whole, &schema)?
                 }
-            });
+            };
+            sources.push((table, condition));
         }
-        let (optimized, hooks) = (work.plan.unpack(sources)?, Arc::default());
-        let spilling = if work.prefers_spilling { Spilling::Most } else { Spilling::Usual };
+        let (optimized, spilling, hooks) = (work.plan.unpack(sources)?, work.spilling, Arc::default());
         let (schema, physical) =
             (travelling(optimized.schema().as_arrow()), shared.physical(&optimized, spilling, &hooks).await?);
         let physical = PartialAggregation::replacing(&physical).filter(|_| work.is_partial).unwrap_or(physical);

@@ -50,6 +50,10 @@ pub(super) struct HashJoin {
     run: PerRun<(Arc<HashJoin>, Once<Held>)>,
 }
 
+pub(super) fn keeps_unmatched_right(kind: JoinType) -> bool {
+    matches!(kind, JoinType::Right | JoinType::Full | JoinType::RightAnti | JoinType::RightMark)
+}
+
 impl HashJoin {
     /// `None` for keys that are not equal just when their bytes are.
     pub(super) fn replacing(join: &HashJoinExec) -> EngineResult<Option<Plan>> {
@@ -87,7 +91,7 @@ impl HashJoin {
     }
 
     fn keeps_unmatched_streamed_rows(&self) -> bool {
-        matches!(self.join_type, JoinType::Right | JoinType::Full | JoinType::RightAnti | JoinType::RightMark)
+        keeps_unmatched_right(self.join_type)
     }
 
     fn gives_held_rows_last(&self) -> bool {

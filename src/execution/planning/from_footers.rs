@@ -13,6 +13,7 @@ use datafusion::logical_expr::{Aggregate, EmptyRelation, Expr, LogicalPlan, Proj
 
 use crate::execution::scan::Listed;
 use crate::storage::Scan;
+use crate::storage::columnar::Facts;
 
 pub(super) fn answered(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let LogicalPlan::Aggregate(aggregate) = &plan else { return Ok(Transformed::no(plan)) };
@@ -61,8 +62,5 @@ fn value_of(
     }
     let (least, greatest) = facts().filter(|_| function.is::<Min>() || function.is::<Max>())?.range?;
     let number = (least <= greatest).then_some(if function.is::<Min>() { least } else { greatest });
-    match result {
-        Arrow::Decimal128(digits, scale) => Some(ScalarValue::Decimal128(number.map(i128::from), *digits, *scale)),
-        _ => ScalarValue::Int64(number).cast_to(result).ok(),
-    }
+    Facts::value(number, result)
 }

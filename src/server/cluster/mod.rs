@@ -1,5 +1,6 @@
 //! Ballista's scheduler and executor behind our own listeners.
 
+mod affinity;
 pub(crate) mod scheduler;
 mod tasks;
 pub(crate) mod worker;
@@ -55,8 +56,6 @@ fn codec() -> BallistaCodec {
 
 fn ballista_settings() -> SessionConfig {
     let own = [
-        // A task uses all of its worker's threads.
-        (settings::BALLISTA_SCHEDULER_MAX_PARTITIONS_PER_TASK, "1".to_owned()),
         (settings::BALLISTA_CLIENT_GRPC_MAX_MESSAGE_SIZE, MAX_MESSAGE_BYTES.to_string()),
         (settings::BALLISTA_CLIENT_GRPC_CONNECT_TIMEOUT_SECONDS, PATIENCE.as_secs().to_string()),
         (settings::BALLISTA_CLIENT_GRPC_HTTP2_KEEPALIVE_INTERVAL_SECONDS, PATIENCE.as_secs().to_string()),

@@ -27,6 +27,7 @@ use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use futures::{StreamExt, stream};
 use tokio::sync::mpsc::{Receiver, channel};
 
+use super::affinity::Affinity;
 use super::{Gate, ballista_settings, cannot_start, codec};
 use crate::error::{Result, excerpt};
 use crate::execution::cluster::protocol::{
@@ -49,7 +50,7 @@ pub(crate) async fn serve(gate: Gate) -> Result<()> {
     let address = gate.listener.local_addr().map_err(cannot_start)?;
     let config = SchedulerConfig {
         scheduling_policy: TaskSchedulingPolicy::PushStaged,
-        task_distribution: TaskDistributionPolicy::RoundRobin,
+        task_distribution: TaskDistributionPolicy::Custom(Arc::new(Affinity)),
         executor_timeout_seconds: PATIENCE.as_secs(),
         expire_dead_executor_interval_seconds: HEARTBEAT.as_secs(),
         // A result stays until its server hangs up.

@@ -25,7 +25,7 @@ use tonic::transport::Endpoint;
 
 use super::tasks::Tasks;
 use super::{Gate, ballista_settings, cannot_start, codec};
-use crate::conf::{CATALOG, Conf, MASTER, METASTORE_URL, SPILL_FOLDER, WAREHOUSE_DIR};
+use crate::conf::{CATALOG, Conf, MASTER, METASTORE_URL, WAREHOUSE_DIR};
 use crate::error::{Result, bail, err};
 use crate::execution::SharedState;
 use crate::execution::cluster::Cluster;
@@ -61,12 +61,7 @@ pub(crate) async fn serve(
     let Some(cluster) = Cluster::of(&conf).await? else {
         bail!(INVALID_CONF_VALUE, "A worker needs its scheduler: give --master ballista://HOST:PORT.");
     };
-    let parent = conf
-        .text(&SPILL_FOLDER)
-        .split(',')
-        .next()
-        .filter(|own| !own.is_empty())
-        .map_or_else(std::env::temp_dir, Into::into);
+    let parent = conf.spill_folder().unwrap_or_else(std::env::temp_dir);
     let scratch = std::fs::create_dir_all(&parent).and_then(|()| tempfile::tempdir_in(&parent));
     let scratch =
         scratch.map_err(|error| err!(FAILED_FILE_OPERATION, "Cannot write to {}: {error}", parent.display()))?;

@@ -59,6 +59,14 @@ impl Facts {
         }
     }
 
+    /// The reverse. `None` if the type has no such value.
+    pub(crate) fn value(number: Option<i64>, data_type: &Arrow) -> Option<ScalarValue> {
+        match data_type {
+            Arrow::Decimal128(digits, scale) => Some(ScalarValue::Decimal128(number.map(i128::from), *digits, *scale)),
+            _ => ScalarValue::Int64(number).cast_to(data_type).ok(),
+        }
+    }
+
     /// Where there are few values, each part tends to have all of them.
     pub(crate) fn and(self, other: Self) -> Self {
         Self {

@@ -1,5 +1,6 @@
 //! A scan whose files are settled, dealt out among tasks.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use chrono::DateTime;
@@ -45,7 +46,7 @@ pub(crate) struct PackedFile {
 }
 
 impl PackedFile {
-    fn of(part: usize, file: &PartitionedFile) -> Result<Self> {
+    pub(super) fn of(part: usize, file: &PartitionedFile) -> Result<Self> {
         let ObjectMeta { location, last_modified, size, e_tag, .. } = &file.object_meta;
         Ok(Self {
             part,
@@ -56,6 +57,10 @@ impl PackedFile {
             constants: file.partition_values.iter().map(Packed::of_value).collect::<Result<_>>()?,
             range: None,
         })
+    }
+
+    pub(super) fn within(&self, bytes: Range<i64>) -> Self {
+        Self { range: Some((bytes.start, bytes.end)), ..self.clone() }
     }
 
     fn unpack(&self) -> Result<PartitionedFile> {
@@ -73,42 +78,42 @@ impl PackedFile {
 }
 
 /// A row group that claims to begin outside its file would be in no task's range.
-fn can_be_split(Native { footer, .. }: &Native) -> bool {
+pub(super) fn can_be_split(Native { footer, .. }: &Native) -> bool {
     footer.group_starts().all(|start| start.is_some_and(|start| start.cast_unsigned() < footer.file.size))
 }
 
 impl Scan {
-    /// Each with its part, and whether several tasks can share it.
-    fn files(&self) -> Vec<(usize, &PartitionedFile, bool)> {
-        let mut files = Vec::new();
-        for (at, part) in self.parts.iter().enumerate() {
-            match part {
-                Part::Parquet(own) => files.extend(own.iter().map(|native| (at, &native.file, can_be_split(native)))),
-                Part::Decoded(_, own) => files.extend(own.iter().map(|file| (at, file, false))),
-            }
-        }
-        files
+    /// Each with its part, and with what was read of it if it is Parquet.
+    pub(super) fn files(&self) -> impl Iterator<Item = (usize, &PartitionedFile, Option<&Native>)> {
+        self.parts.iter().enumerate().flat_map(|(at, part)| {
+            let (natives, others) = match part {
+                Part::Parquet(own) => (&own[..], &[][..]),
+                Part::Decoded(_, own) => (&[][..], &own[..]),
+            };
+            let natives = natives.iter().map(move |native| (at, &native.file, Some(native)));
+            natives.chain(others.iter().map(move |file| (at, file, None)))
+        })
     }
 
     pub(crate) fn stored_bytes(&self) -> u64 {
-        self.files().iter().map(|(_, file, _)| file.object_meta.size).sum()
+        self.files().map(|(_, file, _)| file.object_meta.size).sum()
     }
 
     /// Cuts the files, in their order, into `count` stretches of about one size.
     pub(crate) fn dealt(&self, count: usize) -> Result<Vec<Vec<PackedFile>>> {
-        let (mut files, mut shares) = (self.files(), vec![Vec::new(); count]);
+        let (mut files, mut shares) = (Vec::from_iter(self.files()), vec![Vec::new(); count]);
         order_if_tiny(&mut files, |(_, file, _)| file.object_meta.size);
         let (step, mut start) = (self.stored_bytes().div_ceil(count as u64).max(1), 0);
         let share_of = |byte: u64| ((byte / step) as usize).min(count - 1);
-        for (part, file, can_be_split) in files {
+        for (part, file, native) in files {
             let file = PackedFile::of(part, file)?;
             let (end, first, last) =
                 (start + file.size, share_of(start), share_of(start + file.size.saturating_sub(1)));
-            if can_be_split && first < last {
+            if first < last && native.is_some_and(can_be_split) {
                 for (at, share) in shares.iter_mut().enumerate().take(last + 1).skip(first) {
                     let [from, to] =
                         [at, at + 1].map(|at| ((at as u64 * step).clamp(start, end) - start).cast_signed());
-                    share.push(PackedFile { range: Some((from, to)), ..file.clone() });
+                    share.push(file.within(from..to));
                 }
             } else {
                 shares[share_of(start + file.size / 2)].push(file);

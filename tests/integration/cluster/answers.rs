@@ -54,6 +54,8 @@ const QUERIES: &[&str] = &[
     BY_VOTE,
     "SELECT * FROM dims WHERE EXISTS (SELECT 1 FROM long WHERE long.k = dims.k + 199950)",
     "SELECT count(*), sum(pair[1]) FROM long",
+    "SELECT count(*), sum(n) FROM (SELECT id, count(*) AS n FROM long GROUP BY id)",
+    "SELECT count(*), sum(a.k + b.pair[1]) FROM long a JOIN long b USING (id)",
     "WITH totals AS (SELECT k, sum(x / 3) AS t FROM facts GROUP BY k) SELECT count(*) > 0 FROM totals WHERE t = (SELECT max(t) FROM totals)",
     "SELECT k, sum(r), sum(l) FROM (SELECT k, rank() OVER w AS r, lag(nullif(p, 0)) IGNORE NULLS OVER w AS l FROM facts
         WINDOW w AS (PARTITION BY k ORDER BY id)) GROUP BY k",
@@ -115,6 +117,70 @@ async fn each_way_to_cut_a_plan_gives_the_rows_of_one_machine() {
         let plan = plan(&spark, sql).await;
         assert!(plan.contains(part), "{sql}\n{plan}");
     }
+}
+
+/// Each insert makes files of one stretch of keys. Neighbours share a key, and the first has the NULLs.
+async fn make_ordered_tables(spark: &SparkSession) {
+    let columns = "k BIGINT, day DATE, at TIMESTAMP, price DECIMAL(9,2), other INT";
+    for statement in [
+        format!("CREATE TABLE heads ({columns})"),
+        format!("CREATE TABLE items ({columns}, list ARRAY<INT>)"),
+        "CREATE TABLE parted PARTITIONED BY (k) AS SELECT id, nullif(id % 12, 5) AS k FROM range(600)".to_owned(),
+    ] {
+        spark.sql(&statement).await.unwrap();
+    }
+    let values = "k, date_from_unix_date(int(k)), timestamp_seconds(k), k / 4, int(id % 7)";
+    for (table, step, each, more) in [("heads", 70, 1, ""), ("items", 50, 3, ", array(1, int(id))")] {
+        for from in (-300..400).step_by(step) {
+            let keys = format!("nullif({from} + id % {}, -290) AS k", step + 1);
+            let rows = format!("SELECT id, {keys} FROM range({}) WHERE id % 11 <> {each}", (step + 1) * each);
+            spark.sql(&format!("INSERT INTO {table} SELECT {values}{more} FROM ({rows})")).await.unwrap();
+        }
+    }
+}
+
+#[tokio::test]
+async fn tables_in_the_order_of_a_key_are_joined_and_grouped_by_its_ranges() {
+    let cluster = Cluster::start(2);
+    let spark = cluster.session().await;
+    let (alone, three) = (spark.new_session(), spark.new_session());
+    alone.conf().set("skep.cluster.mode", "never").unwrap();
+    three.conf().set("skep.cluster.tasks", 3).unwrap();
+    make_ordered_tables(&alone).await;
+
+    let joins = ["JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN", "LEFT SEMI JOIN", "LEFT ANTI JOIN"];
+    let mut unmoved = Vec::from(joins.map(|join| format!("SELECT * FROM heads h {join} items i ON h.k = i.k")));
+    unmoved.extend(["day", "at", "price"].map(|key| format!("SELECT * FROM heads JOIN items USING (other, {key})")));
+    unmoved.extend(
+        [
+            "SELECT * FROM heads h JOIN items i ON h.k <=> i.k",
+            "SELECT k, median(other) FROM items GROUP BY k",
+            "SELECT k, median(id) FROM parted GROUP BY k",
+            "SELECT k, rank() OVER (PARTITION BY k ORDER BY other) FROM items",
+            "SELECT h.k, median(i.other) FROM heads h LEFT JOIN items i ON h.k = i.k AND i.other > 2 GROUP BY h.k",
+            "SELECT * FROM (SELECT k, median(other) FROM items GROUP BY k) JOIN (SELECT k, median(other) FROM heads GROUP BY k) USING (k)",
+        ]
+        .map(String::from),
+    );
+    // A padded key is NULL in any task, and a table goes by the ranges of one column only.
+    let moved = [
+        "SELECT i.k, median(h.other) FROM heads h LEFT JOIN items i ON h.k = i.k AND i.other > 5 GROUP BY i.k",
+        "SELECT h.k, median(i.other) FROM heads h FULL JOIN items i ON h.k = i.k GROUP BY h.k",
+        "SELECT i.other, median(h.k) FROM heads h JOIN items i USING (k) GROUP BY i.other",
+        "SELECT * FROM heads h JOIN items i USING (k) JOIN heads g ON g.day = i.day",
+        "SELECT k, median(other) FROM (SELECT k, other FROM heads JOIN (SELECT k FROM items) USING (k) UNION ALL SELECT k, other FROM heads) GROUP BY k",
+    ];
+    for (sql, stays) in unmoved.iter().map(|sql| (sql.as_str(), true)).chain(moved.map(|sql| (sql, false))) {
+        let expected = sorted(&alone, sql).await;
+        assert!(!expected.is_empty(), "{sql}");
+        for session in [&spark, &three] {
+            let plan = plan(session, sql).await;
+            assert!(plan.contains("each with a range of"), "{sql}\n{plan}");
+            assert_eq!(plan.contains("Stage 2"), !stays, "{sql}\n{plan}");
+            assert_eq!(sorted(session, sql).await, expected, "{sql}\n{plan}");
+        }
+    }
+    assert!(!plan(&spark, "SELECT other, median(k) FROM items GROUP BY other").await.contains("each with a range of"));
 }
 
 #[tokio::test]

@@ -9,6 +9,7 @@ use datafusion::functions_aggregate::{bit_and_or_xor, bool_and_or, min_max};
 use datafusion::logical_expr::utils::grouping_set_to_exprlist;
 use datafusion::logical_expr::{Aggregate, AggregateUDF, Expr, ExprSchemable, LogicalPlan, ident, lit, when};
 
+use super::plans::has_sets;
 use super::{Cutter, Part, Spread, named_as, place_of, with_inputs};
 use crate::error::Result;
 use crate::execution::planning::estimate::Estimate;
@@ -51,8 +52,7 @@ impl Cutter {
         estimate: &Estimate,
     ) -> Result<(LogicalPlan, Spread)> {
         // Rows that are grouped in several ways have no one place.
-        let has_sets = own.group_expr.iter().any(|expr| matches!(expr, Expr::GroupingSet(_)));
-        let keys = if has_sets { &[][..] } else { &own.group_expr };
+        let keys = if has_sets(own) { &[][..] } else { &own.group_expr };
         let calls = Vec::from_iter(own.aggr_expr.iter().map(|expr| expr.clone().unalias_nested().data));
         let merge = |expr: &Expr| match expr {
             Expr::AggregateFunction(call) if !call.params.distinct && call.params.order_by.is_empty() => {
@@ -60,12 +60,12 @@ impl Cutter {
             }
             _ => None,
         };
-        match calls.iter().map(merge).collect::<Option<Vec<_>>>().filter(|_| !input.is_grouped_by(keys)) {
-            Some(merges) => {
-                let is_few = has_sets || estimate.size.rows * self.tasks as f64 <= FEW_GROUPS;
+        let is_few = has_sets(own) || estimate.size.rows * self.tasks as f64 <= FEW_GROUPS;
+        match calls.iter().map(merge).collect::<Option<Vec<_>>>() {
+            Some(merges) if !(input.is_grouped_by(keys) || (!is_few && self.groups_by_ranges(&input, keys))) => {
                 self.in_two_steps(own, input, &calls, &merges, is_few)
             }
-            None => {
+            _ => {
                 let input = self.grouped(input, keys)?;
                 let spread =
                     input.spread.moved(|at| keys.iter().position(|key| place_of(key, own.input.schema()) == Some(at)));
@@ -87,7 +87,8 @@ impl Cutter {
         let named_calls = calls.iter().enumerate().map(|(at, call)| call.clone().alias(value(at)));
         let plan = aggregated(input.plan, named_keys.collect(), named_calls.collect())?;
         let hashed = Vec::from_iter((0..keys.len()).filter(|_| !ends_in_one_task).map(|at| ident(key(at))));
-        let parts = self.grouped(Part { plan, spread: Spread::Shared(Vec::new()), ..input }, &hashed)?;
+        let partial = Part { plan, spread: Spread::Shared(Vec::new()), ..input };
+        let parts = if hashed.is_empty() { self.gathered(partial) } else { self.shuffled(partial, &hashed)? };
         self.fragments.last_mut().into_iter().for_each(|closed| closed.is_partial = true);
 
         let renamed = |node: Expr| match keys.iter().position(|key| **key == node) {

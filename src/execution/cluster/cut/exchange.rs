@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchemaRef, TableReference};
-use datafusion::logical_expr::{Expr, LogicalPlan, Projection, TableScan};
+use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 
 use super::{
-    Cutter, Feed, Fragment, Part, Spread, below_projections, can_be_copied, is_repeatable, place_of, scans_of,
+    Cutter, Feed, Fragment, Part, Spread, below_projections, can_be_copied, is_repeatable, place_of, scans_of, unshared,
 };
 use crate::error::Result;
 use crate::execution::cluster::packing::scan_of;
@@ -16,14 +16,9 @@ fn is_plain_scan(plan: &LogicalPlan) -> bool {
     matches!(below_projections(plan), LogicalPlan::TableScan(_))
 }
 
-fn unshared(plan: LogicalPlan) -> Result<LogicalPlan> {
+fn with_whole_tables(plan: LogicalPlan) -> Result<LogicalPlan> {
     let whole = |node| match &node {
-        LogicalPlan::TableScan(scan) => Ok(match scan.source.downcast_ref() {
-            Some(Feed::Share(source)) => {
-                Transformed::yes(LogicalPlan::TableScan(TableScan { source: source.clone(), ..scan.clone() }))
-            }
-            _ => Transformed::no(node),
-        }),
+        LogicalPlan::TableScan(scan) => Ok(Transformed::yes(LogicalPlan::TableScan(unshared(scan)))),
         _ => Ok(Transformed::no(node)),
     };
     Ok(plan.transform_up(whole).data()?)
@@ -51,8 +46,8 @@ impl Cutter {
         Part { plan, spread: Spread::Whole, ..part }
     }
 
-    /// The same rows in every task. Each reads small tables for itself, and likewise one whose rows are all wanted.
-    pub(super) fn everywhere(&mut self, part: Part) -> Result<LogicalPlan> {
+    /// Whether each task can as well make all of its rows: from small tables, or from one whose rows are all wanted.
+    pub(super) fn needs_no_stage(&self, part: &Part) -> Result<bool> {
         let scans = scans_of(&part.plan)?;
         let is_kept =
             |feed: &Feed| matches!(feed, Feed::Stage(stage, _) if self.kept.values().any(|own| own.0 == *stage));
@@ -62,7 +57,12 @@ impl Cutter {
             [Feed::Share(_)] => is_plain_scan(&part.plan),
             _ => false,
         };
-        if is_cheap && is_repeatable(&part.plan) { unshared(part.plan) } else { Ok(self.gathered(part).plan) }
+        Ok(is_cheap && is_repeatable(&part.plan))
+    }
+
+    /// The same rows in every task.
+    pub(super) fn everywhere(&mut self, part: Part) -> Result<LogicalPlan> {
+        if self.needs_no_stage(&part)? { with_whole_tables(part.plan) } else { Ok(self.gathered(part).plan) }
     }
 
     pub(super) fn shuffled(&mut self, part: Part, keys: &[Expr]) -> Result<Part> {
@@ -86,7 +86,7 @@ impl Cutter {
     /// Brings the rows that agree in `keys` together.
     pub(super) fn grouped(&mut self, part: Part, keys: &[Expr]) -> Result<Part> {
         let keys = Vec::from_iter(keys.iter().filter(|key| can_be_copied(key) && key.any_column_refs()).cloned());
-        if part.is_grouped_by(&keys) {
+        if part.is_grouped_by(&keys) || self.groups_by_ranges(&part, &keys) {
             Ok(part)
         } else if keys.is_empty() {
             Ok(self.gathered(part))

@@ -34,11 +34,17 @@ fn hashable_keys(join: &Join) -> (Vec<Expr>, Vec<Expr>) {
 impl Cutter {
     pub(super) fn join(&mut self, join: &Join, left: Part, right: Part) -> Result<(LogicalPlan, Spread)> {
         let (kind, (left_keys, right_keys)) = (join.join_type, hashable_keys(join));
-        let is_worth_copying = |small: &Part, large: &Part| {
-            let is_cheap = small.bytes() * self.tasks as f64 <= large.bytes() * SHUFFLE_COST;
-            !large.is_whole() && (left_keys.is_empty() || (small.bytes() <= self.broadcast_bytes && is_cheap))
+        if left_keys.iter().zip(&right_keys).any(|keys| self.share_by_ranges(&[(&left, keys.0), (&right, keys.1)])) {
+            let plan = with_inputs(LogicalPlan::Join(join.clone()), [left.plan, right.plan])?;
+            return Ok((plan, Spread::Shared(Vec::new())));
+        }
+        let is_worth_copying = |small: &Part, large: &Part| -> Result<bool> {
+            // All tasks make it in the time that one would take to make it for a shuffle.
+            let is_cheap = (small.is_whole() && self.needs_no_stage(small)?)
+                || small.bytes() * self.tasks as f64 <= large.bytes() * SHUFFLE_COST;
+            Ok(!large.is_whole() && (left_keys.is_empty() || (small.bytes() <= self.broadcast_bytes && is_cheap)))
         };
-        let (copies_left, copies_right) = (is_worth_copying(&left, &right), is_worth_copying(&right, &left));
+        let (copies_left, copies_right) = (is_worth_copying(&left, &right)?, is_worth_copying(&right, &left)?);
         let is_right_better = copies_right && can_copy_right(kind) && right.bytes() * SHUFFLE_COST < left.bytes();
         let first_right = if matches!(kind, Inner | Right) { join.left.schema().fields().len() } else { 0 };
         let (sides, spread) = if copies_left && can_copy_left(kind) && !is_right_better {

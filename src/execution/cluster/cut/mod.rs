@@ -5,13 +5,14 @@ mod exchange;
 mod join;
 mod narrow;
 mod plans;
+mod ranges;
 mod repeatable;
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{
     Expr, FetchType, LogicalPlan, LogicalPlanBuilder, SkipType, TableScan, TableSource, lit,
 };
@@ -27,12 +28,15 @@ use crate::execution::planning::computed_once;
 use crate::execution::planning::estimate::Estimate;
 use crate::execution::reuse::reuse_number;
 use crate::execution::scan::Listed;
+use crate::storage::portable::Bounds;
 use crate::types::packed::not_portable;
 use plans::{below_projections, can_be_copied, named_as, place_of, window_keys, with_inputs};
+use ranges::{Ranges, Shared};
 
 /// A guess, for a value without a fixed size.
 const VALUE_BYTES: usize = 32;
-/// Up to this size, one task does the rest for a result that is used more than once.
+/// Up to this size, one task does the rest for a result that is used more than once. It does so for any size if
+/// computing the result for each use would undo what the other tasks gain.
 const KEPT_BYTES: f64 = 16e6;
 /// A condition on groups mostly picks out the unusual ones, so it leaves fewer than another would.
 const HAVING_SHARE: f64 = 0.1;
@@ -56,7 +60,7 @@ impl Fragment {
 /// A table of a fragment that is not read as it is on one machine.
 pub(super) enum Feed {
     /// Each task reads a part of it.
-    Share(Arc<dyn TableSource>),
+    Share(Shared),
     /// The rows of an earlier stage.
     Stage(usize, SchemaRef),
 }
@@ -64,10 +68,20 @@ pub(super) enum Feed {
 impl TableSource for Feed {
     fn schema(&self) -> SchemaRef {
         match self {
-            Self::Share(table) => table.schema(),
+            Self::Share(shared) => shared.table.schema(),
             Self::Stage(_, schema) => schema.clone(),
         }
     }
+}
+
+/// The scan of all of its table.
+pub(super) fn unshared(scan: &TableScan) -> TableScan {
+    let source = if let Some(Feed::Share(shared)) = scan.source.downcast_ref() { &shared.table } else { &scan.source };
+    TableScan { source: source.clone(), ..scan.clone() }
+}
+
+pub(super) fn ranges_of(scan: &TableScan) -> Option<&Ranges> {
+    if let Feed::Share(shared) = scan.source.downcast_ref()? { shared.ranges.get().map(Box::as_ref) } else { None }
 }
 
 #[derive(Clone, PartialEq)]
@@ -124,21 +138,41 @@ pub(super) fn into_fragments(plan: LogicalPlan, tasks: usize, conf: &Conf) -> Re
     if stays_whole {
         return Ok(vec![Fragment::whole(plan)]);
     }
+    let marked = computed_once(plan.clone())?;
+    let (has_repeats, may_differ) = repeatable::repeats_in(&marked);
+    let repeats_cost_too_much =
+        has_repeats && bytes_under(&marked, true)? >= bytes_under(&marked, false)? * tasks as f64;
     let fragments_of = |plan| {
-        let mut cutter = Cutter { fragments: Vec::new(), kept: HashMap::new(), tasks, split_bytes, broadcast_bytes };
+        let kept_bytes = if repeats_cost_too_much { f64::INFINITY } else { KEPT_BYTES };
+        let (fragments, kept, bounds) = Default::default();
+        let mut cutter = Cutter { fragments, kept, bounds, tasks, kept_bytes, split_bytes, broadcast_bytes };
         let last = cutter.cut(plan)?;
         cutter.close(last.plan, &last.spread, Vec::new());
         Ok(cutter.fragments)
     };
-    let marked = computed_once(plan.clone())?;
-    let (has_repeats, must_share) = repeatable::repeats_in(&marked);
     if has_repeats
         && let fragments = fragments_of(marked)?
         && is_tree(&fragments)?
     {
         return Ok(fragments);
     }
-    if must_share { Ok(vec![Fragment::whole(plan)]) } else { fragments_of(narrow::narrowed(plan)?) }
+    match may_differ || repeats_cost_too_much {
+        true => Ok(vec![Fragment::whole(plan)]),
+        false => fragments_of(narrow::narrowed(plan)?),
+    }
+}
+
+/// Of all its scans, with or without those for a result that it has computed before.
+fn bytes_under(marked: &LogicalPlan, counts_repeats: bool) -> Result<f64> {
+    let (mut bytes, mut seen) = (0.0, HashSet::new());
+    marked.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            bytes += bytes_read(scan) as f64;
+        }
+        let is_skipped = !counts_repeats && reuse_number(node).is_some_and(|number| !seen.insert(number));
+        Ok(if is_skipped { TreeNodeRecursion::Jump } else { TreeNodeRecursion::Continue })
+    })?;
+    Ok(bytes)
 }
 
 /// The earlier stages that it reads, each once.
@@ -159,7 +193,10 @@ struct Cutter {
     fragments: Vec<Fragment>,
     /// The stage of each small result that the plan uses more than once, by its number.
     kept: HashMap<usize, (usize, Estimate)>,
+    /// Those by which some table is shared out.
+    bounds: Vec<Bounds>,
     tasks: usize,
+    kept_bytes: f64,
     split_bytes: u64,
     broadcast_bytes: f64,
 }
@@ -173,7 +210,8 @@ impl Cutter {
         let plan = match plan {
             LogicalPlan::TableScan(scan) if bytes_read(&scan) > self.split_bytes => {
                 let estimate = Estimate::of(&LogicalPlan::TableScan(scan.clone()), &[]);
-                let plan = LogicalPlan::TableScan(TableScan { source: Arc::new(Feed::Share(scan.source)), ..scan });
+                let source = Arc::new(Feed::Share(Shared { table: scan.source, ranges: OnceLock::new() }));
+                let plan = LogicalPlan::TableScan(TableScan { source, ..scan });
                 return Ok(Part { plan, spread: Spread::Shared(Vec::new()), estimate });
             }
             LogicalPlan::RecursiveQuery(_) => {
@@ -206,7 +244,7 @@ impl Cutter {
             Some(kept) => kept.clone(),
             None => {
                 let part = self.cut(plan.clone())?;
-                if part.bytes() > KEPT_BYTES && is_repeatable(plan) {
+                if part.bytes() > self.kept_bytes && is_repeatable(plan) {
                     return Ok(part);
                 }
                 let kept = (self.close(part.plan, &part.spread, Vec::new()), part.estimate);

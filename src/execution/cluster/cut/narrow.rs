@@ -7,8 +7,10 @@ use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{JoinConstraint, JoinType, NullEquality};
 use datafusion::logical_expr::{Expr, ExprSchemable, Join, LogicalPlan, LogicalPlanBuilder, ident};
 
+use super::plans::{Values, has_sets, sources_of};
 use super::{can_be_copied, is_repeatable, place_of, with_inputs};
 use crate::error::Result;
+use crate::execution::join::keeps_unmatched_right;
 use crate::execution::planning::estimate::Estimate;
 
 const WANTED: &str = "wanted key";
@@ -23,9 +25,9 @@ pub(super) fn estimate_of(plan: &LogicalPlan) -> Estimate {
 pub(super) fn narrowed(plan: LogicalPlan) -> Result<LogicalPlan> {
     let in_node = |node| {
         let LogicalPlan::Join(mut join) = node else { return Ok(Transformed::no(node)) };
-        let keeps_unmatched =
-            matches!(join.join_type, JoinType::Right | JoinType::Full | JoinType::RightAnti | JoinType::RightMark);
-        let drops_rows = !keeps_unmatched && !join.null_aware && join.null_equality == NullEquality::NullEqualsNothing;
+        let drops_rows = !keeps_unmatched_right(join.join_type)
+            && !join.null_aware
+            && join.null_equality == NullEquality::NullEqualsNothing;
         for (left, right) in join.on.iter().filter(|_| drops_rows) {
             if let Some((left, right)) = place_of(left, join.left.schema()).zip(place_of(right, join.right.schema()))
                 && let Some(narrower) = with_semi_join(&join.right, right, (&join.left, left))?
@@ -39,34 +41,6 @@ pub(super) fn narrowed(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(plan.transform_up_with_subqueries(in_node).data()?)
 }
 
-/// A column of a plan.
-type Values<'a> = (&'a LogicalPlan, usize);
-
-/// The columns of inputs that have every value of this one, NULL aside.
-fn sources_of((plan, at): Values) -> Vec<Values> {
-    match plan {
-        LogicalPlan::Filter(_) | LogicalPlan::SubqueryAlias(_) => vec![(plan.inputs()[0], at)],
-        LogicalPlan::Projection(own) => {
-            Vec::from_iter(place_of(&own.expr[at], own.input.schema()).map(|at| (&*own.input, at)))
-        }
-        LogicalPlan::Join(join) => {
-            let (sides, width) = ([&*join.left, &*join.right], join.left.schema().fields().len());
-            let (side, at) = match join.join_type {
-                JoinType::Inner | JoinType::LeftSemi if at < width => (0, at),
-                JoinType::Inner => (1, at - width),
-                JoinType::RightSemi => (1, at),
-                _ => return Vec::new(),
-            };
-            let partner = |pair: &(Expr, Expr)| {
-                let places = [place_of(&pair.0, sides[0].schema())?, place_of(&pair.1, sides[1].schema())?];
-                (places[side] == at).then_some((sides[1 - side], places[1 - side]))
-            };
-            join.on.iter().filter_map(partner).chain([(sides[side], at)]).collect()
-        }
-        _ => Vec::new(),
-    }
-}
-
 /// `None` unless the column is a key of an aggregation, and `wanted` has few values.
 #[recursive::recursive]
 fn with_semi_join(plan: &LogicalPlan, at: usize, wanted: Values) -> Result<Option<LogicalPlan>> {
@@ -74,8 +48,9 @@ fn with_semi_join(plan: &LogicalPlan, at: usize, wanted: Values) -> Result<Optio
         let ([(input, at)], [_]) = (&sources_of((plan, at))[..], &plan.inputs()[..]) else { return Ok(None) };
         return with_semi_join(input, *at, wanted)?.map(|input| with_inputs(plan.clone(), [input])).transpose();
     };
-    let has_sets = aggregate.group_expr.iter().any(|expr| matches!(expr, Expr::GroupingSet(_)));
-    let Some(key) = aggregate.group_expr.get(at).filter(|key| !has_sets && can_be_copied(key)) else { return Ok(None) };
+    let Some(key) = aggregate.group_expr.get(at).filter(|key| !has_sets(aggregate) && can_be_copied(key)) else {
+        return Ok(None);
+    };
     let (key_type, input) = (key.get_type(aggregate.input.schema())?, estimate_of(&aggregate.input));
     let groups = Estimate::of(plan, std::slice::from_ref(&input)).size.rows;
     let (mut pending, mut best) = (vec![wanted], None);

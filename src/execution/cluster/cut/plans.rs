@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::common::{DFSchema, DFSchemaRef};
-use datafusion::logical_expr::{Expr, LogicalPlan, Projection, TableScan, Window};
+use datafusion::common::{DFSchema, DFSchemaRef, JoinType};
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, Projection, TableScan, Window};
 
 use crate::error::Result;
 use crate::functions::typed::subquery_of;
@@ -62,4 +62,40 @@ pub(super) fn window_keys(window: &Window) -> Vec<Expr> {
     };
     let shared = |one: Vec<Expr>, other: Vec<Expr>| one.into_iter().filter(|key| other.contains(key)).collect();
     window.window_expr.iter().map(of_call).reduce(shared).unwrap_or_default()
+}
+
+/// Whether it groups its rows in several ways.
+pub(super) fn has_sets(aggregate: &Aggregate) -> bool {
+    aggregate.group_expr.iter().any(|expr| matches!(expr, Expr::GroupingSet(_)))
+}
+
+/// A column of a plan.
+pub(super) type Values<'a> = (&'a LogicalPlan, usize);
+
+/// The columns of inputs from which each row has its value in this one.
+pub(super) fn sources_of((plan, at): Values) -> Vec<Values> {
+    let of_input = |expr: &Expr| Some((plan.inputs()[0], place_of(expr, plan.inputs()[0].schema())?));
+    match plan {
+        LogicalPlan::Filter(_) | LogicalPlan::SubqueryAlias(_) => vec![(plan.inputs()[0], at)],
+        LogicalPlan::Projection(own) => Vec::from_iter(of_input(&own.expr[at])),
+        LogicalPlan::Aggregate(own) if !has_sets(own) => Vec::from_iter(own.group_expr.get(at).and_then(of_input)),
+        LogicalPlan::Join(join) => {
+            use JoinType::*;
+            let sides = [&*join.left, &*join.right];
+            let [left, right] = sides.map(|side| side.schema().fields().len());
+            let (side, at) = match join.join_type {
+                Inner | Left | LeftSemi | LeftAnti | LeftMark if at < left => (0, at),
+                Inner | Right if at >= left => (1, at - left),
+                RightSemi | RightAnti | RightMark if at < right => (1, at),
+                _ => return Vec::new(),
+            };
+            let partner = |pair: &(Expr, Expr)| {
+                let places = [place_of(&pair.0, sides[0].schema())?, place_of(&pair.1, sides[1].schema())?];
+                (places[side] == at).then_some((sides[1 - side], places[1 - side]))
+            };
+            let equal = join.on.iter().filter(|_| matches!(join.join_type, Inner | LeftSemi | RightSemi));
+            equal.filter_map(partner).chain([(sides[side], at)]).collect()
+        }
+        _ => Vec::new(),
+    }
 }
