@@ -151,6 +151,8 @@ impl SharedState {
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
+        // Shards would change the order of the groups.
+        sequential.config_mut().options_mut().optimizer.repartition_aggregations = false;
         let memory = Memory::new(bytes(limit), cache);
         Ok(Arc::new(Self {
             warehouse,

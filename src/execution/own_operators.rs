@@ -23,11 +23,12 @@ use super::spilling::Spilling;
 pub(super) struct OwnOperators(pub Spilling);
 
 impl PhysicalOptimizerRule for OwnOperators {
-    fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
+    fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
         if let Some(plain) = in_order(&plan)? {
             return Ok(plain);
         }
-        plan.transform_up(|node| Ok(replacement(&node, self.0)?.map_or(Transformed::no(node), Transformed::yes))).data()
+        let replaced = |node| Ok(replacement(&node, self.0, config)?.map_or(Transformed::no(node), Transformed::yes));
+        plan.transform_up(replaced).data()
     }
 
     fn name(&self) -> &str {
@@ -53,12 +54,14 @@ fn in_order(plan: &Plan) -> Result<Option<Plan>> {
     in_order(plan.children()[0])?.map(|input| with_inputs(plan, vec![input])).transpose()
 }
 
-fn replacement(plan: &Plan, spilling: Spilling) -> Result<Option<Plan>> {
+fn replacement(plan: &Plan, spilling: Spilling, config: &ConfigOptions) -> Result<Option<Plan>> {
     if let Some(join) = plan.downcast_ref::<HashJoinExec>() {
         return HashJoin::replacing(join);
     }
     if let Some(aggregate) = plan.downcast_ref::<AggregateExec>().filter(|_| spilling == Spilling::Usual) {
-        return Ok(Aggregation::replacing(aggregate));
+        // A plan that keeps its order has one thread too, and this option off.
+        let is_alone = config.execution.target_partitions == 1 && config.optimizer.repartition_aggregations;
+        return Ok(if is_alone { Aggregation::replacing_single(aggregate) } else { Aggregation::replacing(aggregate) });
     }
     let scan = plan.children().first().and_then(|input| input.downcast_ref::<ParquetScan>());
     match (scan, plan.downcast_ref::<SortExec>(), plan.dynamic_expressions_produced().pop()) {

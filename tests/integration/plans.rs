@@ -59,6 +59,63 @@ fn a_repeated_aggregation_is_computed_once() {
 }
 
 #[test]
+fn a_large_side_with_few_keys_is_aggregated_before_its_join() {
+    let (_folder, server) = fresh_server();
+    server.rows(
+        "CREATE TABLE big AS SELECT id, nullif(id % 1000, 7) AS k, nullif(id % 10, 3) AS v, id % 3 AS g,
+            decimal(id) AS d FROM range(600000)",
+    );
+    // Keys that come twice, that `big` lacks, and that lack here.
+    server.rows(
+        "CREATE TABLE small AS SELECT nullif(id % 1100 + 5, 9) AS k, string(id % 4) AS name, 0 AS zero FROM range(1200)",
+    );
+    let early = [
+        ("count(*), sum(v), max(id), sum(d), avg(v)", "JOIN", "=", ""),
+        ("name, count(*), count(v), min(v)", "JOIN", "<=>", "GROUP BY name"),
+        ("name, g + zero, count(*), sum(d)", "RIGHT JOIN", "=", "GROUP BY 1, 2"),
+        ("small.k, count(v), sum(v), max(d)", "LEFT JOIN", "=", "GROUP BY 1"),
+    ];
+    let late = [
+        ("small.k, count(*)", "LEFT JOIN", "=", "GROUP BY 1"),
+        ("small.k, max(coalesce(v, 50))", "LEFT JOIN", "=", "GROUP BY 1"),
+        ("name, count(DISTINCT v), max(id)", "JOIN", "=", "GROUP BY name"),
+        ("max(id DIV big.k)", "JOIN", "=", ""),
+        ("max(id), max(name)", "JOIN", "=", ""),
+    ];
+    for ((values, join, equals, groups), is_early) in
+        early.map(|case| (case, true)).into_iter().chain(late.map(|case| (case, false)))
+    {
+        // A condition on both sides leaves the join as it is.
+        let [query, plain] = ["", "AND big.id >= zero"].map(|more| {
+            format!("SELECT {values} FROM small {join} big ON small.k {equals} big.k {more} {groups} ORDER BY ALL")
+        });
+        let (plan, plain_plan) = (plan_of(&server, &query), plan_of(&server, &plain));
+        assert_eq!((plan.contains("value 0"), plain_plan.contains("value 0")), (is_early, false), "{query}\n{plan}");
+        assert_eq!(server.rows(&query), server.rows(&plain), "{query}");
+    }
+}
+
+#[test]
+fn a_join_holds_the_groups_that_a_condition_picks_out() {
+    let (_folder, server) = fresh_server();
+    server.rows("CREATE TABLE heads AS SELECT id * 4 AS k FROM range(50000)");
+    server.rows("CREATE TABLE items AS SELECT id - id % 4 AS k, id AS v FROM range(200000)");
+    let plan = plan_of(&server, "SELECT * FROM heads WHERE k IN (SELECT k FROM items GROUP BY k HAVING max(v) < 9)");
+    assert!(plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap().contains("/heads/"), "{plan}");
+}
+
+#[test]
+fn one_thread_groups_in_shards_too() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &["--master", "local[1]"]);
+    server.rows("CREATE TABLE t AS SELECT id * 7919 % 400000 AS k, id AS v FROM range(800000)");
+    let groups = "SELECT k, count(*) FILTER (WHERE v >= 5) AS n, max(v) - min(v) AS span FROM t GROUP BY k";
+    assert!(plan_of(&server, groups).contains("Aggregation:"));
+    let totals = server.rows(&format!("SELECT count(*), sum(n), min(span), max(span) FROM ({groups})"));
+    assert_eq!(totals, json!([[400000, 799995, 400000, 400000]]));
+}
+
+#[test]
 fn cached_columns_are_never_stale() {
     let (folder, server) = fresh_server();
     let create = |name, value| server.rows(&format!("CREATE TABLE {name} AS SELECT {value} AS v FROM range(50000)"));

@@ -10,13 +10,13 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use futures::TryStreamExt;
 
+use super::MAX_GROUPS;
 use super::sets::of_each_set;
 use super::shards::Shards;
 use super::table::{Arguments, States, Table};
 use crate::error::Result;
 use crate::execution::operator::evaluated;
 
-pub(super) const MAX_GROUPS: usize = 1 << 18;
 /// A table with this many groups for each row saves nothing, so the next rows, this many times as many, go past it.
 const USELESS_SHARE: f64 = 0.8;
 const ROWS_PAST: usize = 8;

@@ -1,7 +1,7 @@
 //! A grouping whose tables stay small however many groups there are.
 //!
-//! It takes the place of DataFusion's partial aggregation, repartitioning and final aggregation. It cannot spill: a
-//! query that runs out of memory starts again with those.
+//! It takes the place of DataFusion's partial aggregation, repartitioning and final aggregation, or of its single one.
+//! It cannot spill: a query that runs out of memory starts again with those.
 
 mod gather;
 #[cfg(feature = "cluster")]
@@ -36,6 +36,8 @@ use gather::Gather;
 use shards::Shards;
 use table::States;
 
+/// A table of more outgrows a processor's cache.
+pub(super) const MAX_GROUPS: usize = 1 << 18;
 /// The parts of the memory limit that all threads' own tables may take, and the rows that wait to be merged.
 const TABLES_PART: usize = 16;
 const WAITING_PART: usize = 8;
@@ -55,20 +57,28 @@ fn fits_own_table(step: &AggregateExec) -> bool {
         && step.aggr_expr().iter().all(|one| one.groups_accumulator_supported() && one.order_bys().is_empty())
 }
 
+fn is_plain(step: &AggregateExec, mode: AggregateMode) -> bool {
+    *step.mode() == mode && *step.input_order_mode() == InputOrderMode::Linear && step.limit_options().is_none()
+}
+
 impl Aggregation {
     pub(super) fn replacing(last: &AggregateExec) -> Option<Plan> {
         let exchange = last.input().downcast_ref::<RepartitionExec>()?;
         let partial = exchange.input().downcast_ref::<AggregateExec>()?;
         let Partitioning::Hash(hashed, _) = exchange.partitioning() else { return None };
-        let is_plain = |step: &AggregateExec, mode| {
-            *step.mode() == mode && *step.input_order_mode() == InputOrderMode::Linear && step.limit_options().is_none()
-        };
         let fits = is_plain(partial, AggregateMode::Partial)
             && is_plain(last, AggregateMode::FinalPartitioned)
-            && *hashed == partial.output_group_expr()
-            && last.properties().output_ordering().is_none()
-            && fits_own_table(partial);
-        fits.then(|| {
+            && *hashed == partial.output_group_expr();
+        fits.then(|| Self::of_steps(partial, last))?
+    }
+
+    /// With one thread, DataFusion has one step with one table for all groups.
+    pub(super) fn replacing_single(step: &AggregateExec) -> Option<Plan> {
+        (is_plain(step, AggregateMode::Single) && step.group_expr().is_single()).then(|| Self::of_steps(step, step))?
+    }
+
+    fn of_steps(partial: &AggregateExec, last: &AggregateExec) -> Option<Plan> {
+        (last.properties().output_ordering().is_none() && fits_own_table(partial)).then(|| {
             let (input, properties) = (partial.input().clone(), last.properties().clone());
             let (metrics, run) = Default::default();
             Arc::new(Self { input, partial: Arc::new(partial.clone()), properties, metrics, run }) as Plan

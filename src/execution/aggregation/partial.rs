@@ -17,9 +17,9 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::gather::{MAX_GROUPS, arguments_of};
+use super::gather::arguments_of;
 use super::table::Table;
-use super::{Aggregation, fits_own_table};
+use super::{Aggregation, MAX_GROUPS, fits_own_table};
 use crate::error::Result;
 use crate::execution::operator::{evaluated, plain_properties};
 use crate::execution::rules::Plan;

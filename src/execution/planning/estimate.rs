@@ -15,6 +15,8 @@ const UNKNOWN_ROWS: f64 = 1e6;
 const LIKE_SHARE: f64 = 0.1;
 const NULL_SHARE: f64 = 0.05;
 const OTHER_SHARE: f64 = 0.3;
+/// A condition on groups mostly picks out the unusual ones, so it leaves this share of what another would.
+const HAVING_SHARE: f64 = 0.1;
 const UNMATCHED_SHARE: f64 = 0.5;
 const ELEMENTS_PER_ROW: f64 = 4.0;
 
@@ -209,6 +211,11 @@ impl Estimate {
         Self { size: Size { rows: groups.min(self.size.rows), unfiltered: groups.min(self.size.unfiltered) }, columns }
     }
 
+    #[recursive::recursive]
+    pub(in crate::execution) fn of_tree(plan: &LogicalPlan) -> Self {
+        Self::of(plan, &Vec::from_iter(plan.inputs().into_iter().map(Self::of_tree)))
+    }
+
     pub(in crate::execution) fn of(plan: &LogicalPlan, inputs: &[Self]) -> Self {
         let at_most = |input: &Self, rows: f64| Self {
             size: input.size.times((rows / input.size.rows).min(1.0)),
@@ -219,7 +226,9 @@ impl Estimate {
             (LogicalPlan::Values(values), _) => Self::plain(values.values.len() as f64, plan.schema()),
             (LogicalPlan::Join(join), [left, right]) => Self::of_join(join, left, right),
             (LogicalPlan::Filter(filter), [input]) => {
-                Self { size: input.size.times(input.share(&filter.predicate, plan.schema())), ..input.clone() }
+                let is_having = matches!(below_projections(&filter.input), LogicalPlan::Aggregate(_));
+                let share = input.share(&filter.predicate, plan.schema()) * if is_having { HAVING_SHARE } else { 1.0 };
+                Self { size: input.size.times(share), ..input.clone() }
             }
             (LogicalPlan::Projection(projection), [input]) => {
                 let columns = projection.expr.iter().map(|expr| input.domain(expr, projection.input.schema()));
@@ -249,4 +258,10 @@ impl Estimate {
         estimate.columns.resize(plan.schema().fields().len(), Domain::default());
         estimate
     }
+}
+
+/// The operator under those that only choose, compute or name columns.
+pub(in crate::execution) fn below_projections(plan: &LogicalPlan) -> &LogicalPlan {
+    let is_light = |node: &LogicalPlan| matches!(node, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
+    std::iter::successors(Some(plan), |node| is_light(node).then(|| node.inputs()[0])).last().unwrap_or(plan)
 }

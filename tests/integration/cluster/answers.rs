@@ -54,6 +54,7 @@ const QUERIES: &[&str] = &[
     BY_VOTE,
     "SELECT * FROM dims WHERE EXISTS (SELECT 1 FROM long WHERE long.k = dims.k + 199950)",
     "SELECT count(*), sum(pair[1]) FROM long",
+    "SELECT name, count(b.id), max(b.id) FROM dims LEFT JOIN (SELECT id, id % 160 AS k FROM long) b USING (k) GROUP BY name",
     "SELECT count(*), sum(n) FROM (SELECT id, count(*) AS n FROM long GROUP BY id)",
     "SELECT count(*), sum(a.k + b.pair[1]) FROM long a JOIN long b USING (id)",
     "WITH totals AS (SELECT k, sum(x / 3) AS t FROM facts GROUP BY k) SELECT count(*) > 0 FROM totals WHERE t = (SELECT max(t) FROM totals)",
@@ -167,7 +168,7 @@ async fn tables_in_the_order_of_a_key_are_joined_and_grouped_by_its_ranges() {
         "SELECT i.k, median(h.other) FROM heads h LEFT JOIN items i ON h.k = i.k AND i.other > 5 GROUP BY i.k",
         "SELECT h.k, median(i.other) FROM heads h FULL JOIN items i ON h.k = i.k GROUP BY h.k",
         "SELECT i.other, median(h.k) FROM heads h JOIN items i USING (k) GROUP BY i.other",
-        "SELECT * FROM heads h JOIN items i USING (k) JOIN heads g ON g.day = i.day",
+        "SELECT * FROM heads h JOIN items i USING (k) JOIN (SELECT * FROM heads WHERE other > 0) g ON g.day = i.day WHERE h.other < 6",
         "SELECT k, median(other) FROM (SELECT k, other FROM heads JOIN (SELECT k FROM items) USING (k) UNION ALL SELECT k, other FROM heads) GROUP BY k",
     ];
     for (sql, stays) in unmoved.iter().map(|sql| (sql.as_str(), true)).chain(moved.map(|sql| (sql, false))) {

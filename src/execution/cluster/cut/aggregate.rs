@@ -1,47 +1,22 @@
 //! Aggregates each task's rows before they move, where the results can be merged.
 
-use std::sync::Arc;
-
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::functions_aggregate::count::count_udaf;
-use datafusion::functions_aggregate::sum::sum_udaf;
-use datafusion::functions_aggregate::{bit_and_or_xor, bool_and_or, min_max};
 use datafusion::logical_expr::utils::grouping_set_to_exprlist;
-use datafusion::logical_expr::{Aggregate, AggregateUDF, Expr, ExprSchemable, LogicalPlan, ident, lit, when};
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, ident};
 
-use super::plans::has_sets;
-use super::{Cutter, Part, Spread, named_as, place_of, with_inputs};
+use super::{Cutter, Part, Spread, place_of, with_inputs};
 use crate::error::Result;
+use crate::execution::aggregation::MAX_GROUPS;
 use crate::execution::planning::estimate::Estimate;
+use crate::execution::planning::steps::{Steps, has_sets};
 
 /// Up to this many rows from all tasks, one merges them, and the operators above need no further stage.
 const FEW_GROUPS: f64 = 100_000.0;
-
-/// The function that makes one result of the results for parts of the rows.
-pub(super) fn merging(function: &Arc<AggregateUDF>) -> Option<Arc<AggregateUDF>> {
-    let of_own_results = [
-        sum_udaf(),
-        min_max::min_udaf(),
-        min_max::max_udaf(),
-        bit_and_or_xor::bit_and_udaf(),
-        bit_and_or_xor::bit_or_udaf(),
-        bit_and_or_xor::bit_xor_udaf(),
-        bool_and_or::bool_and_udaf(),
-        bool_and_or::bool_or_udaf(),
-    ];
-    if *function == count_udaf() { Some(sum_udaf()) } else { of_own_results.into_iter().find(|own| own == function) }
-}
+/// With this many of a task's rows in each group, it is worth keeping them all until the end.
+const ROWS_PER_KEPT_GROUP: f64 = 3.0;
 
 pub(super) fn key(at: usize) -> String {
     format!("key {at}")
-}
-
-fn value(at: usize) -> String {
-    format!("value {at}")
-}
-
-pub(super) fn aggregated(input: LogicalPlan, keys: Vec<Expr>, values: Vec<Expr>) -> Result<LogicalPlan> {
-    Ok(LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), keys, values)?))
 }
 
 impl Cutter {
@@ -53,17 +28,10 @@ impl Cutter {
     ) -> Result<(LogicalPlan, Spread)> {
         // Rows that are grouped in several ways have no one place.
         let keys = if has_sets(own) { &[][..] } else { &own.group_expr };
-        let calls = Vec::from_iter(own.aggr_expr.iter().map(|expr| expr.clone().unalias_nested().data));
-        let merge = |expr: &Expr| match expr {
-            Expr::AggregateFunction(call) if !call.params.distinct && call.params.order_by.is_empty() => {
-                merging(&call.func)
-            }
-            _ => None,
-        };
         let is_few = has_sets(own) || estimate.size.rows * self.tasks as f64 <= FEW_GROUPS;
-        match calls.iter().map(merge).collect::<Option<Vec<_>>>() {
-            Some(merges) if !(input.is_grouped_by(keys) || (!is_few && self.groups_by_ranges(&input, keys))) => {
-                self.in_two_steps(own, input, &calls, &merges, is_few)
+        match Steps::of(own) {
+            Some(steps) if !(input.is_grouped_by(keys) || (!is_few && self.groups_by_ranges(&input, keys))) => {
+                self.in_two_steps(own, input, &steps, estimate.size.rows, is_few)
             }
             _ => {
                 let input = self.grouped(input, keys)?;
@@ -78,41 +46,26 @@ impl Cutter {
         &mut self,
         own: &Aggregate,
         input: Part,
-        calls: &[Expr],
-        merges: &[Arc<AggregateUDF>],
+        steps: &Steps,
+        groups: f64,
         ends_in_one_task: bool,
     ) -> Result<(LogicalPlan, Spread)> {
         let keys = grouping_set_to_exprlist(&own.group_expr)?;
         let named_keys = keys.iter().enumerate().map(|(at, own)| (*own).clone().unalias().alias(key(at)));
-        let named_calls = calls.iter().enumerate().map(|(at, call)| call.clone().alias(value(at)));
-        let plan = aggregated(input.plan, named_keys.collect(), named_calls.collect())?;
+        let plan = steps.first(input.plan, named_keys.collect())?;
+        // A table that is emptied when full seldom meets a key twice if there are many more than it holds.
+        let keeps_all_groups =
+            groups > MAX_GROUPS as f64 && groups * self.tasks as f64 * ROWS_PER_KEPT_GROUP <= input.estimate.size.rows;
         let hashed = Vec::from_iter((0..keys.len()).filter(|_| !ends_in_one_task).map(|at| ident(key(at))));
         let partial = Part { plan, spread: Spread::Shared(Vec::new()), ..input };
         let parts = if hashed.is_empty() { self.gathered(partial) } else { self.shuffled(partial, &hashed)? };
-        self.fragments.last_mut().into_iter().for_each(|closed| closed.is_partial = true);
+        self.fragments.last_mut().into_iter().for_each(|closed| closed.is_partial = !keeps_all_groups);
 
         let renamed = |node: Expr| match keys.iter().position(|key| **key == node) {
             Some(at) => Ok(Transformed::new(ident(key(at)), true, TreeNodeRecursion::Jump)),
             None => Ok(Transformed::no(node)),
         };
-        let groups = own.group_expr.iter().map(|expr| Ok(expr.clone().transform_down(renamed).data()?));
-        let totals = merges
-            .iter()
-            .enumerate()
-            .map(|(at, merge)| merge.call(vec![ident(value(at))]).alias(format!("total {at}")));
-        let merged = aggregated(parts.plan, groups.collect::<Result<_>>()?, totals.collect())?;
-
-        let (first_total, mut values) = (own.schema.fields().len() - calls.len(), Vec::new());
-        for (at, column) in merged.schema().columns().into_iter().map(Expr::Column).enumerate() {
-            let call = at.checked_sub(first_total).map(|at| &calls[at]);
-            values.push(match call {
-                // A grouping set without keys has a row even if no task sent one.
-                Some(Expr::AggregateFunction(call)) if call.func == count_udaf() => {
-                    when(column.clone().is_null(), lit(0_i64)).otherwise(column)?
-                }
-                _ => column.cast_to(own.schema.field(at).data_type(), merged.schema())?,
-            });
-        }
-        Ok((named_as(&own.schema, values, merged)?, parts.spread))
+        let keys = own.group_expr.iter().map(|expr| Ok(expr.clone().transform_down(renamed).data()?));
+        Ok((steps.last(parts.plan, keys.collect::<Result<_>>()?)?, parts.spread))
     }
 }

@@ -6,11 +6,10 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{DFSchemaRef, TableReference};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 
-use super::{
-    Cutter, Feed, Fragment, Part, Spread, below_projections, can_be_copied, is_repeatable, place_of, scans_of, unshared,
-};
+use super::{Cutter, Feed, Fragment, Part, Spread, can_be_copied, is_repeatable, place_of, scans_of, unshared};
 use crate::error::Result;
 use crate::execution::cluster::packing::scan_of;
+use crate::execution::planning::estimate::below_projections;
 
 fn is_plain_scan(plan: &LogicalPlan) -> bool {
     matches!(below_projections(plan), LogicalPlan::TableScan(_))

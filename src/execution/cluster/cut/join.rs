@@ -6,9 +6,10 @@ use datafusion::functions_aggregate::min_max::max;
 use datafusion::functions_nested::range::range_udf;
 use datafusion::logical_expr::{Expr, ExprSchemable, Join, LogicalPlan, LogicalPlanBuilder, ident, lit};
 
-use super::aggregate::{aggregated, key};
-use super::{Cutter, Part, Spread, can_be_copied, named_as, place_of, with_inputs};
+use super::aggregate::key;
+use super::{Cutter, Part, Spread, can_be_copied, place_of, with_inputs};
 use crate::error::Result;
+use crate::execution::planning::steps::{aggregated, named_as};
 
 /// A shuffle costs a few times what sending the same bytes to all tasks does, since it ends a stage on both sides.
 const SHUFFLE_COST: f64 = 4.0;

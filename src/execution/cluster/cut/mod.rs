@@ -24,13 +24,13 @@ use crate::conf::{BROADCAST_SIZE, Conf, SPLIT_SIZE};
 use crate::error::Result;
 use crate::execution::Generated;
 use crate::execution::order::Survey;
-use crate::execution::planning::computed_once;
 use crate::execution::planning::estimate::Estimate;
+use crate::execution::planning::{computed_once, with_joins_ordered};
 use crate::execution::reuse::reuse_number;
 use crate::execution::scan::Listed;
 use crate::storage::portable::Bounds;
 use crate::types::packed::not_portable;
-use plans::{below_projections, can_be_copied, named_as, place_of, window_keys, with_inputs};
+use plans::{can_be_copied, place_of, window_keys, with_inputs};
 use ranges::{Ranges, Shared};
 
 /// A guess, for a value without a fixed size.
@@ -38,8 +38,6 @@ const VALUE_BYTES: usize = 32;
 /// Up to this size, one task does the rest for a result that is used more than once. It does so for any size if
 /// computing the result for each use would undo what the other tasks gain.
 const KEPT_BYTES: f64 = 16e6;
-/// A condition on groups mostly picks out the unusual ones, so it leaves fewer than another would.
-const HAVING_SHARE: f64 = 0.1;
 
 /// What the tasks of one stage compute.
 pub(super) struct Fragment {
@@ -47,7 +45,7 @@ pub(super) struct Fragment {
     pub tasks: usize,
     /// The columns by whose hash its rows are dealt to the next stage's tasks. Without any, each gets all rows.
     pub keys: Vec<usize>,
-    /// Whether its top is an aggregation whose results the next stage merges.
+    /// Whether its top is an aggregation that may give a group more than once, for the next stage to merge.
     pub is_partial: bool,
 }
 
@@ -138,6 +136,8 @@ pub(super) fn into_fragments(plan: LogicalPlan, tasks: usize, conf: &Conf) -> Re
     if stays_whole {
         return Ok(vec![Fragment::whole(plan)]);
     }
+    let has_ranges = |input: &LogicalPlan, key: &Expr| ranges::can_share_by(input, key, tasks, split_bytes);
+    let plan = if survey.has_tiny_joins() { plan } else { with_joins_ordered(plan, Some(&has_ranges))?.data };
     let marked = computed_once(plan.clone())?;
     let (has_repeats, may_differ) = repeatable::repeats_in(&marked);
     let repeats_cost_too_much =
@@ -215,7 +215,7 @@ impl Cutter {
                 return Ok(Part { plan, spread: Spread::Shared(Vec::new()), estimate });
             }
             LogicalPlan::RecursiveQuery(_) => {
-                return Ok(Part { estimate: narrow::estimate_of(&plan), plan, spread: Spread::Whole });
+                return Ok(Part { estimate: Estimate::of_tree(&plan), plan, spread: Spread::Whole });
             }
             other => other,
         };
@@ -225,12 +225,7 @@ impl Cutter {
         };
         let plan = plan.map_subqueries(|subquery| subquery.map_children(&mut for_all)).data()?;
         let inputs = plan.inputs().into_iter().map(|input| self.cut(input.clone())).collect::<Result<Vec<_>>>()?;
-        let mut estimate = Estimate::of(&plan, &Vec::from_iter(inputs.iter().map(|input| input.estimate.clone())));
-        if let LogicalPlan::Filter(own) = &plan
-            && let LogicalPlan::Aggregate(_) = below_projections(&own.input)
-        {
-            estimate.size.rows = (estimate.size.rows * HAVING_SHARE).max(1.0);
-        }
+        let estimate = Estimate::of(&plan, &Vec::from_iter(inputs.iter().map(|input| input.estimate.clone())));
         let (plan, spread) = match inputs.iter().all(Part::is_whole) {
             true => (with_inputs(plan, inputs.into_iter().map(|input| input.plan))?, Spread::Whole),
             false => self.over_shared(plan, inputs, &estimate)?,

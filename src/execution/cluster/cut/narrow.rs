@@ -7,20 +7,16 @@ use datafusion::common::tree_node::{Transformed, TransformedResult};
 use datafusion::common::{JoinConstraint, JoinType, NullEquality};
 use datafusion::logical_expr::{Expr, ExprSchemable, Join, LogicalPlan, LogicalPlanBuilder, ident};
 
-use super::plans::{Values, has_sets, sources_of};
+use super::plans::{Values, sources_of};
 use super::{can_be_copied, is_repeatable, place_of, with_inputs};
 use crate::error::Result;
 use crate::execution::join::keeps_unmatched_right;
 use crate::execution::planning::estimate::Estimate;
+use crate::execution::planning::steps::has_sets;
 
 const WANTED: &str = "wanted key";
 /// The keys are computed a second time, so they must save much.
 const LEAST_GROUPS_PER_KEY: f64 = 8.0;
-
-#[recursive::recursive]
-pub(super) fn estimate_of(plan: &LogicalPlan) -> Estimate {
-    Estimate::of(plan, &Vec::from_iter(plan.inputs().into_iter().map(estimate_of)))
-}
 
 pub(super) fn narrowed(plan: LogicalPlan) -> Result<LogicalPlan> {
     let in_node = |node| {
@@ -51,11 +47,11 @@ fn with_semi_join(plan: &LogicalPlan, at: usize, wanted: Values) -> Result<Optio
     let Some(key) = aggregate.group_expr.get(at).filter(|key| !has_sets(aggregate) && can_be_copied(key)) else {
         return Ok(None);
     };
-    let (key_type, input) = (key.get_type(aggregate.input.schema())?, estimate_of(&aggregate.input));
+    let (key_type, input) = (key.get_type(aggregate.input.schema())?, Estimate::of_tree(&aggregate.input));
     let groups = Estimate::of(plan, std::slice::from_ref(&input)).size.rows;
     let (mut pending, mut best) = (vec![wanted], None);
     while let Some((source, at)) = pending.pop() {
-        let size = estimate_of(source).size;
+        let size = Estimate::of_tree(source).size;
         let is_useful = size.rows * LEAST_GROUPS_PER_KEY <= groups && size.unfiltered < input.size.unfiltered;
         let is_sound = *source.schema().field(at).data_type() == key_type && is_repeatable(source);
         if is_useful && is_sound && best.is_none_or(|(_, rows)| size.rows <= rows) {

@@ -1,12 +1,11 @@
 //! Small questions about logical plans, and small changes to them.
 
-use std::sync::Arc;
-
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::common::{DFSchema, DFSchemaRef, JoinType};
-use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, Projection, TableScan, Window};
+use datafusion::common::{DFSchema, JoinType};
+use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, Window};
 
 use crate::error::Result;
+use crate::execution::planning::steps::has_sets;
 use crate::functions::typed::subquery_of;
 
 pub(in crate::execution::cluster) fn scans_of(plan: &LogicalPlan) -> Result<Vec<TableScan>> {
@@ -37,23 +36,6 @@ pub(super) fn with_inputs(plan: LogicalPlan, inputs: impl IntoIterator<Item = Lo
     Ok(plan.map_children(|old| Ok(Transformed::yes(inputs.next().unwrap_or(old)))).data()?)
 }
 
-/// Gives `values` the names that the operators above know them by.
-pub(super) fn named_as(
-    schema: &DFSchemaRef,
-    values: impl IntoIterator<Item = Expr>,
-    input: LogicalPlan,
-) -> Result<LogicalPlan> {
-    let named =
-        values.into_iter().zip(schema.columns()).map(|(value, own)| value.alias_qualified(own.relation, own.name));
-    Ok(LogicalPlan::Projection(Projection::try_new_with_schema(named.collect(), Arc::new(input), schema.clone())?))
-}
-
-/// The operator under those that only choose, compute or name columns.
-pub(super) fn below_projections(plan: &LogicalPlan) -> &LogicalPlan {
-    let is_light = |node: &LogicalPlan| matches!(node, LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_));
-    std::iter::successors(Some(plan), |node| is_light(node).then(|| node.inputs()[0])).last().unwrap_or(plan)
-}
-
 /// The keys that all of its functions part their rows by.
 pub(super) fn window_keys(window: &Window) -> Vec<Expr> {
     let of_call = |expr: &Expr| match expr.clone().unalias_nested().data {
@@ -62,11 +44,6 @@ pub(super) fn window_keys(window: &Window) -> Vec<Expr> {
     };
     let shared = |one: Vec<Expr>, other: Vec<Expr>| one.into_iter().filter(|key| other.contains(key)).collect();
     window.window_expr.iter().map(of_call).reduce(shared).unwrap_or_default()
-}
-
-/// Whether it groups its rows in several ways.
-pub(super) fn has_sets(aggregate: &Aggregate) -> bool {
-    aggregate.group_expr.iter().any(|expr| matches!(expr, Expr::GroupingSet(_)))
 }
 
 /// A column of a plan.

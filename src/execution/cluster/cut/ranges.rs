@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, TableSource, lit};
 
 use super::plans::{Values, sources_of};
-use super::{Cutter, Feed, Part, place_of, unshared};
+use super::{Cutter, Feed, Part, bytes_read, place_of, unshared};
 use crate::execution::scan::Listed;
 use crate::storage::columnar::Facts;
 use crate::storage::portable::{Bounds, Clustering};
@@ -59,14 +59,30 @@ impl<'a> Key<'a> {
         is_free.then_some(Self { scan, shared, column })
     }
 
-    fn clustering(&self) -> Option<Clustering> {
-        Listed::with(&unshared(self.scan), |listed| Clustering::of(&listed.scan, self.column))?
-    }
-
     fn values_of(&self, bounds: &Bounds) -> Option<Vec<Expr>> {
         let data_type = self.scan.projected_schema.field(self.column).data_type();
         bounds.0.iter().map(|number| Facts::value(Some(*number), data_type).map(lit)).collect()
     }
+}
+
+/// Whether the key comes from a table that ranges of it would share out evenly.
+pub(super) fn can_share_by(plan: &LogicalPlan, key: &Expr, tasks: usize, split_bytes: u64) -> bool {
+    let mut pending = Vec::from_iter(place_of(key, plan.schema()).map(|column| (plan, column)));
+    while let Some((plan, column)) = pending.pop() {
+        if let LogicalPlan::TableScan(scan) = plan
+            && bytes_read(scan) > split_bytes
+            && let Some(clustering) = clustering_of(scan, column)
+            && clustering.bounds(tasks).is_some_and(|bounds| clustering.is_even_by(&bounds))
+        {
+            return true;
+        }
+        pending.extend(sources_of((plan, column)));
+    }
+    false
+}
+
+fn clustering_of(scan: &TableScan, column: usize) -> Option<Clustering> {
+    Listed::with(&unshared(scan), |listed| Clustering::of(&listed.scan, column))?
 }
 
 impl Cutter {
@@ -84,7 +100,7 @@ impl Cutter {
     fn settle(&mut self, keys: &[Key]) -> Option<()> {
         let settled = Vec::from_iter(keys.iter().filter_map(|key| Some(&key.shared.ranges.get()?.bounds)));
         let open = keys.iter().filter(|key| key.shared.ranges.get().is_none());
-        let open = open.map(|key| Some((key, key.clustering()?))).collect::<Option<Vec<_>>>()?;
+        let open = open.map(|key| Some((key, clustering_of(key.scan, key.column)?))).collect::<Option<Vec<_>>>()?;
         let suits_all = |bounds: &Bounds| {
             settled.iter().all(|own| *own == bounds)
                 && open.iter().all(|(key, own)| own.is_even_by(bounds) && key.values_of(bounds).is_some())

@@ -3,7 +3,7 @@
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{Expr, LogicalPlan, WindowFrameUnits, WindowFunctionDefinition};
 
-use super::aggregate::merging;
+use crate::execution::planning::steps::merging;
 use crate::execution::reuse::reuse_number;
 
 /// These give rows that tie the same number.
