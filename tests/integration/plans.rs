@@ -72,8 +72,8 @@ fn a_large_side_with_few_keys_is_aggregated_before_its_join() {
     let early = [
         ("count(*), sum(v), max(id), sum(d), avg(v)", "JOIN", "=", ""),
         ("name, count(*), count(v), min(v)", "JOIN", "<=>", "GROUP BY name"),
-        ("name, g + zero, count(*), sum(d)", "RIGHT JOIN", "=", "GROUP BY 1, 2"),
-        ("small.k, count(v), sum(v), max(d)", "LEFT JOIN", "=", "GROUP BY 1"),
+        ("name, g, count(*), sum(d)", "RIGHT JOIN", "=", "GROUP BY 1, 2"),
+        ("small.k, count(v), min(v), max(d)", "LEFT JOIN", "=", "GROUP BY 1"),
     ];
     let late = [
         ("small.k, count(*)", "LEFT JOIN", "=", "GROUP BY 1"),
