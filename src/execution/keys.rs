@@ -161,6 +161,11 @@ impl KeyFilter {
     }
 }
 
+/// Whether values of this type that are equal are the same, unlike a float's two zeros.
+pub(super) fn is_plain_key(data_type: &Arrow) -> bool {
+    !data_type.is_floating() && !data_type.is_nested() && !data_type.is_null()
+}
+
 #[cfg(test)]
 mod tests {
     use arrow::array::Int64Array;

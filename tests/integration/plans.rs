@@ -11,8 +11,7 @@ fn a_star_join_streams_its_fact_table() {
     server.rows("CREATE TABLE few AS SELECT id AS a, id AS x FROM range(5)");
     server.rows("CREATE TABLE some AS SELECT id AS b, id AS y FROM range(500)");
     let plan = plan_of(&server, "SELECT * FROM facts JOIN few USING (a) JOIN some USING (b)");
-    // A join lists the input that it holds first, and then the one that it streams.
-    assert!(plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap().contains("/facts/"), "{plan}");
+    assert!(streamed_scan(&plan).contains("/facts/"), "{plan}");
 }
 
 #[test]
@@ -27,6 +26,11 @@ fn a_scan_names_the_folder_that_holds_all_its_files() {
 
 fn plan_of(server: &Server, query: &str) -> String {
     server.rows(&format!("EXPLAIN {query}"))[0][0].as_str().unwrap().to_owned()
+}
+
+/// A join lists the input that it holds first, and then the one that it streams.
+fn streamed_scan(plan: &str) -> &str {
+    plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap()
 }
 
 fn bytes_scanned(server: &Server, query: &str) -> u64 {
@@ -101,7 +105,7 @@ fn a_join_holds_the_groups_that_a_condition_picks_out() {
     server.rows("CREATE TABLE heads AS SELECT id * 4 AS k FROM range(50000)");
     server.rows("CREATE TABLE items AS SELECT id - id % 4 AS k, id AS v FROM range(200000)");
     let plan = plan_of(&server, "SELECT * FROM heads WHERE k IN (SELECT k FROM items GROUP BY k HAVING max(v) < 9)");
-    assert!(plan.lines().rfind(|line| line.contains("ParquetScan")).unwrap().contains("/heads/"), "{plan}");
+    assert!(streamed_scan(&plan).contains("/heads/"), "{plan}");
 }
 
 #[test]

@@ -25,7 +25,7 @@ use datafusion::physical_plan::{
 };
 use futures::{TryStreamExt, stream};
 
-use super::keys::KeyFilter;
+use super::keys::{KeyFilter, is_plain_key};
 use super::operator::{Once, PerRun, counted, once};
 use super::rules::Plan;
 use crate::error::Error;
@@ -62,7 +62,7 @@ impl HashJoin {
             held.data_type(&held_schema),
             streamed.data_type(&streamed_schema),
         ) {
-            (Ok(own), Ok(other)) => own == other && !own.is_floating() && !own.is_nested() && !own.is_null(),
+            (Ok(own), Ok(other)) => own == other && is_plain_key(&own),
             _ => false,
         };
         if join.null_aware || join.mode != PartitionMode::CollectLeft || !join.on().iter().all(is_plain) {

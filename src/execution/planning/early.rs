@@ -9,6 +9,7 @@ use datafusion::logical_expr::{Aggregate, Expr, Join, LogicalPlan};
 use super::estimate::Estimate;
 use super::graph::joined;
 use super::steps::{Steps, has_sets};
+use crate::execution::keys::is_plain_key;
 use crate::functions::short_circuit::may_fail;
 use crate::functions::typed::has_subquery;
 
@@ -65,7 +66,7 @@ fn early_keys(own: &Aggregate, join: &Join) -> Option<Vec<Expr>> {
     let is_used = |column: &Column| users().any(|expr| expr.column_refs().contains(column));
     let columns = join.right.schema().iter().map(|(table, field)| (Column::from((table, field)), field.data_type()));
     let (keys, types): (Vec<_>, Vec<_>) = columns.filter(|(column, _)| is_used(column)).unzip();
-    let are_plain = types.iter().all(|own| !own.is_floating() && !own.is_nested() && !own.is_null());
+    let are_plain = types.into_iter().all(is_plain_key);
     (is_stable && are_plain && !keys.is_empty()).then(|| keys.into_iter().map(Expr::Column).collect())
 }
 

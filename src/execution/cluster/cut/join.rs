@@ -9,6 +9,7 @@ use datafusion::logical_expr::{Expr, ExprSchemable, Join, LogicalPlan, LogicalPl
 use super::aggregate::key;
 use super::{Cutter, Part, Spread, can_be_copied, place_of, with_inputs};
 use crate::error::Result;
+use crate::execution::keys::is_plain_key;
 use crate::execution::planning::steps::{aggregated, named_as};
 
 /// A shuffle costs a few times what sending the same bytes to all tasks does, since it ends a stage on both sides.
@@ -101,5 +102,5 @@ fn can_vote(join: &Join, left: &Part, right: &Part) -> bool {
         && !join.null_aware
         && left.bytes() * SHUFFLE_COST <= right.bytes()
         && !join.schema.fields().is_empty()
-        && types.all(|own| !own.is_floating() && !own.is_nested() && !own.is_null())
+        && types.all(is_plain_key)
 }

@@ -6,7 +6,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableScan, Window};
 
 use crate::error::Result;
 use crate::execution::planning::steps::has_sets;
-use crate::functions::typed::subquery_of;
+use crate::functions::typed::has_subquery;
 
 pub(in crate::execution::cluster) fn scans_of(plan: &LogicalPlan) -> Result<Vec<TableScan>> {
     let mut scans = Vec::new();
@@ -28,7 +28,7 @@ pub(super) fn place_of(expr: &Expr, schema: &DFSchema) -> Option<usize> {
 
 /// A subquery has become a stage by now, which only one other may read. So its expression is never copied.
 pub(super) fn can_be_copied(expr: &Expr) -> bool {
-    !expr.exists(|node| Ok(subquery_of(node).is_some())).unwrap_or(true)
+    !has_subquery(expr)
 }
 
 pub(super) fn with_inputs(plan: LogicalPlan, inputs: impl IntoIterator<Item = LogicalPlan>) -> Result<LogicalPlan> {
