@@ -49,11 +49,16 @@ class Engine:
 def peak_mb(pid: int) -> float:
     """Of a process and those that it has started."""
     children = []
+    # A thread or a child may end meanwhile.
+    gone = suppress(FileNotFoundError, ProcessLookupError)
     for thread in Path(f"/proc/{pid}/task").iterdir():
-        # A thread may end meanwhile.
-        with suppress(FileNotFoundError, ProcessLookupError):
+        with gone:
             children += (thread / "children").read_text().split()
-    return resident_mb(pid, peak=True) + sum(peak_mb(int(child)) for child in children)
+    total = resident_mb(pid, peak=True)
+    for child in children:
+        with gone:
+            total += peak_mb(int(child))
+    return total
 
 
 def engine_of(server: Server) -> Engine:

@@ -8,6 +8,7 @@ import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 
@@ -339,8 +340,11 @@ def test_a_worker_ends_with_its_server(skep, spark, tmp_path):
     query = threading.Thread(target=error_of, args=[spark.range(1).select(F.udf(hang)("id")).collect])
     query.start()
     status = Path("/proc", eventually(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text()), "status")
+    assert status.exists()
     skep.process.kill()
-    eventually(lambda: not status.exists() or "zombie" in status.read_text())
+    # The file goes with the process, even in the middle of a read.
+    with suppress(FileNotFoundError, ProcessLookupError):
+        eventually(lambda: "zombie" in status.read_text())
     query.join()
 
 

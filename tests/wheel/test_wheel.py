@@ -26,16 +26,24 @@ def python(program, folder, **environment):
     )
 
 
+def status_of(process):
+    """Empty once the process is gone, which it may be at any moment."""
+    try:
+        return Path("/proc", process, "status").read_text(errors="replace")
+    except (FileNotFoundError, ProcessLookupError):
+        return ""
+
+
 def servers_of(parent):
-    children = " ".join(task.read_text() for task in Path(f"/proc/{parent}/task").glob("*/children")).split()
-    return {child for child in children if Path(f"/proc/{child}/comm").read_text() == "skep\n"}
+    """Asks each process for its parent: a parent's own lists are by thread, and change as its threads end."""
+    statuses = {process: status_of(process) for process in os.listdir("/proc") if process.isdigit()}
+    lines = {"Name:\tskep", f"PPid:\t{parent}"}
+    return {process for process, status in statuses.items() if lines <= set(status.splitlines())}
 
 
 def has_ended(process):
-    try:
-        return Path(f"/proc/{process}/stat").read_text().split()[2] == "Z"
-    except OSError:
-        return True
+    status = status_of(process)
+    return not status or "zombie" in status
 
 
 def test_the_fixture_is_the_session_that_code_under_test_finds(spark):
