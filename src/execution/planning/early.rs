@@ -7,11 +7,10 @@ use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{Aggregate, Expr, Join, LogicalPlan};
 
 use super::estimate::Estimate;
-use super::graph::joined;
+use super::graph::{is_stable, joined};
 use super::steps::{Steps, has_sets};
 use crate::execution::keys::is_plain_key;
 use crate::functions::short_circuit::may_fail;
-use crate::functions::typed::has_subquery;
 
 const LEAST_ROWS: f64 = 500_000.0;
 const LEAST_ROWS_PER_KEY: f64 = 4.0;
@@ -49,7 +48,7 @@ fn join_under(mut plan: &LogicalPlan) -> Option<&Join> {
 /// It will see rows that the join drops, and will not see the join's padding.
 fn can_come_before(call: &AggregateFunction, join: &Join) -> bool {
     let is_of_right = |argument: &Expr| argument.column_refs().iter().all(|own| join.right.schema().has_column(own));
-    let is_harmless = |argument: &Expr| !may_fail(argument) && !argument.is_volatile() && !has_subquery(argument);
+    let is_harmless = |argument: &Expr| !may_fail(argument) && is_stable(argument);
     let is_null_in_padding = |argument: &Expr| match argument {
         Expr::Cast(cast) => cast.expr.try_as_col().is_some(),
         other => other.try_as_col().is_some(),
@@ -62,12 +61,12 @@ fn can_come_before(call: &AggregateFunction, join: &Join) -> bool {
 /// The right side's columns that the join and the grouping need. Grouping must not change one, as it may a float's zero.
 fn early_keys(own: &Aggregate, join: &Join) -> Option<Vec<Expr>> {
     let users = || join.on.iter().map(|(_, right)| right).chain(&own.group_expr);
-    let is_stable = !has_sets(own) && users().all(|expr| !expr.is_volatile() && !has_subquery(expr));
+    let are_stable = !has_sets(own) && users().all(is_stable);
     let is_used = |column: &Column| users().any(|expr| expr.column_refs().contains(column));
     let columns = join.right.schema().iter().map(|(table, field)| (Column::from((table, field)), field.data_type()));
     let (keys, types): (Vec<_>, Vec<_>) = columns.filter(|(column, _)| is_used(column)).unzip();
     let are_plain = types.into_iter().all(is_plain_key);
-    (is_stable && are_plain && !keys.is_empty()).then(|| keys.into_iter().map(Expr::Column).collect())
+    (are_stable && are_plain && !keys.is_empty()).then(|| keys.into_iter().map(Expr::Column).collect())
 }
 
 fn saves_much(join: &Join, groups: &LogicalPlan) -> bool {

@@ -61,13 +61,13 @@ pub(super) struct Graph {
 /// Whether it gives the same rows, and fails on no others, wherever it stands among the others.
 fn can_move(join: &Join) -> bool {
     let keys = || join.on.iter().flat_map(|(left, right)| [left, right]);
-    let is_stable = keys().chain(&join.filter).all(|expr| !expr.is_volatile() && !has_subquery(expr));
+    let are_stable = keys().chain(&join.filter).all(is_stable);
     let is_safe = match join.join_type {
         JoinType::Inner => !keys().any(may_fail),
         JoinType::LeftSemi | JoinType::LeftAnti => !join.on.is_empty() && !keys().chain(&join.filter).any(may_fail),
         _ => false,
     };
-    is_stable && is_safe && !join.null_aware && join.null_equality == NullEquality::NullEqualsNothing
+    are_stable && is_safe && !join.null_aware && join.null_equality == NullEquality::NullEqualsNothing
 }
 
 fn source_column(expr: &Expr) -> Option<&Column> {
@@ -278,4 +278,9 @@ pub(super) fn with_columns(plan: LogicalPlan, sources: &[Column], columns: Vec<C
         other => Arc::new(other),
     };
     Projection::try_new(sources.iter().zip(columns).map(named).collect(), input).map(LogicalPlan::Projection)
+}
+
+/// Whether it may be computed at another place in the plan, and for other rows, with the same values.
+pub(super) fn is_stable(expr: &Expr) -> bool {
+    !expr.is_volatile() && !has_subquery(expr)
 }
