@@ -49,8 +49,8 @@ class Engine:
 def peak_mb(pid: int) -> float:
     """Of a process and those that it has started."""
     children = []
-    # A thread or a child may end meanwhile.
-    gone = suppress(FileNotFoundError, ProcessLookupError)
+    # A thread or a child may end meanwhile. Until a child is reaped, its report has no line on memory.
+    gone = suppress(FileNotFoundError, ProcessLookupError, IndexError)
     for thread in Path(f"/proc/{pid}/task").iterdir():
         with gone:
             children += (thread / "children").read_text().split()
