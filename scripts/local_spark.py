@@ -7,12 +7,15 @@ import logging
 import multiprocessing
 import os
 import socket
+import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from pyspark.sql import SparkSession
+
+POSTGRES_DRIVER = Path("/usr/share/java/postgresql.jar")
 
 
 def start(folder: Path, memory: str = "1g", metastore: str = "", conf: Mapping[str, str] = {}) -> SparkSession:
@@ -36,6 +39,13 @@ def start(folder: Path, memory: str = "1g", metastore: str = "", conf: Mapping[s
         .enableHiveSupport()
         .getOrCreate()
     )
+
+
+def with_postgres_driver() -> dict[str, str]:
+    """The setting for `jdbc:postgresql:`. The driver is installed if the machine has none."""
+    if not POSTGRES_DRIVER.exists():
+        subprocess.run([Path(__file__).with_name("install-packages"), "libpostgresql-jdbc-java"], check=True)
+    return {"spark.driver.extraClassPath": str(POSTGRES_DRIVER)}
 
 
 @contextlib.contextmanager

@@ -43,6 +43,7 @@ mod error;
 mod execution;
 mod faults;
 pub mod functions;
+mod jdbc;
 mod plan;
 #[cfg(test)]
 mod properties;
@@ -63,10 +64,12 @@ pub use session::{Catalog, ColumnInfo, DatabaseInfo, FunctionInfo, TableInfo};
 pub use session::{Column, Operand, Window, WindowSpec};
 pub use session::{DataFrame, DataFrameNaFunctions, DataFrameStatFunctions, Dataset, GroupedData, JoinType, Row};
 pub use session::{DataFrameReader, DataFrameWriter, IntoSchema, SaveMode};
+pub use session::{DataStreamReader, DataStreamWriter, SourceProgress, StreamingQuery, StreamingQueryManager};
 pub use session::{
     ExperimentalMethods, IntoUdf, SparkSessionExtensions, SqlType, UdfRegistration, UserDefinedFunction,
 };
 pub use session::{ListenerManager, QueryExecution, QueryExecutionListener, QueryPlanningTracker};
 pub use session::{RuntimeConfig, SessionBuilder, SessionState, SharedState, SparkSession};
+pub use session::{StreamingQueryProgress, StreamingQueryStatus, Trigger};
 pub use sql::Args;
 pub use types::{DataType, IntervalUnit, StructField, Value};

@@ -3,8 +3,8 @@
 mod gate;
 
 use std::net::SocketAddr;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -96,6 +96,12 @@ pub(crate) struct Actor {
 impl Actor {
     pub(crate) fn new(token: Option<Token>, address: SocketAddr, request: String) -> Self {
         Self { token, address: Some(address), request, request_id: new_request_id(), ..Self::default() }
+    }
+
+    /// The same user, for work that outlives the request.
+    pub(crate) fn going_on(&self, request: String) -> Arc<Self> {
+        let (token, address) = (self.token.clone(), self.address);
+        Arc::new(Self { token, address, request, request_id: self.request_id.clone(), ..Self::default() })
     }
 
     pub(crate) fn with_request_id(self, request_id: String) -> Self {

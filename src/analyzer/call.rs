@@ -102,6 +102,7 @@ impl Analyzer<'_> {
         if let Some(routine) = self.sources.routine(&call.name, scope.env.namespace)? {
             return self.scalar_routine(&routine, call, scope);
         }
+        self.refuse_row_numbers(&call.name)?;
         let (name, function) = functions::lookup(&call.name)?;
         // A CTE is analyzed for each use, and must draw the same random numbers in each.
         let seed =

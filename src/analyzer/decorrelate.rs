@@ -13,8 +13,8 @@ use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::logical_plan::{FetchType, SkipType};
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, Expr, Filter, Join, JoinType, Limit, LogicalPlan, LogicalPlanBuilder, Operator, SortExpr,
-    Union, Window, binary_expr, lit,
+    Aggregate, Distinct, EmptyRelation, Expr, Filter, Join, JoinType, Limit, LogicalPlan, LogicalPlanBuilder, Operator,
+    SortExpr, Union, Window, binary_expr, lit,
 };
 use datafusion::optimizer::decorrelate::PullUpCorrelatedExpr;
 
@@ -148,7 +148,13 @@ impl Analyzer<'_> {
             columns.extend((!columns.contains(&column)).then_some(column));
         }
         let values: Vec<Expr> = columns.iter().cloned().map(Expr::Column).collect();
-        let plan = LogicalPlanBuilder::new(project(outer.clone(), values.clone())?).distinct()?.build()?;
+        let plan = match project(outer.clone(), values.clone())? {
+            // These values are one batch's, so they are no state of the stream, and no second stream.
+            plan if self.is_streaming(&plan)? => {
+                LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: false, schema: plan.schema().clone() })
+            }
+            plan => LogicalPlanBuilder::new(plan).distinct()?.build()?,
+        };
         let pushed = self.push(&inner, &Domain { plan, columns }, false)?;
         Ok((pushed.plan, same_values(&values, &pushed.keys)))
     }

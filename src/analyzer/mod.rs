@@ -30,6 +30,7 @@ mod set_operation;
 mod sources;
 mod state;
 mod stored;
+mod stream;
 mod structs;
 mod subquery;
 mod time_window;
@@ -46,8 +47,9 @@ use datafusion::logical_expr::LogicalPlan;
 pub(crate) use assignment::{Matching, sorted_for_buckets};
 pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
 pub(crate) use routine::check_routine;
-pub(crate) use sources::files_of;
+pub(crate) use sources::{files_of, watched_files};
 pub(crate) use state::{GLOBAL_TEMP, GlobalViews, SessionState, Variable, database_name, qualify, variable_name};
+pub(crate) use stream::{StreamSource, source_id};
 
 use crate::access::Actor;
 use crate::catalog::TableName;
@@ -80,6 +82,9 @@ pub(crate) struct Uses {
     pub variables: BTreeSet<String>,
     /// A temporary function has no database.
     pub functions: BTreeSet<TableName>,
+    /// In the order that a checkpoint has them in. None in a batch of their query.
+    pub streams: Vec<StreamSource>,
+    pub jdbc: bool,
 }
 
 impl Analyzed {
@@ -115,6 +120,7 @@ pub(crate) async fn analyze(plan: &Plan, state: &SessionState, warehouse: &Arc<W
     let partitions = frame::partition_of(&relation.attributes).and_then(|hidden| hidden.partitions).unwrap_or(1);
     let relation = relation.trimmed()?;
     limits::check_stacked_depth(&relation.plan)?;
+    analyzer.is_streaming(&relation.plan)?;
     Ok(Analyzed {
         plan: relation.plan,
         columns: relation.attributes.iter().map(Attribute::field).collect(),

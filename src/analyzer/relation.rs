@@ -10,6 +10,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection
 use super::Analyzer;
 use super::origin::Origins;
 use super::scope::{Clause, Env, Scope};
+use super::sources::Source;
 use crate::catalog::fold_name;
 use crate::error::{Result, bail};
 use crate::functions::Typed;
@@ -181,6 +182,15 @@ impl Analyzer<'_> {
             Plan::Files(read) => self.source(self.sources.by_path(read)?, &Vec::new(), env.context),
             Plan::Upload(upload) => self.scan("upload", upload.provider()?, &upload.columns()),
             Plan::Local(rows) => self.local(rows),
+            Plan::Stream(read) => self.stream(read, env),
+            Plan::Listed(files, table) => {
+                self.source(Source::Files(files.clone(), table.clone()), &Vec::new(), env.context)
+            }
+            Plan::Growing(growing) => {
+                let rows = growing.now()?;
+                self.read.borrow_mut().push(rows.batch.num_rows().to_string());
+                self.local(&rows)
+            }
             Plan::View(view) => self.view(view, env.context),
             Plan::Values { rows, columns } => self.values(rows, columns, env),
             Plan::Function(call) if call.name == "range" => self.range(call, env),

@@ -8,12 +8,13 @@ use super::defaults::backfill_of;
 use super::routine::Routine;
 use super::scope::Namespace;
 use super::state::qualify;
-use super::{SessionState, information_schema};
+use super::{SessionState, information_schema, source_id};
 use crate::catalog::{SqlFunction, TableDefinition, TableName, ViewQuery, fold_name};
 use crate::conf::Conf;
 use crate::error::{Result, err, unsupported};
 use crate::functions;
-use crate::plan::{FileRead, LocalRows, Name, Node, Plan, View, quoted};
+use crate::jdbc::{self, JdbcTable};
+use crate::plan::{FileRead, LocalRows, Name, Node, Plan, StreamRead, View, quoted};
 use crate::sql::parse_query;
 use crate::storage::{FileTable, Format, Location, Options, Warehouse};
 use crate::types::StructField;
@@ -22,6 +23,7 @@ use crate::types::StructField;
 pub(super) enum Source {
     /// The name is `None` for files read by path.
     Files(Arc<FileTable>, Option<TableName>),
+    Jdbc(Arc<JdbcTable>, Option<TableName>),
     GlobalView(Arc<View>),
     View(Arc<StoredView>),
     /// A view of `information_schema`.
@@ -95,6 +97,17 @@ pub(crate) async fn files_of(table: TableDefinition, conf: &Conf, warehouse: &Ar
     FileTable::of_table(warehouse, table, backfill, conf).await
 }
 
+/// The files that a stream's folder has now.
+pub(crate) async fn watched_files(
+    read: &FileRead,
+    schema: Option<&[StructField]>,
+    conf: &Conf,
+    warehouse: &Arc<Warehouse>,
+) -> Result<FileTable> {
+    let format = Format::named(&read.format, read.options.clone(), conf)?;
+    FileTable::of_watched(warehouse, format, read.paths.first().map_or("", String::as_str), schema, conf).await
+}
+
 struct Loader<'a> {
     state: &'a SessionState,
     warehouse: &'a Arc<Warehouse>,
@@ -116,6 +129,15 @@ impl Loader<'_> {
         for node in nodes {
             match node {
                 Node::Plan(Plan::View(view)) => self.pending.push(view.clone()),
+                Node::Plan(Plan::Stream(read)) if self.state.batch.contains_key(&source_id(read)) => {}
+                Node::Plan(Plan::Stream(read)) => match &**read {
+                    StreamRead::Folder(read, _) => {
+                        let source = watched_files(read, read.schema.as_deref(), conf, self.warehouse).await;
+                        let source = source.map(|files| Source::Files(Arc::new(files), None));
+                        self.sources.by_path.insert(Arc::as_ptr(read).addr(), source);
+                    }
+                    other => Box::pin(self.visit(&other.at_rest(), namespace, conf)).await,
+                },
                 Node::Plan(Plan::Table(name)) => match namespace.temp_view(name, self.state) {
                     Some((view, _)) => self.pending.push(view.clone()),
                     None if self.sources.named.contains_key(&key(name, namespace)) => {}
@@ -153,6 +175,7 @@ impl Loader<'_> {
                 paths: vec![path.clone()],
                 schema: None,
                 options: Options::default(),
+                predicates: Vec::new(),
             };
             return self.files(&read, conf).await;
         }
@@ -171,6 +194,10 @@ impl Loader<'_> {
                 self.pending.push(body.clone());
                 Source::View(Arc::new(StoredView { name: table.clone(), columns: definition.columns, query, body }))
             }
+            None if definition.is_jdbc() => {
+                let remote = JdbcTable::open(jdbc::options_of(&definition), &[], &self.warehouse.actor, conf).await?;
+                Source::Jdbc(Arc::new(remote.declared_as(&definition.columns)?), Some(table.clone()))
+            }
             None => Source::Files(Arc::new(files_of(definition, conf, self.warehouse).await?), Some(table.clone())),
         };
         self.tables.insert(table, source.clone());
@@ -178,6 +205,11 @@ impl Loader<'_> {
     }
 
     async fn files(&self, read: &FileRead, conf: &Conf) -> Result<Source> {
+        if jdbc::is_format(&read.format) && read.paths.is_empty() {
+            let remote = JdbcTable::open(read.options.clone(), &read.predicates, &self.warehouse.actor, conf).await?;
+            let remote = read.schema.iter().try_fold(remote, |remote, declared| remote.declared_as(declared))?;
+            return Ok(Source::Jdbc(Arc::new(remote), None));
+        }
         let format = Format::named(&read.format, read.options.clone(), conf)?;
         let paths: Vec<Location> = read.paths.iter().map(|path| Location::parse(path)).collect::<Result<_>>()?;
         Ok(Source::Files(

@@ -42,6 +42,8 @@ pub(crate) struct SessionState {
     /// The tables and views that `CACHE TABLE` has named, by their ids.
     pub cached: BTreeSet<String>,
     pub caches: Caches,
+    /// In a batch of a streaming query, the rows of each source, by its [id](super::source_id).
+    pub batch: BTreeMap<usize, Plan>,
 }
 
 #[derive(Debug)]
@@ -59,7 +61,7 @@ pub(crate) fn variable_name(name: &[String]) -> Option<String> {
 
 impl SessionState {
     pub(crate) fn new(conf: Conf, global_views: GlobalViews, hooks: Arc<Hooks>) -> Self {
-        let (temp_views, temp_functions, user_functions, variables, cached, caches) = Default::default();
+        let (temp_views, temp_functions, user_functions, variables, cached, caches, batch) = Default::default();
         Self {
             conf,
             database: DEFAULT_DATABASE.into(),
@@ -71,6 +73,7 @@ impl SessionState {
             variables,
             cached,
             caches,
+            batch,
             global_views,
         }
     }

@@ -11,6 +11,7 @@ use crate::error::{Result, bail, err};
 use crate::functions::conversion::cast;
 use crate::functions::length::padded;
 use crate::functions::{Context, Typed};
+use crate::jdbc::{self, JdbcTable};
 use crate::plan::{Name, View};
 use crate::storage::FileTable;
 use crate::types::cast::Mode;
@@ -31,6 +32,7 @@ impl Analyzer<'_> {
     pub(super) fn source(&self, source: Source, name: &Name, context: &Context) -> Result<Relation> {
         let (mut relation, table) = match source {
             Source::Files(files, table) => (self.files(files, table.as_ref(), context)?, table),
+            Source::Jdbc(remote, table) => (self.jdbc(remote, context)?, table),
             Source::View(view) => (self.stored_view(&view, context)?, Some(view.name.clone())),
             Source::Catalog(rows, name) => {
                 // The catalog has no version, so no cached rows may stand for it.
@@ -71,6 +73,18 @@ impl Analyzer<'_> {
             attribute.value = padded(attribute.value.clone(), column, context)?;
         }
         self.project(relation.plan, relation.attributes, Vec::new())
+    }
+
+    fn jdbc(&self, remote: Arc<JdbcTable>, context: &Context) -> Result<Relation> {
+        self.uses.borrow_mut().jdbc = true;
+        self.read.borrow_mut().push(jdbc::version().to_string());
+        let relation = self.scan("jdbc", remote.clone(), &remote.columns())?;
+        let as_wanted = |(read, column): (&Attribute, &crate::types::StructField)| {
+            let value = cast(read.reference(), &column.data_type, &context.in_mode(Mode::Ansi))?;
+            Ok(Attribute::of_field(column, value))
+        };
+        let attributes = relation.attributes.iter().zip(&remote.wanted).map(as_wanted).collect::<Result<_>>()?;
+        self.project(relation.plan, attributes, Vec::new())
     }
 
     /// A view keeps the columns that it was defined with, although its query may have others by now.

@@ -25,6 +25,9 @@ pub(crate) struct Intent {
     /// Removed if empty, in this order.
     pub remove_folders: Vec<String>,
     pub fate: Fate,
+    /// Set if the new files have exactly the rows of the retired ones. In milliseconds since 1970.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compacted_at: Option<i64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

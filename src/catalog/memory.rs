@@ -1,6 +1,6 @@
 //! The catalog of `spark.sql.catalogImplementation=in-memory`, which ends with the process.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use async_trait::async_trait;
@@ -9,6 +9,7 @@ use futures::stream::{self, BoxStream};
 
 use super::partition_filter::{Keys, keys_of};
 use super::receipt::{Receipt, already_done};
+use super::streams::{Advance, Checkpoint, ReadFile, StoredStream, overtaken, stream_exists};
 use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, Table};
 use super::{ColumnStatistics, Existing, Lock, StoredLock, TableName, function_exists, location_key, require_only};
 use super::{concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists};
@@ -30,7 +31,12 @@ struct State {
     last_lock: i64,
     folder_version: i64,
     receipts: Arc<BTreeMap<String, Receipt>>,
+    checkpoints: Arc<BTreeMap<String, (Checkpoint, Lots)>>,
+    streams: Arc<BTreeMap<String, StoredStream>>,
 }
+
+/// A checkpoint's read files, as its commits have added them.
+type Lots = Vec<Arc<[ReadFile]>>;
 
 #[derive(Clone)]
 struct TableEntry {
@@ -165,7 +171,32 @@ impl State {
                 }
             }
             Change::DropFunction(name) => drop(self.functions.remove(name)),
+            Change::Advance(advance) => self.advance(advance)?,
+            Change::DropCheckpoint(id) => drop(Arc::make_mut(&mut self.checkpoints).remove(id)),
+            Change::CreateStream(stream) => {
+                if Arc::make_mut(&mut self.streams).insert(stream.name.clone(), stream.clone()).is_some() {
+                    return Err(stream_exists(&stream.name));
+                }
+            }
+            Change::DropStream(name) => drop(Arc::make_mut(&mut self.streams).remove(name)),
         }
+        Ok(())
+    }
+
+    fn advance(&mut self, Advance { checkpoint, read, forgotten }: &Advance) -> Result<()> {
+        let all = Arc::make_mut(&mut self.checkpoints);
+        let (version, mut lots) =
+            all.remove(&checkpoint.id).map_or((0, Vec::new()), |(old, lots)| (old.version + 1, lots));
+        if version != checkpoint.version {
+            return Err(overtaken());
+        }
+        lots.push(read.as_slice().into());
+        if !forgotten.is_empty() {
+            let forgotten = BTreeSet::from_iter(forgotten.iter().map(|own| (own.source, &own.file)));
+            let kept = lots.concat().into_iter().filter(|own| !forgotten.contains(&(own.source, &own.file)));
+            lots = vec![kept.collect()];
+        }
+        all.insert(checkpoint.id.clone(), (checkpoint.clone(), lots));
         Ok(())
     }
 
@@ -415,6 +446,22 @@ impl ExternalCatalog for MemoryCatalog {
         let mut state = self.state();
         ids.iter().for_each(|id| drop(state.intents.remove(id)));
         Ok(())
+    }
+
+    async fn all_checkpoints(&self) -> Result<Vec<Checkpoint>> {
+        Ok(self.state().checkpoints.values().map(|(checkpoint, _)| checkpoint.clone()).collect())
+    }
+
+    async fn find_checkpoint(&self, id: &str) -> Result<Option<Checkpoint>> {
+        Ok(self.state().checkpoints.get(id).map(|(checkpoint, _)| checkpoint.clone()))
+    }
+
+    async fn read_files(&self, checkpoint_id: &str) -> Result<Vec<ReadFile>> {
+        Ok(self.state().checkpoints.get(checkpoint_id).map(|(_, lots)| lots.concat()).unwrap_or_default())
+    }
+
+    async fn all_streams(&self) -> Result<Vec<StoredStream>> {
+        Ok(self.state().streams.values().cloned().collect())
     }
 
     async fn add_lock(&self, lock: &Lock, now: i64, expires_at: i64) -> Result<i64> {

@@ -17,6 +17,7 @@ mod spark_function;
 mod spark_table;
 mod spark_view;
 mod statistics;
+mod streams;
 #[cfg(test)]
 mod suite;
 
@@ -40,6 +41,7 @@ pub(crate) use spark_table::{
 };
 pub(crate) use spark_view::{Origin, SchemaMode, ViewQuery};
 pub(crate) use statistics::{Statistics, column_statistic};
+pub(crate) use streams::{Advance, Checkpoint, Offset, Portion, ReadFile, StoredStream, stream_exists};
 
 use crate::access::Token;
 use crate::error::{Error, Result, err};
@@ -132,6 +134,15 @@ pub(crate) trait ExternalCatalog: Send + Sync {
 
     /// Those that have expired by `now`.
     async fn forget_receipts(&self, now: i64) -> Result<()>;
+
+    async fn all_checkpoints(&self) -> Result<Vec<Checkpoint>>;
+
+    async fn find_checkpoint(&self, id: &str) -> Result<Option<Checkpoint>>;
+
+    /// In no order.
+    async fn read_files(&self, checkpoint_id: &str) -> Result<Vec<ReadFile>>;
+
+    async fn all_streams(&self) -> Result<Vec<StoredStream>>;
 
     /// Only a catalog that outlives its process can be given tokens.
     async fn has_tokens(&self) -> Result<bool> {
@@ -257,6 +268,14 @@ pub(crate) enum Change {
     CreateFunction(Function),
     /// Does nothing if there is none.
     DropFunction(TableName),
+    /// Fails with `CONCURRENT_STREAM_LOG_UPDATE` unless the stored checkpoint is the version before, or there is
+    /// none and this is version 0.
+    Advance(Advance),
+    /// Does nothing if there is none.
+    DropCheckpoint(String),
+    CreateStream(StoredStream),
+    /// Does nothing if there is none. Its checkpoint stays.
+    DropStream(String),
 }
 
 /// What adding a partition does if there is one of that name.

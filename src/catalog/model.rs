@@ -132,6 +132,22 @@ pub(crate) struct Table {
     pub column_sets: ColumnSets,
     #[serde(skip_serializing_if = "is_default")]
     pub other_fields: ThriftFields,
+    #[serde(skip_serializing_if = "is_default")]
+    pub login: Option<Login>,
+}
+
+/// The password of a table `USING jdbc`. It is no part of Hive's object, so no door gives it out.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Login {
+    /// The only one that it is sent to.
+    pub url: String,
+    pub password: String,
+}
+
+impl std::fmt::Debug for Login {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Login")
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

@@ -226,6 +226,11 @@ impl TableDefinition {
         self.stored.table.provider()
     }
 
+    /// Whether its rows are in another database.
+    pub(crate) fn is_jdbc(&self) -> bool {
+        self.provider().eq_ignore_ascii_case("jdbc")
+    }
+
     /// Whether a serde reads it, rather than one of Spark's data sources.
     pub(crate) fn is_hive(&self) -> bool {
         self.stored.table.is_hive()

@@ -364,6 +364,32 @@ async fn postgres() -> HiveCatalog {
     HiveCatalog::open(&format!("{server}/{name}")).await.unwrap()
 }
 
+async fn a_checkpoint_advances_one_version_at_a_time(catalog: &dyn ExternalCatalog) {
+    let file = |source, name: &str| ReadFile { source, file: format!("{LOCATION}/{}", name.repeat(3000)), size: 1 };
+    let first = Checkpoint::new(format!("{LOCATION}/checkpoint"));
+    let advance = |version, read, forgotten| {
+        Change::Advance(Advance { checkpoint: Checkpoint { version, ..first.clone() }, read, forgotten })
+    };
+    fails(catalog, &[advance(1, vec![], vec![])], classes::CONCURRENT_STREAM_LOG_UPDATE).await;
+    catalog.commit(&[first.creation(), advance(1, vec![file(0, "a"), file(1, "a")], vec![])]).await.unwrap();
+    for version in [0, 1, 3] {
+        fails(catalog, &[advance(version, vec![file(0, "b")], vec![])], classes::CONCURRENT_STREAM_LOG_UPDATE).await;
+    }
+    let with_failure = [advance(2, vec![file(0, "b")], vec![]), Change::DropDatabase("missing".into())];
+    fails(catalog, &with_failure, classes::SCHEMA_NOT_FOUND).await;
+    catalog.commit(&[advance(2, vec![file(0, "c")], vec![file(0, "a"), file(0, "c")])]).await.unwrap();
+    assert_eq!(catalog.read_files(&first.id).await.unwrap(), [file(1, "a")]);
+    assert_eq!(catalog.all_checkpoints().await.unwrap(), [Checkpoint { version: 2, ..first.clone() }]);
+
+    let stream = StoredStream { name: "s".into(), path: format!("{LOCATION}/in"), ..StoredStream::default() };
+    catalog.commit(&[Change::DropCheckpoint(first.id.clone()), Change::CreateStream(stream.clone())]).await.unwrap();
+    fails(catalog, &[Change::CreateStream(stream.clone())], classes::STREAM_ALREADY_EXISTS).await;
+    assert_eq!(
+        (catalog.read_files(&first.id).await.unwrap(), catalog.all_streams().await.unwrap()),
+        (vec![], vec![stream])
+    );
+}
+
 macro_rules! on_every_store {
     ($($case:ident),*) => {$(
         mod $case {
@@ -407,5 +433,6 @@ on_every_store!(
     a_failed_commit_changes_nothing,
     a_committed_intent_stays_until_applied_and_expired,
     an_expired_or_abandoned_write_cannot_commit,
+    a_checkpoint_advances_one_version_at_a_time,
     one_of_many_racing_commits_wins
 );

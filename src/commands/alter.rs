@@ -34,6 +34,9 @@ impl Executor<'_> {
             if let Alteration::Rename(to) = alteration {
                 return self.warehouse.rename_table(&table, self.new_name(&table, to)?).await;
             }
+            if table.is_jdbc() && !matches!(alteration, Alteration::Patch(Patch { location: None, .. })) {
+                return Err(super::jdbc::has_no_files(&table));
+            }
             match self.changed(&mut table, alteration).await? {
                 (partitions, Fate::Kept) if partitions.is_empty() => {
                     self.warehouse.commit(vec![Change::AlterTable(table.stored)]).await

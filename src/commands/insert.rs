@@ -1,6 +1,7 @@
 //! `INSERT` into tables and directories.
 
 use super::Executor;
+use super::jdbc::has_no_files;
 use super::partitions::stored_values;
 use super::save::MODE_OPTION;
 use crate::analyzer::{Analyzed, Matching, expand_defaults};
@@ -8,7 +9,7 @@ use crate::catalog::{TableDefinition, TableName};
 use crate::conf::HIVE_DYNAMIC_MODE;
 use crate::error::{Result, bail, classes, err};
 use crate::functions::Typed;
-use crate::plan::{ColumnMatching, CreateTable, Insert, Plan, TableTarget, Target};
+use crate::plan::{ColumnMatching, CreateTable, IfExists, Insert, Plan, TableTarget, Target};
 use crate::storage::{Destination, Format, Options, Overwrite, Rows};
 use crate::types::{StructField, position_of};
 
@@ -18,6 +19,14 @@ pub(super) fn require_unread(query: &Analyzed, table: &TableName) -> Result<()> 
         bail!(UNSUPPORTED_OVERWRITE.TABLE, "Cannot overwrite {table} with a query that reads it.");
     }
     Ok(())
+}
+
+fn matching_of(target: &TableTarget) -> Matching<'_> {
+    match &target.matching {
+        ColumnMatching::ByPosition => Matching::ByPosition,
+        ColumnMatching::ByName => Matching::ByName,
+        ColumnMatching::Listed(names) => Matching::Listed(names),
+    }
 }
 
 /// An insert that is checked, and has listed what it reads.
@@ -34,7 +43,14 @@ impl Executor<'_> {
         let mut writes = Vec::new();
         for Insert { target, query } in inserts {
             writes.push(match target {
-                Target::Table(target) => self.write_to_table(target, query).await?,
+                Target::Table(target) => match self.any_table(&target.table).await? {
+                    table if !table.is_jdbc() => self.write_to_table(table, target, query).await?,
+                    table if inserts.len() > 1 || !target.partition.is_empty() => return Err(has_no_files(&table)),
+                    table => {
+                        let if_exists = if target.overwrite { IfExists::Replace } else { IfExists::Append };
+                        return self.insert_into_jdbc(&table, query, matching_of(target), if_exists).await;
+                    }
+                },
                 Target::Directory { path, format, options } => {
                     let layout = CreateTable { format: Some(format.clone()), ..CreateTable::default() };
                     let (table, rows) = self.rows_for_directory(path, &layout, options, query).await?;
@@ -55,19 +71,14 @@ impl Executor<'_> {
         Ok(())
     }
 
-    async fn write_to_table(&self, target: &TableTarget, query: &Plan) -> Result<Write> {
-        let table = self.table(&target.table).await?;
+    async fn write_to_table(&self, table: TableDefinition, target: &TableTarget, query: &Plan) -> Result<Write> {
         let fixed = self.partition_values(&table, &target.partition)?;
         let overwrite = self.overwrite_of(&table, target, &fixed)?;
         let stored = stored_values(&fixed, &self.state.context())?;
         let destination =
             Destination { if_not_exists: target.if_not_exists, ..self.destination(&table, stored, overwrite).await? };
         let format = Format::of_table(&table, destination.storage.as_ref(), &target.options, &self.state.conf)?;
-        let matching = match &target.matching {
-            ColumnMatching::ByPosition => Matching::ByPosition,
-            ColumnMatching::ByName => Matching::ByName,
-            ColumnMatching::Listed(names) => Matching::Listed(names),
-        };
+        let matching = matching_of(target);
         let started = self.start(|| async {
             let query = self.analyze_with_defaults(query, &table, matching, &fixed).await?;
             if overwrite == Overwrite::Matching && !table.needs_serde() {

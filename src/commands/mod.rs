@@ -11,12 +11,14 @@ mod explain;
 mod files;
 mod functions;
 mod insert;
+mod jdbc;
 mod output;
 mod partitions;
 mod save;
 mod settings;
 mod show;
 mod show_create;
+mod sinks;
 mod statistics;
 mod tables;
 mod temp_views;
@@ -186,13 +188,25 @@ impl Executor<'_> {
         self.start(|| async { self.analyze(plan).await.map(|analyzed| (analyzed.plan, analyzed.columns)) }).await
     }
 
+    /// Computes a query's rows, and gives a plan of them that depends on nothing else.
+    pub(crate) async fn held(&self, query: &Plan) -> Result<Plan> {
+        let started = self.start_query(query).await?;
+        Ok(Plan::Held(started.extra, self.shared.hold(started.stream).await?))
+    }
+
     /// The table or persistent view of that name, whatever temporary view hides it.
     pub(crate) async fn stored(&self, name: &[String]) -> Result<TableDefinition> {
         self.warehouse.table(&self.state.table_name(name)?, Vec::new()).await
     }
 
-    /// The table that a command works on, which no temporary view may hide.
+    /// The table of files that a command works on.
     pub(crate) async fn table(&self, name: &[String]) -> Result<TableDefinition> {
+        let table = self.any_table(name).await?;
+        if table.is_jdbc() { Err(jdbc::has_no_files(&table)) } else { Ok(table) }
+    }
+
+    /// No temporary view may hide it.
+    async fn any_table(&self, name: &[String]) -> Result<TableDefinition> {
         let found = if self.state.is_temporary(name) { None } else { Some(self.stored(name).await?) };
         match found.filter(|table| !table.is_view()) {
             Some(table) => Ok(table),

@@ -4,9 +4,9 @@ use super::Executor;
 use super::insert::require_unread;
 use crate::analyzer::Matching;
 use crate::catalog::{Buckets, TableDefinition, table_exists};
-use crate::error::{Result, bail, classes};
+use crate::error::{Result, bail, classes, unsupported};
 use crate::plan::{CreateTable, IfExists, Plan, TableFormat};
-use crate::storage::{Data, Destination, Format, retry_on_conflict};
+use crate::storage::{Data, Destination, Format, Rows, retry_on_conflict};
 use crate::types::{names_of, same_name};
 
 impl Executor<'_> {
@@ -28,16 +28,32 @@ impl Executor<'_> {
     async fn try_create_table(&self, create: &CreateTable) -> Result<bool> {
         let name = self.state.table_name(&create.name)?;
         let existing = self.warehouse.find_table(&name).await?;
+        let is_jdbc = matches!(&create.format, Some(TableFormat::Using(format)) if crate::jdbc::is_format(format));
         match (&existing, create.if_exists, &create.query) {
             (Some(_), IfExists::Ignore, _) => return Ok(false),
             (Some(view), IfExists::Append | IfExists::Replace, _) if view.is_view() => {
                 bail!(EXPECT_TABLE_NOT_VIEW.NO_ALTERNATIVE, "Cannot save to {name}, which is a view.")
+            }
+            (Some(table), IfExists::Append, Some(query)) if table.is_jdbc() => {
+                if create.options.clone().into_pairs().next().is_some() || !create.partition_by.is_empty() {
+                    return Err(unsupported(format_args!("options for an append to {name}, which has its own")));
+                }
+                return self
+                    .insert_into_jdbc(table, query, Matching::ByNameInFull, IfExists::Append)
+                    .await
+                    .map(|()| false);
+            }
+            (Some(_), IfExists::Replace, Some(_)) if is_jdbc => {
+                return Err(unsupported("replacing a table by one with the format jdbc. Drop it first"));
             }
             (Some(table), IfExists::Append, Some(query)) => {
                 return self.append(table, create, query).await.map(|()| false);
             }
             (Some(_), IfExists::Replace, Some(_)) | (None, ..) => {}
             (Some(_), ..) => return Err(table_exists(&name)),
+        }
+        if is_jdbc {
+            return self.create_jdbc_table(create, &name).await.map(|()| true);
         }
         let Some(query) = &create.query else {
             return self.warehouse.create_table(&self.define(create, &name, None).await?).await.map(|()| true);
@@ -61,8 +77,19 @@ impl Executor<'_> {
         Ok(existing.is_none())
     }
 
+    pub(super) async fn append(&self, table: &TableDefinition, create: &CreateTable, query: &Plan) -> Result<()> {
+        let (rows, fixed) =
+            (self.rows_to_append(table, create, query).await?, vec![None; table.partition_columns().len()]);
+        self.warehouse.insert(table, rows, &Destination { fixed, ..Destination::default() }).await
+    }
+
     /// Whatever the writer says about the table must be true of it.
-    async fn append(&self, table: &TableDefinition, create: &CreateTable, query: &Plan) -> Result<()> {
+    pub(super) async fn rows_to_append(
+        &self,
+        table: &TableDefinition,
+        create: &CreateTable,
+        query: &Plan,
+    ) -> Result<Rows> {
         let differs = |what: &str, given: &dyn std::fmt::Display, actual: &dyn std::fmt::Display| {
             bail!(
                 INVALID_REQUEST,
@@ -102,9 +129,7 @@ impl Executor<'_> {
         let plan = || async {
             Ok((self.analyze(query).await?.stored_in(table, Matching::ByNameInFull, &[], &self.state)?, ()))
         };
-        let (rows, ()) = self.start(plan).await?.into_rows(query, format, false);
-        let fixed = vec![None; table.partition_columns().len()];
-        self.warehouse.insert(table, rows, &Destination { fixed, ..Destination::default() }).await
+        Ok(self.start(plan).await?.into_rows(query, format, false).0)
     }
 
     /// Like Spark, it also drops a view.

@@ -65,6 +65,10 @@ pub(crate) const SESSION_IDLE_TIME: Setting = at_start("skep.sessions.idleTime",
 pub(crate) const KEY_LIFETIME: Setting = at_start("skep.http.keyLifetime", Some("24h"), Values::Duration);
 pub(crate) const STALL_TIME: Setting = at_start("skep.http.stallTime", Some("5m"), Values::Duration);
 pub(crate) const MAX_UPLOAD: Setting = at_start("skep.upload.maxSize", Some("100g"), Values::Size);
+pub(crate) const STREAM_RETENTION: Setting = at_start("skep.streams.retention", Some("168h"), Values::Duration);
+pub(crate) const CHECKPOINT_ROOT: Setting =
+    Setting { default: None, ..session("spark.sql.streaming.checkpointLocation", "", Values::Any) };
+pub(crate) const STREAM_INFERENCE: Setting = session("spark.sql.streaming.schemaInference", "false", Values::Boolean);
 pub(crate) const EXTENSIONS: Setting = at_start("spark.sql.extensions", None, Values::Any);
 pub(crate) const PYTHON: Setting = at_start("spark.pyspark.python", None, Values::Any);
 pub(crate) const PYTHON_TIMEOUT: Setting = session("skep.python.timeout", "10m", Values::Timeout);
@@ -162,6 +166,9 @@ pub(crate) static SETTINGS: &[Setting] = &[
     KEY_LIFETIME,
     STALL_TIME,
     MAX_UPLOAD,
+    STREAM_RETENTION,
+    CHECKPOINT_ROOT,
+    STREAM_INFERENCE,
     EXTENSIONS,
     PYTHON,
     PYTHON_TIMEOUT,
@@ -365,7 +372,7 @@ pub(super) fn parse_duration(text: &str) -> Option<Duration> {
 }
 
 /// As in Spark, the units are powers of 1,024.
-pub(super) fn parse_size(text: &str) -> Option<u64> {
+pub(crate) fn parse_size(text: &str) -> Option<u64> {
     let (count, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
     let unit = unit.trim().to_lowercase();
     let letter = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit);

@@ -15,7 +15,7 @@ use crate::types::{DataType, Zone};
 /// The release of Spark whose answers skep gives.
 pub(crate) const SPARK_VERSION: &str = "4.3.0";
 
-const REDACTED: &str = "*********(redacted)";
+pub(crate) const REDACTED: &str = "*********(redacted)";
 
 /// The settings that were given a value. Every value in it has been checked.
 #[derive(Clone, Default)]

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -33,7 +34,7 @@ use super::checkpoints::unwatched;
 use super::rules::Plan;
 use super::run::Batches;
 use super::{Cache, Held};
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::python::PythonCall;
 use crate::threads::workers;
 use crate::types::arrow::conform_batch;
@@ -48,6 +49,10 @@ pub(crate) enum Stage {
     /// Needs no input.
     Replay(Arc<Held>),
     Python(Arc<PythonCall>),
+    /// Passes the rows on, and leaves their number there.
+    Count(Arc<AtomicU64>),
+    /// A streaming source, which has rows only in a batch of its query.
+    Stream,
 }
 
 impl Stage {
@@ -67,13 +72,16 @@ impl Stage {
             Self::Keep(..) => "FillCache",
             Self::Replay(_) => "InMemoryTableScan",
             Self::Python(_) => "Python",
+            Self::Count(_) => "CountRows",
+            Self::Stream => "StreamingRelation",
         }
     }
 
     /// What tells it from another of its name.
     pub(crate) fn identity(&self) -> (&'static str, usize) {
         let own = match self {
-            Self::InOrder => 0,
+            Self::InOrder | Self::Stream => 0,
+            Self::Count(total) => Arc::as_ptr(total).addr(),
             Self::Tail(rows) => *rows,
             Self::Keep(cache, _) => Arc::as_ptr(cache).addr(),
             Self::Replay(rows) => Arc::as_ptr(rows).addr(),
@@ -89,8 +97,23 @@ impl Stage {
             Self::Keep(cache, version) => cache.filled(version, input, schema, context.runtime_env()).await?.replay(),
             Self::Replay(rows) => rows.replay(),
             Self::Python(call) => through_python(call, input),
+            Self::Count(total) => Ok(counted(input, total)),
+            Self::Stream => bail!(
+                CALL_ON_STREAMING_DATASET_UNSUPPORTED,
+                "A query with a streaming source must be executed with writeStream.start()."
+            ),
         }
     }
+}
+
+/// A plan may read its input more than once, or start again, and still has one count.
+fn counted(input: Batches, total: Arc<AtomicU64>) -> Batches {
+    let mut rows = 0;
+    let count = move |batch: &RecordBatch| {
+        rows += batch.num_rows() as u64;
+        total.fetch_max(rows, Ordering::Relaxed);
+    };
+    input.inspect_ok(count).boxed()
 }
 
 async fn last_rows(mut input: Batches, most: usize, context: &TaskContext) -> Result<Batches> {
@@ -190,7 +213,7 @@ impl UserDefinedLogicalNodeCore for Staged {
     }
 
     fn necessary_children_exprs(&self, used: &[usize]) -> Option<Vec<Vec<usize>>> {
-        let passes_columns = matches!(self.stage, Stage::InOrder | Stage::Tail(_));
+        let passes_columns = matches!(self.stage, Stage::InOrder | Stage::Tail(_) | Stage::Count(_));
         Some(vec![if passes_columns { used.to_vec() } else { (0..self.input.schema().fields().len()).collect() }])
     }
 }

@@ -1,6 +1,7 @@
 //! The operators that only `DataFrame`s have. Most stand for a `SELECT` whose items depend on the input's columns.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use arrow::array::RecordBatch;
 
@@ -77,6 +78,8 @@ pub(crate) enum Operation {
     Cache(Arc<Cache>),
     /// A Python function from batches to batches.
     Map(Arc<UserFunction>),
+    /// Passes the rows on, and leaves their number there.
+    Count(Arc<AtomicU64>),
 }
 
 /// Which partition a row is in.
@@ -176,6 +179,7 @@ impl Operation {
             | Self::UnionByName { .. }
             | Self::Repartition(..)
             | Self::Cache(_)
+            | Self::Count(_)
             | Self::Map(_) => Vec::new(),
         }
     }

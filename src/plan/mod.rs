@@ -7,6 +7,7 @@ mod expr;
 mod frame;
 mod local;
 mod sets;
+mod stream;
 mod walk;
 
 use std::collections::BTreeMap;
@@ -17,12 +18,14 @@ pub(crate) use expr::*;
 pub(crate) use frame::*;
 pub(crate) use local::{LocalRows, rows, text};
 pub(crate) use sets::*;
+pub(crate) use stream::{GrowingRows, StreamRead, rate_rows};
 pub(crate) use walk::Node;
 
+use crate::catalog::TableName;
 use crate::conf::Conf;
 use crate::error::Error;
 use crate::execution::Held;
-use crate::storage::{Options, Upload};
+use crate::storage::{FileTable, Options, Upload};
 use crate::types::StructField;
 
 /// A dotted name, such as `sales.orders` or `o.address.city`.
@@ -46,6 +49,10 @@ pub(crate) enum Plan {
     Table(Name),
     Files(Arc<FileRead>),
     Upload(Arc<Upload>),
+    Stream(Arc<StreamRead>),
+    /// A stream's files in one batch, and the table that they are of.
+    Listed(Arc<FileTable>, Option<TableName>),
+    Growing(Arc<GrowingRows>),
     Local(LocalRows),
     View(Arc<View>),
     Values {
@@ -104,13 +111,15 @@ pub(crate) enum Plan {
     Invalid(Error),
 }
 
-/// Files read by path.
+/// Files read by path, or a database's table.
 #[derive(Debug, Clone)]
 pub(crate) struct FileRead {
     pub format: String,
     pub paths: Vec<String>,
     pub schema: Option<Vec<StructField>>,
     pub options: Options,
+    /// For the format `jdbc`, the condition of each part that it is read in.
+    pub predicates: Vec<String>,
 }
 
 /// A plan that keeps the meaning it had where it was defined: a view, a function's body, or a `DataFrame`.

@@ -19,6 +19,7 @@ impl Plan {
         match self {
             Self::OneRow | Self::Table(_) | Self::Files(_) | Self::Upload(_) | Self::Local(_) | Self::View(_) => {}
             Self::Held(..) | Self::Provider(_) | Self::Invalid(_) => {}
+            Self::Stream(_) | Self::Listed(..) | Self::Growing(_) => {}
             Self::Tagged(_, input) => input.walk(visit),
             Self::Step(step) => {
                 step.input.walk(visit);

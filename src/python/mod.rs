@@ -16,6 +16,7 @@ use serde_json::json;
 use crate::access::Actor;
 use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_TIMEOUT, TIME_ZONE};
 use crate::error::{Result, bail, unsupported};
+use crate::plan::{rows, text};
 use crate::types::arrow::{batch_of, conform_batch, to_schema};
 use crate::types::{DataType, StructField, pyspark};
 use worker::{Launch, Worker};
@@ -26,6 +27,8 @@ pub(crate) const NEEDS_ADMIN: &str = "A Python function runs the client's code o
 const FOR_ROWS: [i32; 6] = [100, 101, 200, 204, 250, 251];
 const FOR_GROUPS: [i32; 6] = [202, 203, 217, 252, 253, 254];
 const FOR_BATCHES: [i32; 8] = [201, 205, 206, 207, 209, 210, 215, 216];
+/// Our own number, for the function of `foreachBatch`.
+const FOR_STREAM: i32 = -1;
 
 #[derive(Debug)]
 pub(crate) struct PythonCode {
@@ -46,6 +49,10 @@ impl PythonCode {
         }
         let id = twox_hash::XxHash3_64::oneshot_with_seed(kind.unsigned_abs().into(), &pickle);
         Ok(Self { id, kind, pickle, version, modules })
+    }
+
+    pub(crate) fn for_stream(pickle: Bytes, version: String, modules: Option<PathBuf>) -> Self {
+        Self { id: twox_hash::XxHash3_64::oneshot(&pickle), kind: FOR_STREAM, pickle, version, modules }
     }
 
     pub(crate) fn aggregates(&self) -> bool {
@@ -101,10 +108,26 @@ impl PythonCall {
             inputs,
             outputs,
             settings: settings.to_string(),
-            launch: Launch { program, modules: code.modules.clone() },
+            launch: Launch { program, modules: code.modules.clone(), is_client: code.kind == FOR_STREAM },
             actor: actor.clone(),
             timeout: conf.duration(&PYTHON_TIMEOUT),
         })
+    }
+
+    /// All batches of one run of a stream.
+    pub(crate) fn for_stream(code: &Arc<PythonCode>, actor: &Arc<Actor>, conf: &Conf) -> Result<Self> {
+        Self::new(code, Self::batch_columns().into(), Vec::new(), Vec::new(), actor, conf)
+    }
+
+    fn batch_columns() -> [StructField; 3] {
+        [text("url"), text("relation"), StructField::new("batch", DataType::Long, false)]
+    }
+
+    /// Blocks. The function gets the `relation` of the Spark Connect session at `url`.
+    pub(crate) fn for_batch(&self, url: &str, relation: &str, id: u64, is_abandoned: &dyn Fn() -> bool) -> Result<()> {
+        let mut input =
+            Some(rows(&Self::batch_columns(), [[url.into(), relation.into(), id.cast_signed().into()]])?.batch);
+        self.run(&mut || Ok(input.take()), &mut drop, is_abandoned)
     }
 
     /// Blocks.

@@ -9,6 +9,7 @@ Version that does not match.
 from __future__ import annotations
 
 import functools
+import importlib
 import inspect
 import itertools
 import json
@@ -32,6 +33,8 @@ SCALARS, SCALAR_ITERATORS = (200, 250), (204, 251)
 AGGREGATES, AGGREGATE_ITERATORS = (202, 203, 252, 253), (217, 254)
 MAPS, GROUP_ITERATORS = (205, 207), (215, 216)
 TAKE_ARROW = (207, 209, 210, 215, 250, 251, 252, 253, 254)
+# Our own, for the function of foreachBatch.
+STREAM = -1
 
 
 class Channel:
@@ -85,22 +88,36 @@ class Call:
         self.version, self.pickled, self.types = settings["version"], pickled, types
         self.takes_arrow, self.batch_rows = self.kind in TAKE_ARROW, settings["batch_rows"]
         self.iteration: tuple[Feed, Iterator[Any]] | None = None
+        self.session: Any = None
 
     @functools.cached_property
     def function(self) -> Any:
         find_modules()
-        return pickle.loads(self.pickled)[0]
+        command = pickle.loads(self.pickled)
+        return command if self.kind == STREAM else command[0]
 
     @functools.cached_property
     def schema(self) -> Any:
         return values.decode(self.types).schema
 
     def run(self, batches: Batches) -> Batches:
+        if self.kind == STREAM:
+            for batch in batches:
+                self.for_batch(**batch.to_pylist()[0])
+            return iter([])
         if self.kind in MAPS:
             return map(self.rows_from, self.function(map(self.rows_to, batches)))
         if self.kind in (PLAIN, ARROW_PLAIN, *SCALARS, *SCALAR_ITERATORS, *AGGREGATES, *AGGREGATE_ITERATORS):
             return (values.batch_of([column], self.schema) for batch in batches for column in self.columns(batch))
         return (self.rows_from(rows) for key, sides in groups(batches) for rows in self.for_group(key, sides))
+
+    def for_batch(self, url: str, relation: str, batch: int) -> None:
+        """The function's DataFrame belongs to a session on the server, which is also the active one."""
+        os.environ["SPARK_CONNECT_MODE_ENABLED"] = "1"
+        sessions = importlib.import_module("pyspark.sql.connect.session").SparkSession
+        self.session = self.session or sessions(url)
+        sessions._default_session = sessions._active_session.session = self.session
+        self.function(self.session._create_remote_dataframe(relation), batch)
 
     def apply(self, args: Iterable[Any]) -> Any:
         given = list(args)

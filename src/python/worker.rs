@@ -42,6 +42,8 @@ type Check<'a> = &'a dyn Fn(Duration) -> Result<()>;
 pub(super) struct Launch {
     pub program: String,
     pub modules: Option<PathBuf>,
+    /// One that has been a client has a session, which other functions must not find.
+    pub is_client: bool,
 }
 
 /// Dropping it kills the process.

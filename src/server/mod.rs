@@ -11,6 +11,7 @@ pub(crate) mod metrics;
 mod overload;
 mod statement_threads;
 pub(crate) mod statements;
+mod streams;
 pub(crate) mod thrift;
 
 /// The log's target for a line about each request and statement, which is off unless asked for.

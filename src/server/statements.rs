@@ -16,6 +16,7 @@ use crate::access::Actor;
 use crate::conf::{Conf, TIMEOUT};
 use crate::error::{Error, Result, bail, classes, err};
 use crate::execution::{Queue, Turn};
+use crate::sql::without_passwords;
 use crate::threads::lock;
 
 const RECENT: usize = 1000;
@@ -99,7 +100,7 @@ impl Statement {
 
     pub(super) fn describe(&self, sql: &str, session: Option<String>) {
         let mut progress = self.progress();
-        (progress.sql, progress.session) = (Some(sql.chars().take(SHOWN_CHARS).collect()), session);
+        (progress.sql, progress.session) = (Some(without_passwords(sql).chars().take(SHOWN_CHARS).collect()), session);
     }
 
     pub(super) fn state(&self) -> State {

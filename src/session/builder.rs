@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::sync::Mutex;
 
 use super::hooks::Extension;
-use super::{SparkSession, SparkSessionExtensions};
+use super::{SparkSession, SparkSessionExtensions, StreamingQueryManager};
 use crate::analyzer::SessionState;
 use crate::commands::StateCell;
 use crate::conf::{self, Conf};
@@ -86,7 +86,8 @@ impl SessionBuilder {
         let state = Arc::new(StateCell::new(SessionState::new(conf.clone(), Default::default(), hooks)));
         let shared = SharedState::open(conf).await?;
         let (turn, stopped, listeners, trace) = Default::default();
-        Ok(SparkSession { warehouse: shared.warehouse.clone(), turn, shared, stopped, state, listeners, trace })
+        let (warehouse, streams) = (shared.warehouse.clone(), StreamingQueryManager::first());
+        Ok(SparkSession { warehouse, turn, shared, stopped, state, listeners, streams, trace })
     }
 
     pub(crate) fn conf(&self) -> Result<Conf> {

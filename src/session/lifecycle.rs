@@ -148,7 +148,8 @@ impl SparkSession {
     }
 
     fn with_state(&self, state: analyzer::SessionState) -> Self {
-        Self { state: Arc::new(StateCell::new(state)), listeners: Arc::default(), ..self.clone() }
+        let (state, streams) = (Arc::new(StateCell::new(state)), self.streams.for_new_session());
+        Self { state, listeners: Arc::default(), streams, ..self.clone() }
     }
 
     /// What it shares with the sessions that were made from it, or that it was made from.
@@ -161,12 +162,13 @@ impl SparkSession {
         SessionState(self.state.get())
     }
 
-    /// Waits for commits under way and closes the metastore. This ends every session that shares it: none is active
-    /// or the default any more, and whatever would run fails with `SESSION_STOPPED`.
+    /// Ends the streaming queries, waits for commits under way and closes the metastore. This ends every session that
+    /// shares it: none is active or the default any more, and whatever would run fails with `SESSION_STOPPED`.
     pub async fn stop(&self) {
         self.stopped.store(true, Ordering::Relaxed);
         lock(&DEFAULT).take_if(|session| session.is_stopped());
         let _ = ACTIVE.try_with(|active| active.borrow_mut().take_if(|session| session.is_stopped()));
+        self.streams.close().await;
         self.shared.warehouse.close().await;
     }
 

@@ -12,6 +12,7 @@ mod reader;
 mod results;
 mod row;
 pub(crate) mod show;
+mod streaming;
 mod upload;
 mod writer;
 
@@ -31,9 +32,12 @@ pub use hooks::{ExperimentalMethods, IntoUdf, ListenerManager, QueryExecution, Q
 pub use hooks::{QueryPlanningTracker, SparkSessionExtensions, SqlType, UdfRegistration, UserDefinedFunction};
 pub use lifecycle::{SessionState, SharedState};
 pub use reader::DataFrameReader;
-pub(crate) use reader::{files_plan, require_no_options};
+pub(crate) use reader::{file_read, require_no_options};
 pub(crate) use results::Results;
 pub use row::Row;
+pub(crate) use streaming::{BatchFunction, parse_interval, source_stream, table_stream};
+pub use streaming::{DataStreamReader, DataStreamWriter, SourceProgress, StreamingQuery, StreamingQueryManager};
+pub use streaming::{StreamingQueryProgress, StreamingQueryStatus, Trigger};
 pub use writer::{DataFrameWriter, SaveMode};
 
 use crate::access::Actor;
@@ -58,6 +62,7 @@ pub struct SparkSession {
     stopped: Arc<AtomicBool>,
     state: Arc<StateCell>,
     listeners: hooks::Listeners,
+    streams: StreamingQueryManager,
     /// That of the action that this handle is for.
     trace: Option<Arc<Trace>>,
 }
@@ -125,7 +130,7 @@ impl SparkSession {
 
     /// The same session, for the request that `other` acts for.
     pub(crate) fn acting_like(&self, other: &Self) -> Self {
-        Self { state: self.state.clone(), listeners: self.listeners.clone(), ..other.clone() }
+        Self { state: self.state.clone(), listeners: self.listeners.clone(), streams: self.streams(), ..other.clone() }
     }
 
     pub(crate) fn executor(&self) -> Result<Executor<'_>> {

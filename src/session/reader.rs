@@ -25,19 +25,19 @@ pub(super) fn text_of(path: &Path) -> Result<String> {
     path.to_str().map(str::to_owned).ok_or_else(|| err!(INVALID_LOCATION, "The path {path:?} is not UTF-8."))
 }
 
-pub(crate) fn files_plan(
+pub(crate) fn file_read(
     format: Option<String>,
     mut paths: Vec<String>,
     schema: Option<Vec<StructField>>,
     mut options: Options,
     conf: &Conf,
-) -> Result<Plan> {
+) -> Result<FileRead> {
     if !paths.is_empty() && options.get("path").is_some() {
         bail!(INVALID_OPTIONS, "Give a path or the option `path`, not both.");
     }
     paths.extend(options.remove("path"));
     let format = format.unwrap_or_else(|| conf.text(&DEFAULT_FORMAT).to_owned()).to_lowercase();
-    Ok(Plan::Files(Arc::new(FileRead { format, paths, schema, options })))
+    Ok(FileRead { format, paths, schema, options, predicates: Vec::new() })
 }
 
 pub(crate) fn require_no_options(options: Options) -> Result<()> {
@@ -103,8 +103,14 @@ impl DataFrameReader {
     pub async fn load<P: AsRef<Path>>(self, paths: impl IntoIterator<Item = P>) -> Result<DataFrame> {
         let paths = paths.into_iter().map(|path| text_of(path.as_ref())).collect::<Result<_>>()?;
         let schema = self.schema.as_deref().map(parse_schema).transpose()?;
-        let plan = files_plan(self.format, paths, schema, self.options, &self.session.state.get().conf)?;
-        self.session.checked(plan).await
+        let read = file_read(self.format, paths, schema, self.options, &self.session.state.get().conf)?;
+        self.session.checked(Plan::Files(Arc::new(read))).await
+    }
+
+    /// Reads a table, or a query in parentheses, of the PostgreSQL database at a `jdbc:postgresql:` URL.
+    /// The options are Spark's, such as `user`, `password` and `partitionColumn`.
+    pub async fn jdbc(self, url: &str, table: &str) -> Result<DataFrame> {
+        self.format("jdbc").option("url", url).option("dbtable", table).load::<&str>([]).await
     }
 
     /// A table or view, which has its own format, columns and options.

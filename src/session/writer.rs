@@ -159,12 +159,14 @@ impl DataFrameWriter {
             bail!(UNSUPPORTED_FEATURE.BUCKETS_BY_PATH, "Only a table can have buckets. Save it as one.");
         }
         let is_noop = self.format.as_ref().is_some_and(|format| format.eq_ignore_ascii_case("noop"));
+        let is_jdbc = self.format.as_deref().is_some_and(crate::jdbc::is_format);
         self.frame
             .action("command", |session| async move {
                 match (session.executor()?, path) {
                     (executor, _) if is_noop => {
                         Ok(executor.start_query(query).await?.stream.try_for_each(async |_| Ok(())).await?)
                     }
+                    (executor, None) if is_jdbc => executor.save_to_jdbc(layout, query).await,
                     (executor, Some(path)) => executor.save(&path, layout, query).await,
                     (_, None) => bail!(INVALID_EMPTY_LOCATION, "There is no path to save to."),
                 }
@@ -195,6 +197,11 @@ impl DataFrameWriter {
     /// [`save`](Self::save) for one column of strings, each as a line.
     pub async fn text(self, path: impl AsRef<Path>) -> Result<()> {
         self.format("text").save(path).await
+    }
+
+    /// Writes to a table of the PostgreSQL database at a `jdbc:postgresql:` URL, in one transaction.
+    pub async fn jdbc(self, url: &str, table: &str) -> Result<()> {
+        self.format("jdbc").option("url", url).option("dbtable", table).save_to(None).await
     }
 
     fn layout(&self) -> Result<CreateTable> {

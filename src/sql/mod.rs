@@ -19,6 +19,7 @@ mod primary;
 mod query;
 mod relation;
 mod routine;
+mod secrets;
 mod statement;
 mod substitution;
 mod variable;
@@ -27,6 +28,7 @@ pub(crate) mod words;
 
 pub(crate) use lexer::split_script;
 pub use parameters::Args;
+pub(crate) use secrets::without_passwords;
 
 use crate::conf::Conf;
 use crate::error::{Result, err};

@@ -254,7 +254,11 @@ impl<'a> Parser<'a> {
             }
             Kind::Unclosed => err!(PARSE_SYNTAX_ERROR, "Syntax error: this quote is never closed."),
             Kind::End => err!(PARSE_SYNTAX_ERROR, "Syntax error at the end of the input: expected {what}."),
-            _ => err!(PARSE_SYNTAX_ERROR, "Syntax error at or near '{}': expected {what}.", excerpt(token.text)),
+            _ => {
+                let shown = super::without_passwords(self.text);
+                let near = excerpt(shown.get(token.start..token.start + token.text.len()).unwrap_or_default());
+                err!(PARSE_SYNTAX_ERROR, "Syntax error at or near '{near}': expected {what}.")
+            }
         })
     }
 
@@ -269,7 +273,8 @@ impl<'a> Parser<'a> {
     /// Adds the line, the column and a caret under the token.
     pub(super) fn at_token(&self, token: Token, error: Error) -> Error {
         const CONTEXT: usize = 80;
-        let (before, after) = self.text.split_at(token.start);
+        let shown = super::without_passwords(self.text);
+        let (before, after) = shown.split_at_checked(token.start).unwrap_or_default();
         let line = before.matches('\n').count() + 1;
         let before = before.rsplit('\n').next().unwrap_or_default();
         let column = before.chars().count() + 1;

@@ -64,9 +64,10 @@ impl Parser<'_> {
         self.expect("using")?;
         let format = self.name()?.join(".");
         let mut options = self.optional_options()?;
-        let path = options
-            .remove("path")
-            .ok_or_else(|| self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")))?;
-        Ok(Plan::Files(Arc::new(FileRead { format, paths: vec![path], schema, options })))
+        let paths = Vec::from_iter(options.remove("path"));
+        if paths.is_empty() && !format.eq_ignore_ascii_case("jdbc") {
+            return Err(self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")));
+        }
+        Ok(Plan::Files(Arc::new(FileRead { format, paths, schema, options, predicates: Vec::new() })))
     }
 }

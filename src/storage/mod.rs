@@ -1,7 +1,9 @@
 //! Tables as folders of files: where they are, how they are read, and how writes commit.
 
+mod arrivals;
 mod batch_size;
 mod check;
+mod checkpoints;
 pub(crate) mod columnar;
 mod commit;
 mod damage;
@@ -27,6 +29,7 @@ mod upload;
 mod warehouse;
 mod write;
 
+pub(crate) use arrivals::{Backlog, Pace, Seen, not_only_appended};
 pub(crate) use batch_size::{BatchBytes, shortest_batches};
 pub(crate) use columnar::FileCache;
 pub(crate) use commit::{Data, Destination, Overwrite, ReadLease, Repair, retry_on_conflict};

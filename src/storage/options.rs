@@ -4,8 +4,14 @@ use crate::conf::{Conf, redact};
 use crate::error::{Error, Result, err, unsupported};
 use crate::types::Zone;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Options(Vec<(String, String)>);
+
+impl std::fmt::Debug for Options {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_map().entries(self.0.iter().map(|(key, value)| (key, redact(key, value)))).finish()
+    }
+}
 
 impl Options {
     pub(crate) fn get(&self, key: &str) -> Option<&str> {
@@ -65,7 +71,7 @@ impl Options {
     }
 
     /// For an option of Spark's or Hive's whose other values skep lacks.
-    pub(super) fn require_default(&mut self, key: &str, default: &str) -> Result<()> {
+    pub(crate) fn require_default(&mut self, key: &str, default: &str) -> Result<()> {
         match self.remove(key).filter(|value| !value.eq_ignore_ascii_case(default)) {
             Some(value) => {
                 Err(unsupported(format_args!("the option `{key}` with the value '{}'", redact(key, &value))))

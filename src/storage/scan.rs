@@ -60,7 +60,11 @@ impl FileTable {
         Ok(files.into_iter().map(|file| super::Location::from(file.meta.location).to_string()).collect())
     }
 
-    async fn wanted_files(&self, filters: &[Expr], exact: Option<Arc<dyn PhysicalExpr>>) -> Result<Vec<DataFile>> {
+    pub(super) async fn wanted_files(
+        &self,
+        filters: &[Expr],
+        exact: Option<Arc<dyn PhysicalExpr>>,
+    ) -> Result<Vec<DataFile>> {
         let prune = |partitions: &[&[String]]| -> Result<Vec<bool>> {
             let Some(filter) = &exact else { return Ok(vec![true; partitions.len()]) };
             let verdicts = filter.evaluate(&self.partition_batch(partitions)?)?.into_array(partitions.len())?;

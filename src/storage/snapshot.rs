@@ -13,7 +13,7 @@ use super::files::concurrently;
 use super::listing::DataFile;
 use super::lookup::Lookup;
 use super::{Location, Warehouse};
-use crate::catalog::{Fate, Partition, PartitionFilter, TableDefinition, concurrent_change};
+use crate::catalog::{Fate, Partition, PartitionFilter, Retire, TableDefinition, concurrent_change};
 use crate::error::Result;
 
 type Prune<'a> = dyn Fn(&[&[String]]) -> Result<Vec<bool>> + Sync + 'a;
@@ -25,6 +25,17 @@ pub(super) struct Wanted<'a> {
     /// The exact part: a verdict for each partition's values.
     pub prune: &'a Prune<'a>,
     pub lookup: &'a Lookup,
+}
+
+impl DataFile {
+    /// `None` if it held none of the table's rows.
+    pub(super) fn of_retired(retired: &Retire) -> Result<Option<Self>> {
+        let Some(partition) = retired.partition.clone() else { return Ok(None) };
+        let (location, last_modified) =
+            (Location::parse(&retired.file)?.path().clone(), DateTime::from_timestamp_nanos(retired.modified));
+        let meta = ObjectMeta { location, last_modified, size: retired.size, e_tag: None, version: None };
+        Ok(Some(Self { meta, partition, storage: None }))
+    }
 }
 
 impl Warehouse {
@@ -42,20 +53,11 @@ impl Warehouse {
         let mut files: BTreeMap<Location, Vec<DataFile>> = BTreeMap::new();
         listed.into_iter().for_each(|file| files.entry(file.meta.location.clone().into()).or_default().push(file));
         for retired in later.iter().flat_map(|intent| &intent.retire) {
-            if let Some(partition) = retired.partition.clone() {
-                let location = Location::parse(&retired.file)?;
-                let last_modified = DateTime::from_timestamp_nanos(retired.modified);
-                let meta = ObjectMeta {
-                    location: location.path().clone(),
-                    last_modified,
-                    size: retired.size,
-                    e_tag: None,
-                    version: None,
-                };
+            if let Some(old) = DataFile::of_retired(retired)? {
                 // Two partitions may share a folder.
-                let readings = files.entry(location).or_default();
-                readings.retain(|file| file.partition != partition);
-                readings.push(DataFile { meta, partition, storage: None });
+                let readings = files.entry(old.meta.location.clone().into()).or_default();
+                readings.retain(|file| file.partition != old.partition);
+                readings.push(old);
             }
         }
         for file in later.iter().flat_map(|intent| &intent.publish) {

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
 use datafusion::execution::cache::cache_manager::FileMetadataCache;
 use datafusion::execution::runtime_env::RuntimeEnv;
@@ -16,8 +18,8 @@ use super::retired::RetiredFiles;
 use super::{FileCache, Location};
 use crate::access::Actor;
 use crate::catalog::{
-    Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, PatientCatalog, TableDefinition,
-    TableName,
+    Advance, Change, DEFAULT_DATABASE, Database, ExternalCatalog, HiveCatalog, MemoryCatalog, PatientCatalog,
+    TableDefinition, TableName,
 };
 use crate::conf::{self, Conf};
 use crate::error::{Result, bail, classes, err, suggest};
@@ -33,6 +35,10 @@ pub(crate) struct Warehouse {
     /// Whose handle this is. All its commits are checked and logged as theirs.
     pub actor: Arc<Actor>,
     pub commits: Arc<CommitCounts>,
+    /// The progress of the stream whose batch this handle writes, which its commit includes, and the batch's rows.
+    pub(super) progress: Option<(Arc<Advance>, Arc<AtomicU64>)>,
+    /// How long compacted files are kept for a stream that has yet to read them.
+    pub(super) stream_retention: Duration,
     pub(super) files: Files,
     pub(super) retired: Arc<RetiredFiles>,
     pub(super) cache: Arc<FileCache>,
@@ -77,6 +83,8 @@ impl Warehouse {
             closing: CancellationToken::new(),
             actor: Arc::default(),
             commits: Arc::default(),
+            progress: None,
+            stream_retention: conf.duration(&conf::STREAM_RETENTION),
             root,
             catalog,
             files,
@@ -89,6 +97,11 @@ impl Warehouse {
 
     pub(crate) fn acting_as(&self, actor: Arc<Actor>) -> Arc<Self> {
         Arc::new(Self { actor, ..self.clone() })
+    }
+
+    /// A handle for one write, which commits `progress` too, or nothing.
+    pub(crate) fn advancing(&self, progress: Advance, rows: Arc<AtomicU64>) -> Arc<Self> {
+        Arc::new(Self { progress: Some((Arc::new(progress), rows)), ..self.clone() })
     }
 
     /// A worker's handle to the files of whichever warehouse a task names. It shares the clients and the caches.

@@ -7,12 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from pyspark.sql import SparkSession
 
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT / "scripts"))
 
-from java_metastore import connect, postgres_database  # noqa: E402
-from skep_server import THRIFT, Server  # noqa: E402
+import java_metastore  # noqa: E402
+from skep_server import CONNECT, THRIFT, Server  # noqa: E402
 
 
 @pytest.fixture(scope="session")
@@ -34,7 +35,7 @@ def start(binary, tmp_path):
 
 @pytest.fixture
 def postgres():
-    return ["--metastore", postgres_database(f"clients_{uuid.uuid4().hex}")]
+    return ["--metastore", java_metastore.postgres_database(f"clients_{uuid.uuid4().hex}")]
 
 
 @pytest.fixture(params=["sqlite", "postgres", "in-memory"])
@@ -46,9 +47,33 @@ def server(request, start):
 
 @pytest.fixture
 def client(server):
-    return connect(server.thrift)
+    return java_metastore.connect(server.thrift)
 
 
 @pytest.fixture
 def warehouse(tmp_path):
     return tmp_path / "warehouse"
+
+
+@pytest.fixture
+def connect():
+    sessions = []
+
+    def connect(url):
+        sessions.append(SparkSession.builder.remote(url).create())
+        sessions[-1].client.set_retry_policies([])
+        return sessions[-1]
+
+    yield connect
+    for session in sessions:
+        session.stop()
+
+
+@pytest.fixture
+def skep(start):
+    return start(*CONNECT)
+
+
+@pytest.fixture
+def spark(skep, connect):
+    return connect(skep.connect)

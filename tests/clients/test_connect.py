@@ -33,30 +33,6 @@ ENDLESS = "SELECT count(*) FROM range(1000000000000000) WHERE id % 7 = 9"
 
 
 @pytest.fixture
-def connect():
-    sessions = []
-
-    def connect(url):
-        sessions.append(SparkSession.builder.remote(url).create())
-        sessions[-1].client.set_retry_policies([])
-        return sessions[-1]
-
-    yield connect
-    for session in sessions:
-        session.stop()
-
-
-@pytest.fixture
-def skep(start):
-    return start(*CONNECT)
-
-
-@pytest.fixture
-def spark(skep, connect):
-    return connect(skep.connect)
-
-
-@pytest.fixture
 def stub(skep):
     with grpc.insecure_channel(skep.connect.removeprefix("sc://")) as channel:
         yield SparkConnectServiceStub(channel)
@@ -192,7 +168,7 @@ def test_what_is_not_served_is_named(spark):
             lambda: frame.repartitionById(2, F.col("id").cast("int")).collect(),
             "the expression DirectShufflePartitionId",
         ),
-        (lambda: spark.readStream.format("rate").load().schema, "readStream"),
+        (lambda: spark.readStream.format("kafka").load().schema, "streams from kafka"),
         (lambda: frame.mergeInto("t", F.lit(True)).whenMatched().delete().merge(), "the command MergeIntoTableCommand"),
         (lambda: frame.write.clusterBy("id").saveAsTable("t"), "clusterBy"),
         (lambda: spark.read.option("versionAsOf", 1).table("t").schema, "`versionAsOf`"),

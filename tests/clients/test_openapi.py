@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from jsonschema import Draft202012Validator, ValidationError
 from openapi_spec_validator import validate
+from waiting import eventually
 
 DATABASE = "/v1/databases/d"
 TABLE = f"{DATABASE}/tables/t"
@@ -97,6 +98,13 @@ def test_the_description_is_valid_and_every_reply_fits_it(start, tmp_path):
     for path in ["", "/size", "/rows?limit=5", "/partitions", "/partitions/p=z"]:
         call("GET", TABLE + path, 200)
     call("GET", "/v1/databases", 200)
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/torn.json").write_text("{")
+    stream = {"name": "s", "path": "in", "format": "json", "schema": "a INT", "table": "s", "interval": "1 second"}
+    call("POST", "/v1/streams", 201, stream)
+    eventually(lambda: "error" in call("GET", "/v1/streams/s", 200))
+    call("GET", "/v1/streams", 200)
+    call("DELETE", "/v1/streams/s?forget=true", 204)
 
     for media_type in api.description["paths"]["/v1/sql"]["post"]["responses"]["200"]["content"]:
         call(

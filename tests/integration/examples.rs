@@ -34,3 +34,8 @@ fn hooks() {
     let refusal = "collect failed: [EXTENSION_FAILED] Nothing is sorted here.\nrefused: true";
     assert_prints("hooks", &["head took ", "  optimization: ", "|HONEY|  11.0|", "Time taken: ", refusal]);
 }
+
+#[test]
+fn streams() {
+    assert_prints("streams", &["|       2|      41.5|"]);
+}

@@ -97,6 +97,8 @@ const ROUTES: &str = r#"
     partitions::get              reader  GET     ~/tables/t/partitions/p=0
     functions::list              reader  GET     ~/functions
     functions::get               reader  GET     ~/functions/f
+    streams::list                reader  GET     /v1/streams
+    streams::get                 reader  GET     /v1/streams/kept
     databases::create            writer  POST    /v1/databases  {"name":"made"}
     databases::patch             writer  PATCH   /v1/databases/made  {"comment":"a"}
     databases::delete            writer  DELETE  /v1/databases/made
@@ -111,6 +113,8 @@ const ROUTES: &str = r#"
     partitions::patch            writer  PATCH   ~/tables/t/partitions/p=7  {"name":"p=8"}
     partitions::delete           writer  DELETE  ~/tables/t/partitions/p=8
     partitions::delete_matching  writer  DELETE  ~/tables/t/partitions?p=1
+    streams::create              writer  POST    /v1/streams  {"name":"s","path":"warehouse/t","format":"parquet","table":"s"}
+    streams::stop                writer  DELETE  /v1/streams/s
     functions::create            writer  POST    ~/functions  {"name":"g","body":"1"}
     functions::delete            writer  DELETE  ~/functions/g"#;
 
@@ -157,6 +161,8 @@ fn statements() {
 #[test]
 fn routes() {
     let (folder, server, tokens) = server_with_tokens();
+    let stream = json!({"name": "kept", "path": "warehouse/t", "format": "parquet", "table": "kept"});
+    server.send_as(&tokens[1], "POST", "/v1/streams", stream).expect(201);
     let other = create_token(folder.path(), "other", "admin");
     let revoked = create_token(folder.path(), "revoked", "admin");
     assert!(crate::support::skep(folder.path()).args(["token", "revoke", "revoked"]).status().unwrap().success());

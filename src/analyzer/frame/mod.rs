@@ -20,6 +20,7 @@ use super::relation::{Attribute, Relation, column, project};
 use super::scope::{Clause, Env, Scope};
 use super::select::Selected;
 use crate::error::{Result, bail};
+use crate::execution::Stage;
 use crate::functions::{self, Kind};
 use crate::plan::{Direction, Expr, Grouping, Node, Operation, Order, Plan, Select, SortKey, Step};
 use crate::types::same_name;
@@ -141,7 +142,10 @@ impl Analyzer<'_> {
             Operation::Limit(rows) => return self.limited(input, None, Some(*rows), env),
             Operation::Offset(rows) => return self.limited(input, Some(*rows), None, env),
             Operation::Tail(rows) => return stages::tail(input.relation, *rows).map(Frame::from),
-            Operation::Deduplicate(names) => return self.deduplicated(input, names.as_deref(), env),
+            Operation::Deduplicate(names) => {
+                self.refuse_deduplication(&input.relation.plan)?;
+                return self.deduplicated(input, names.as_deref(), env);
+            }
             Operation::Aggregate { keys, sets, aggregates } => {
                 let is_ordered =
                     calls(&operation.exprs(), |call| ORDERED.contains(&call.name.as_str()) || call.function.is_some());
@@ -162,6 +166,10 @@ impl Analyzer<'_> {
             Operation::Summary(columns, statistics) => return self.summary(input, columns, statistics, env),
             Operation::Repartition(count, spread) => return self.repartitioned(input, *count, spread, env),
             Operation::Map(function) => return self.mapped(input.relation, function, env).map(Frame::from),
+            Operation::Count(total) => {
+                let plan = Stage::Count(total.clone()).over(input.relation.plan);
+                return Ok(Frame { relation: Relation { plan, ..input.relation }, ..input });
+            }
             Operation::Cache(_) => bail!(INTERNAL_ERROR, "A cache is no plain step."),
         };
         self.projected(input, items, wanted, env)

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use sqlx::{AnyConnection, AssertSqlSafe, query, query_as, query_scalar};
 
-use super::{CHUNK, HiveCatalog, changes, partitions, statistics};
+use super::{CHUNK, HiveCatalog, changes, partitions, statistics, streams};
 use crate::access::Token;
 use crate::catalog::{Change, ColumnStatistics, DEFAULT_DATABASE, Existing, Intent, Partition, Receipt, StoredTable};
+use crate::catalog::{Checkpoint, ReadFile};
 use crate::error::{Result, bail};
 
 #[derive(Default)]
@@ -49,6 +50,7 @@ impl HiveCatalog {
         transfer.objects(last_version).await?;
         transfer.intents().await?;
         transfer.receipts().await?;
+        transfer.streams().await?;
         transfer.tokens().await?;
         let copied = transfer.copied;
         target.finish(write, &[]).await.map(|()| copied)
@@ -94,7 +96,7 @@ impl Transfer<'_> {
         const LAST: &str = "SELECT coalesce(max(version), -1)
             FROM (SELECT version FROM skep_tables UNION ALL SELECT version FROM skep_intents) AS versions";
         let last_version = self.count(LAST).await?;
-        for table in ["functions", "tables", "databases"] {
+        for table in ["streams", "functions", "tables", "databases"] {
             query(AssertSqlSafe(format!("DELETE FROM skep_{table}"))).execute(&mut *self.to).await?;
         }
         Ok(last_version)
@@ -194,6 +196,26 @@ impl Transfer<'_> {
             for json in page {
                 let receipt: Receipt = self.source.codec.decode(json)?;
                 changes::add_receipt(self.to, &self.target.codec, &receipt).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A checkpoint that the metastore has already stays, since the tables' files have the rows that it knows of.
+    async fn streams(&mut self) -> Result<()> {
+        for json in self.definitions("SELECT definition FROM skep_streams").await? {
+            self.apply(Change::CreateStream(self.source.codec.decode(&json)?)).await?;
+        }
+        for json in self.definitions("SELECT definition FROM skep_checkpoints").await? {
+            let (checkpoint, mut after): (Checkpoint, _) = (self.source.codec.decode(&json)?, String::new());
+            if !streams::insert(self.to, &self.target.codec, &checkpoint).await? {
+                continue;
+            }
+            let own = ("checkpoint_id = $2", checkpoint.id.as_str());
+            while let page @ [_, ..] = self.page("read_files", "name", own, &mut after).await?.as_slice() {
+                let read: Vec<ReadFile> =
+                    page.iter().map(|json| self.source.codec.decode(json)).collect::<Result<_>>()?;
+                streams::add_read_files(self.to, &self.target.codec, &checkpoint.id, &read).await?;
             }
         }
         Ok(())

@@ -10,7 +10,7 @@ use super::codec::Codec;
 use crate::catalog::receipt::{Receipt, already_done};
 use crate::catalog::{Change, Database, Intent, StoredTable, TableName, function_exists, require_only};
 use crate::catalog::{
-    concurrent_change, database_exists, database_not_empty, no_database, staging_expired, table_exists,
+    concurrent_change, database_exists, database_not_empty, no_database, staging_expired, stream_exists, table_exists,
 };
 use crate::error::{Error, Result};
 
@@ -104,6 +104,18 @@ pub(super) async fn apply(connection: &mut AnyConnection, codec: &Codec, change:
         Change::DropFunction(name) => {
             let delete = query("DELETE FROM skep_functions WHERE database_name = $1 AND name = $2");
             delete.bind(&name.database).bind(&name.table).execute(connection).await?;
+        }
+        Change::Advance(advance) => super::streams::advance(connection, codec, advance).await?,
+        Change::DropCheckpoint(id) => {
+            query("DELETE FROM skep_checkpoints WHERE id = $1").bind(id).execute(connection).await?;
+        }
+        Change::CreateStream(stream) => {
+            if !super::streams::add_stream(connection, codec, stream).await? {
+                return Err(stream_exists(&stream.name));
+            }
+        }
+        Change::DropStream(name) => {
+            query("DELETE FROM skep_streams WHERE name = $1").bind(name).execute(connection).await?;
         }
     }
     Ok(())

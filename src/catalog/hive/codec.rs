@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::access::Token;
+use crate::catalog::{Checkpoint, Portion, ReadFile, StoredStream};
 use crate::catalog::{ColumnStatistics, Database, Function, Intent, Lock, Partition, Receipt, Table, location_key};
 use crate::error::{Result, err};
 
@@ -113,5 +114,26 @@ impl Stored for Intent {
             .chain(&mut self.remove_folders)
             .chain(published)
             .chain(retired)
+    }
+}
+
+impl Stored for Checkpoint {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        let unfinished = self.unfinished.iter_mut().flatten();
+        let files =
+            unfinished.filter_map(|portion| if let Portion::Files(files) = portion { Some(files) } else { None });
+        files.flatten().chain([&mut self.location])
+    }
+}
+
+impl Stored for ReadFile {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        std::iter::once(&mut self.file)
+    }
+}
+
+impl Stored for StoredStream {
+    fn locations(&mut self) -> impl Iterator<Item = &mut String> {
+        std::iter::once(&mut self.path)
     }
 }

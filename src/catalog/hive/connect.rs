@@ -28,11 +28,12 @@ macro_rules! migration {
 }
 
 /// In order. A released migration never changes: its checksum is in every metastore.
-const MIGRATIONS: [[&str; 2]; 4] = [
+const MIGRATIONS: [[&str; 2]; 5] = [
     migration!("0001_catalog"),
     migration!("0002_lookups"),
     migration!("0003_hive_clients"),
     migration!("0004_operations"),
+    migration!("0005_streams"),
 ];
 
 #[derive(Clone, Copy, PartialEq)]

@@ -9,6 +9,7 @@ mod locks;
 mod partitions;
 mod patient;
 mod statistics;
+mod streams;
 mod tokens;
 
 use async_trait::async_trait;
@@ -20,7 +21,7 @@ use sqlx::{Any, AnyPool, AssertSqlSafe, Transaction, query, query_as, query_scal
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::{Change, Database, ExternalCatalog, Function, Intent, Partition, PartitionFilter, StoredTable, TableName};
-use super::{ColumnStatistics, Lock, Receipt, StoredLock, Table};
+use super::{Checkpoint, ColumnStatistics, Lock, ReadFile, Receipt, StoredLock, StoredStream, Table};
 use crate::access::Token;
 use crate::error::{Error, Result, err};
 use codec::{Codec, Stored};
@@ -355,6 +356,24 @@ impl ExternalCatalog for HiveCatalog {
             self.write(vec![query("DELETE FROM skep_receipts WHERE expires_at <= $1").bind(now)]).await?;
         }
         Ok(())
+    }
+
+    async fn all_checkpoints(&self) -> Result<Vec<Checkpoint>> {
+        self.definitions(query_scalar("SELECT definition FROM skep_checkpoints ORDER BY id")).await
+    }
+
+    async fn find_checkpoint(&self, id: &str) -> Result<Option<Checkpoint>> {
+        let select = query_scalar("SELECT definition FROM skep_checkpoints WHERE id = $1");
+        Ok(self.definitions(select.bind(id)).await?.pop())
+    }
+
+    async fn read_files(&self, checkpoint_id: &str) -> Result<Vec<ReadFile>> {
+        let select = query_scalar("SELECT definition FROM skep_read_files WHERE checkpoint_id = $1");
+        self.definitions(select.bind(checkpoint_id)).await
+    }
+
+    async fn all_streams(&self) -> Result<Vec<StoredStream>> {
+        self.definitions(query_scalar("SELECT definition FROM skep_streams ORDER BY name")).await
     }
 
     async fn has_tokens(&self) -> Result<bool> {

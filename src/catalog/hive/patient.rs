@@ -11,7 +11,9 @@ use crate::access::Token;
 use crate::catalog::{
     Change, ColumnStatistics, Connections, Database, ExternalCatalog, Function, Intent, Lock, Partition,
 };
-use crate::catalog::{PartitionFilter, Receipt, StoredLock, StoredTable, Table, TableName};
+use crate::catalog::{
+    Checkpoint, PartitionFilter, ReadFile, Receipt, StoredLock, StoredStream, StoredTable, Table, TableName,
+};
 use crate::error::{Error, Result, classes, err};
 use crate::faults::{Effect, Faults};
 
@@ -157,6 +159,10 @@ patiently! {
     Reads find_receipt(id: &str) -> Option<Receipt>;
     Writes put_receipt(receipt: &Receipt) -> ();
     Writes forget_receipts(now: i64) -> ();
+    Reads all_checkpoints() -> Vec<Checkpoint>;
+    Reads find_checkpoint(id: &str) -> Option<Checkpoint>;
+    Reads read_files(checkpoint_id: &str) -> Vec<ReadFile>;
+    Reads all_streams() -> Vec<StoredStream>;
     Reads has_tokens() -> bool;
     Reads find_token(hash: &str) -> Option<Token>;
     Reads locks(now: i64) -> Vec<StoredLock>;

@@ -53,7 +53,7 @@ pub(super) async fn run(connection: &Connection, mut output: Output) -> Result<(
         }
         if split_script(&pending).1.is_none() {
             let script = std::mem::take(&mut pending);
-            let _ = editor.add_history_entry(script.trim());
+            let _ = editor.add_history_entry(crate::sql::without_passwords(script.trim()));
             let _ = history.as_ref().map(|file| editor.append_history(file));
             let start = Instant::now();
             match connection.run_script(&script, output).await {

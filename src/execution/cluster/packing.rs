@@ -193,6 +193,7 @@ fn described(plan: &LogicalPlan) -> Result<(Operator, Vec<Expr>)> {
             Some(Stage::Tail(rows)) => Operator::Tail(*rows),
             Some(Stage::Keep(..) | Stage::Replay(_)) => return Err(not_portable("a cache")),
             Some(Stage::Python(_)) => return Err(not_portable("a Python function")),
+            Some(Stage::Count(_) | Stage::Stream) => return Err(not_portable("a stream")),
             None => return Err(not_portable(format_args!("the operator {}", plan.display()))),
         },
     };

@@ -83,8 +83,9 @@ impl Work {
                     frame.schema().await.map(|_| protocol::IsLocalAnswer { is_local: is_local(&frame.plan()) })?,
                 )
             }
-            // Reading a stream is refused.
-            Analyze::IsStreaming(of) => Answer::IsStreaming(self.frame(of.plan).await.map(|_| Default::default())?),
+            Analyze::IsStreaming(of) => Answer::IsStreaming(protocol::IsStreamingAnswer {
+                is_streaming: self.frame(of.plan).await?.is_streaming().await?,
+            }),
             Analyze::InputFiles(of) => Answer::InputFiles(protocol::InputFilesAnswer {
                 files: self.frame(of.plan).await?.input_files().await?,
             }),

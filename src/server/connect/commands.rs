@@ -34,7 +34,7 @@ pub(super) fn no_rows() -> Result<ResponseType> {
     as_result(&LocalRows::of_foreign(Vec::new(), &[])?)
 }
 
-fn refuse_extras(clustering: &[String], with_schema_evolution: bool) -> Result<()> {
+pub(super) fn refuse_extras(clustering: &[String], with_schema_evolution: bool) -> Result<()> {
     match (clustering, with_schema_evolution) {
         ([], false) => Ok(()),
         ([], true) => Err(unsupported("withSchemaEvolution")),
@@ -52,6 +52,9 @@ impl Translator<'_> {
         match command {
             CommandType::SqlCommand(sql) => return self.sql_command(sql).await.map(Some),
             CommandType::WriteOperation(write) => self.write(write).await?,
+            CommandType::WriteStreamOperationStart(start) => return self.start_stream(start).await.map(Some),
+            CommandType::StreamingQueryCommand(asked) => return work.ask_query(asked).await.map(Some),
+            CommandType::StreamingQueryManagerCommand(asked) => return work.ask_manager(asked).await.map(Some),
             CommandType::WriteOperationV2(write) => self.write_to(write).await?,
             CommandType::RegisterFunction(function) => work.spark.register_function(self.function(&function)?)?,
             CommandType::CreateDataframeView(view) => {

@@ -19,9 +19,11 @@ const RUNTIME: &str = "org.apache.spark.SparkRuntimeException";
 const DATE_TIME: &str = "java.time.DateTimeException";
 const ILLEGAL_ARGUMENT: &str = "java.lang.IllegalArgumentException";
 const SPARK: &str = "org.apache.spark.SparkException";
+pub(super) const STREAM_EXCEPTION: &str = "org.apache.spark.sql.streaming.StreamingQueryException";
 
 /// The classes for which Spark has another exception than their SQLSTATE suggests.
-const EXCEPTIONS: [(&str, &str); 10] = [
+const EXCEPTIONS: [(&str, &str); 11] = [
+    (STREAM_EXCEPTION, "STREAM_FAILED"),
     ("org.apache.spark.api.python.PythonException", "PYTHON_EXCEPTION PYTHON_VERSION_MISMATCH"),
     ("org.apache.spark.SparkNoSuchElementException", "SQL_CONF_NOT_FOUND"),
     ("org.apache.spark.SparkUpgradeException", "INCONSISTENT_BEHAVIOR_CROSS_VERSION"),
@@ -40,7 +42,7 @@ const EXCEPTIONS: [(&str, &str); 10] = [
         ILLEGAL_ARGUMENT,
         "CANNOT_DECODE_URL CODEC_NOT_AVAILABLE CONVERSION_INVALID_INPUT ILLEGAL_DAY_OF_WEEK INVALID_CONF_VALUE \
          INVALID_EMPTY_LOCATION INVALID_FRACTION INVALID_INTERVAL_FORMAT INVALID_PARTITION_COUNT INVALID_STATISTIC \
-         INVALID_URL INVALID_UTF8_STRING UNRECOGNIZED_STATISTIC",
+         INVALID_URL INVALID_UTF8_STRING STREAM_ALREADY_EXISTS UNRECOGNIZED_STATISTIC",
     ),
     (
         RUNTIME,
@@ -49,8 +51,9 @@ const EXCEPTIONS: [(&str, &str); 10] = [
     ),
     (
         SPARK,
-        "CATALOG_NOT_FOUND FAILED_EXECUTE_UDF FAILED_READ_FILE MALFORMED_RECORD_IN_PARSING OPERATION_CANCELED \
-         RECURSION_LEVEL_LIMIT_EXCEEDED RECURSION_ROW_LIMIT_EXCEEDED SCALAR_SUBQUERY_TOO_MANY_ROWS",
+        "CATALOG_NOT_FOUND FAILED_EXECUTE_UDF FAILED_READ_FILE JDBC_EXTERNAL_ENGINE_SYNTAX_ERROR \
+         MALFORMED_RECORD_IN_PARSING OPERATION_CANCELED RECURSION_LEVEL_LIMIT_EXCEEDED \
+         RECURSION_ROW_LIMIT_EXCEEDED SCALAR_SUBQUERY_TOO_MANY_ROWS",
     ),
     ("org.apache.spark.sql.connect.common.InvalidPlanInput", "CONNECT_INVALID_PLAN"),
 ];
@@ -82,7 +85,7 @@ fn exception_of(error: &Error) -> &'static str {
         }
         None if matches!(error.kind(), Kind::Fault | Kind::Unavailable) => SPARK,
         None if error.sql_state().starts_with("22") => RUNTIME,
-        None if ["08", "28", "38", "5", "HY"].iter().any(|group| error.sql_state().starts_with(group)) => SPARK,
+        None if ["08", "28", "38", "5", "HV", "HY"].iter().any(|group| error.sql_state().starts_with(group)) => SPARK,
         None => ANALYSIS,
     }
 }

@@ -29,13 +29,13 @@ const KEY_LIFETIME: Duration = Duration::from_secs(3600);
 
 pub(super) enum Root {
     Relation(Bytes),
-    Command(protocol::Command),
+    Command(Box<protocol::Command>),
 }
 
 pub(super) fn root_of(plan: Option<protocol::Plan>) -> Result<Root> {
     let packed = match required(plan.and_then(|plan| plan.op_type), "plan")? {
         plan::OpType::Root(relation) => return Ok(Root::Relation(relation)),
-        plan::OpType::Command(command) => return Ok(Root::Command(command)),
+        plan::OpType::Command(command) => return Ok(Root::Command(Box::new(command))),
         plan::OpType::CompressedOperation(packed) => packed,
     };
     let mut bytes = Vec::new();
@@ -47,7 +47,7 @@ pub(super) fn root_of(plan: Option<protocol::Plan>) -> Result<Root> {
         bail!(REQUEST_TOO_LARGE, "A plan may have at most {} MB.", MAX_PLAN_BYTES >> 20);
     }
     Ok(match packed.op_type() {
-        protocol::OpType::Command => Root::Command(decode(&bytes.into())?),
+        protocol::OpType::Command => Root::Command(Box::new(decode(&bytes.into())?)),
         _ => Root::Relation(bytes.into()),
     })
 }
@@ -111,7 +111,7 @@ impl Execution {
         match root {
             Root::Relation(relation) => self.send_rows(&translator.root(&relation).await?).await?,
             Root::Command(command) => {
-                if let Some(response) = translator.command(command).await? {
+                if let Some(response) = translator.command(*command).await? {
                     self.send(response).await?;
                 }
             }

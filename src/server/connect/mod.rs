@@ -9,10 +9,12 @@ mod commands;
 mod config;
 mod error;
 mod execute;
+mod foreach_batch;
 mod grpc;
 mod operations;
 mod protocol;
 mod sessions;
+mod streams;
 mod translate;
 
 use std::convert::Infallible;
@@ -21,6 +23,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::serve::Listener as _;
+use futures::future::BoxFuture;
 use hyper::body::Incoming;
 use hyper::server::conn::http2;
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -52,6 +55,13 @@ pub(crate) struct Server {
     sessions: Sessions,
 }
 
+/// Who a listener is for.
+#[derive(Clone)]
+enum Entrance {
+    Public,
+    Worker(Arc<foreach_batch::Pass>),
+}
+
 /// The server as one call has it.
 struct Call {
     server: Arc<Server>,
@@ -65,14 +75,36 @@ impl Server {
     }
 
     /// Serves until `stopping`, and then until the calls under way have their answers.
-    pub(crate) async fn serve(self: Arc<Self>, mut listener: Listener, stopping: CancellationToken) {
-        let connections = TaskTracker::new();
-        let accepting = async {
+    pub(crate) async fn serve(self: Arc<Self>, listener: Listener, stopping: CancellationToken) {
+        let chores = async {
             loop {
-                let ((socket, address), server, stopping) = (listener.accept().await, self.clone(), stopping.clone());
+                tokio::time::sleep(CHORE_INTERVAL).await;
+                self.sessions.expire(self.conf.duration(&SESSION_IDLE_TIME), self.conf.duration(&STALL_TIME));
+            }
+        };
+        let accepting = self.clone().accept(listener, Entrance::Public, stopping.clone());
+        let (connections, _) = tokio::join!(accepting, stopping.run_until_cancelled(chores));
+        // A call may be waiting for a stream to end.
+        self.root.streams().close().await;
+        // A client without a call under way may not read its socket for a long time.
+        while tokio::time::timeout(CHORE_INTERVAL, connections.wait()).await.is_err() && self.sessions.are_attached() {}
+        self.sessions.close_all();
+    }
+
+    /// Gives the connections that are still open at `stopping`.
+    fn accept(
+        self: Arc<Self>,
+        mut listener: Listener,
+        entrance: Entrance,
+        stopping: CancellationToken,
+    ) -> BoxFuture<'static, TaskTracker> {
+        Box::pin(async move {
+            let connections = TaskTracker::new();
+            while let Some((socket, address)) = stopping.run_until_cancelled(listener.accept()).await {
+                let (server, entrance, stopping) = (self.clone(), entrance.clone(), stopping.clone());
                 let service = hyper::service::service_fn(move |request| {
-                    let server = server.clone();
-                    async move { Ok::<_, Infallible>(server.answer(request, address).await) }
+                    let (server, entrance) = (server.clone(), entrance.clone());
+                    async move { Ok::<_, Infallible>(server.answer(request, address, entrance).await) }
                 });
                 let mut connection =
                     Box::pin(http2::Builder::new(TokioExecutor::new()).serve_connection(TokioIo::new(socket), service));
@@ -83,25 +115,24 @@ impl Server {
                     }
                 });
             }
-        };
-        let chores = async {
-            loop {
-                tokio::time::sleep(CHORE_INTERVAL).await;
-                self.sessions.expire(self.conf.duration(&SESSION_IDLE_TIME), self.conf.duration(&STALL_TIME));
-            }
-        };
-        stopping.run_until_cancelled(futures::future::join(accepting, chores)).await;
-        drop(listener);
-        connections.close();
-        // A client without a call under way may not read its socket for a long time.
-        while tokio::time::timeout(CHORE_INTERVAL, connections.wait()).await.is_err() && self.sessions.are_attached() {}
-        self.sessions.close_all();
+            connections.close();
+            connections
+        })
     }
 
-    async fn answer(self: Arc<Self>, request: hyper::Request<Incoming>, address: SocketAddr) -> Response {
+    async fn answer(
+        self: Arc<Self>,
+        request: hyper::Request<Incoming>,
+        address: SocketAddr,
+        entrance: Entrance,
+    ) -> Response {
         let path = request.uri().path().to_owned();
         let method = path.strip_prefix(SERVICE).unwrap_or(&path);
-        let call = match self.logins.token_of(bearer(request.headers())).await {
+        let token = match entrance {
+            Entrance::Public => self.logins.token_of(bearer(request.headers())).await,
+            Entrance::Worker(pass) => pass.token_for(request.headers()),
+        };
+        let call = match token {
             Ok(token) => Call { server: self, actor: Arc::new(Actor::new(token, address, excerpt(method))) },
             Err(error) => return error::status(&error, None).into_http(),
         };
@@ -126,6 +157,7 @@ impl Server {
 
 /// What a statement's thread works with.
 struct Work {
+    server: Arc<Server>,
     client: Arc<Client>,
     /// The client's session, acting for the call.
     spark: SparkSession,
@@ -144,10 +176,12 @@ impl Call {
         statement.describe(&self.actor.request, Some(client.id.clone()));
         statement.time_out_after(client.spark.executor()?.state.conf.duration(&TIMEOUT));
         let spark = client.spark.acting_as(self.actor.clone(), Some(statement.turn.clone()));
-        let own = statement.clone();
+        let (own, server) = (statement.clone(), self.server.clone());
         on_own_thread(async move {
-            let running_work =
-                own.actor.gate.unless_stopped(async { work(Work { client, spark, statement: own.clone() }).await });
+            let running_work = own
+                .actor
+                .gate
+                .unless_stopped(async { work(Work { server, client, spark, statement: own.clone() }).await });
             let outcome = futures::FutureExt::catch_unwind(std::panic::AssertUnwindSafe(running_work)).await;
             let outcome = outcome.unwrap_or_else(|_| Err(err!(INTERNAL_ERROR, "The request panicked.")));
             outcome.as_ref().err().into_iter().for_each(|error| own.fail(error));

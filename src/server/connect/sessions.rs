@@ -1,6 +1,7 @@
 //! Clients' sessions. A client names its own, which then begins with the first call.
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -17,7 +18,7 @@ use crate::conf::{MAX_SESSIONS, SESSION_IDLE_TIME};
 use crate::error::{Error, Result, bail, err, excerpt};
 use crate::execution::Cache;
 use crate::plan::Plan;
-use crate::session::SparkSession;
+use crate::session::{SparkSession, StreamingQuery};
 use crate::threads::lock;
 
 const REMEMBERED: usize = 10_000;
@@ -45,6 +46,11 @@ pub(super) struct Client {
     pub frames: Mutex<Frames>,
     /// The latest whose messages were cut, by their ids.
     pub errors: Mutex<VecDeque<(String, Error)>>,
+    /// The streaming queries that it has started, the oldest first.
+    pub streams: Mutex<Vec<StreamingQuery>>,
+    is_closed: AtomicBool,
+    /// It lasts as long as the stream whose `foreachBatch` has it.
+    is_for_worker: AtomicBool,
 }
 
 /// What a session keeps for its `DataFrame`s. The client sends a whole plan each time, so its message stands for one.
@@ -66,6 +72,27 @@ impl Client {
         Failure(super::error::status(error, Some(self)))
     }
 
+    /// Keeps a query for the client to ask about, and so many that have ended.
+    pub(super) fn adopt(&self, query: &StreamingQuery, ended: usize) {
+        let mut streams = lock(&self.streams);
+        let oldest_ended = streams.iter().position(|other| !other.is_active());
+        if let Some(at) = oldest_ended.filter(|_| streams.len() >= ended) {
+            streams.remove(at);
+        }
+        streams.push(query.clone());
+        if self.is_closed.load(Ordering::Relaxed) {
+            query.interrupt();
+        }
+    }
+
+    /// Its statements and its streams end with it.
+    fn close(&self) {
+        self.operations.interrupt(|_| true);
+        let streams = lock(&self.streams);
+        self.is_closed.store(true, Ordering::Relaxed);
+        streams.iter().for_each(StreamingQuery::interrupt);
+    }
+
     pub(super) fn cache_of(&self, relation: &Bytes) -> Option<(Arc<Cache>, StorageLevel)> {
         let mut frames = lock(&self.frames);
         frames.cached.retain(|(_, cache, _)| cache.is_on());
@@ -80,7 +107,7 @@ pub(super) fn require_uuid(id: &str) -> Result<()> {
 impl Table {
     fn close(&mut self, key: &Key, is_final: bool) -> Option<Arc<Client>> {
         let (client, _) = self.open.remove(key)?;
-        client.operations.interrupt(|_| true);
+        client.close();
         self.closed.truncate(REMEMBERED - 1);
         is_final.then(|| self.closed.push_front(key.clone()));
         Some(client)
@@ -91,7 +118,8 @@ impl Sessions {
     pub(super) fn expire(&self, idle_time: Duration, stall_time: Duration) {
         let mut table = lock(&self.0);
         for (client, last_used) in table.open.values_mut() {
-            if client.operations.expire(stall_time) {
+            let streams = client.is_for_worker.load(Ordering::Relaxed) || !client.spark.streams().active().is_empty();
+            if client.operations.expire(stall_time) || streams {
                 *last_used = Instant::now();
             }
         }
@@ -107,7 +135,7 @@ impl Sessions {
     }
 
     pub(super) fn close_all(&self) {
-        lock(&self.0).open.drain().for_each(|(_, (client, _))| drop(client.operations.interrupt(|_| true)));
+        lock(&self.0).open.drain().for_each(|(_, (client, _))| client.close());
     }
 }
 
@@ -152,9 +180,19 @@ impl Call {
         if table.open.len() as i64 >= most {
             bail!(TOO_MANY_REQUESTS, "The server has reached {} ({most}). Stop those that are done.", MAX_SESSIONS.key);
         }
-        let (own_id, (operations, errors)) = (uuid::Uuid::new_v4().to_string(), Default::default());
-        let client =
-            Arc::new(Client { id: id.to_owned(), own_id, spark, operations, artifacts, frames: frames.into(), errors });
+        let (operations, errors, streams, is_closed, is_for_worker) = Default::default();
+        let client = Arc::new(Client {
+            id: id.to_owned(),
+            own_id: uuid::Uuid::new_v4().to_string(),
+            spark,
+            operations,
+            artifacts,
+            frames: frames.into(),
+            errors,
+            streams,
+            is_closed,
+            is_for_worker,
+        });
         table.open.insert(self.key(id), (client.clone(), Instant::now()));
         Ok(client)
     }
@@ -166,6 +204,18 @@ impl Call {
         }
         let spark = self.server.root.acting_as(self.actor.clone(), None).new_session().acting_like(&self.server.root);
         self.open(&mut table, id, spark, Artifacts::default(), Frames::default())
+    }
+
+    /// A session for the function of a stream that `parent` has started, and that runs in `spark`.
+    pub(super) fn session_for_worker(&self, parent: &Client, spark: &SparkSession) -> Result<Arc<Client>> {
+        let (id, mut table) = (uuid::Uuid::new_v4().to_string(), lock(&self.server.sessions.0));
+        let client = self.open(&mut table, &id, spark.clone(), parent.artifacts.copy(), Frames::default())?;
+        client.is_for_worker.store(true, Ordering::Relaxed);
+        Ok(client)
+    }
+
+    pub(super) fn end_session(&self, id: &str) {
+        lock(&self.server.sessions.0).close(&self.key(id), true);
     }
 
     /// For a call that cannot begin a session.

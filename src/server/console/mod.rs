@@ -44,6 +44,7 @@ const FILES: &[(&str, &str)] = files![
     "pages/reference.js",
     "pages/sign-in.js",
     "pages/sql.js",
+    "pages/streams.js",
     "pages/table.js",
     "pages/upload.js",
     "plan.js",

@@ -24,6 +24,7 @@ mod running;
 mod sessions;
 mod sql;
 mod status;
+mod streams;
 mod table_info;
 mod tables;
 
@@ -45,6 +46,7 @@ pub(crate) use rows::media_type;
 use super::listener::Listener;
 use super::logins::Logins;
 use super::statements::{Statement, Statements};
+use super::streams::Streams;
 use super::{millis, overload};
 use crate::access::Actor;
 use crate::catalog::CATALOG_NAME;
@@ -64,6 +66,7 @@ pub(crate) struct Server {
     sessions: sessions::Sessions,
     statements: Arc<Statements>,
     memory_limit: u64,
+    streams: Streams,
 }
 
 impl Server {
@@ -75,7 +78,8 @@ impl Server {
     ) -> Result<Arc<Self>> {
         let shared = root.executor()?.shared;
         let (conf, memory_limit) = (shared.initial_conf.clone(), shared.memory_limit());
-        Ok(Arc::new(Self { root, conf, logins, hosts, sessions: Default::default(), statements, memory_limit }))
+        let (sessions, streams) = (Default::default(), Streams::new(&root));
+        Ok(Arc::new(Self { root, conf, logins, hosts, sessions, statements, memory_limit, streams }))
     }
 
     /// Serves until `shutdown` completes, and then until the requests under way have their answers.
@@ -90,7 +94,15 @@ impl Server {
         tokio::select! {
             served = serving => served,
             () = self.do_chores() => Ok(()),
+            () = self.keep_streams() => Ok(()),
             () = overload::watch(&self.statements, self.memory_limit) => Ok(()),
+        }
+    }
+
+    async fn keep_streams(self: &Arc<Self>) {
+        loop {
+            streams::tend(self).await;
+            tokio::time::sleep(CHORE_INTERVAL).await;
         }
     }
 

@@ -37,7 +37,8 @@ pub(super) async fn describe() -> impl IntoResponse {
 
 /// The group that a route is listed in.
 fn tag_of(path: &str) -> &'static str {
-    let tags = ["sql", "preview", "rows", "partitions", "functions", "tables", "databases", "sessions", "queries"];
+    let tags =
+        ["sql", "preview", "rows", "partitions", "functions", "tables", "databases", "sessions", "queries", "streams"];
     match tags.into_iter().find(|tag| path.split('/').any(|part| part == *tag)) {
         Some("preview") => "rows",
         tag => tag.unwrap_or("server"),

@@ -10,7 +10,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Server, databases, functions, guard, idempotency, observe, openapi, partitions, queries};
-use super::{rows, running, sessions, sql, status, tables};
+use super::{rows, running, sessions, sql, status, streams, tables};
 use crate::error::err;
 use crate::server::console;
 
@@ -32,6 +32,8 @@ pub(super) fn statements() -> Routes {
         .routes(routes!(partitions::patch, partitions::delete))
         .routes(routes!(functions::create))
         .routes(routes!(functions::delete))
+        .routes(routes!(streams::create))
+        .routes(routes!(streams::stop))
 }
 
 /// Statements that can change nothing, and so take no key.
@@ -55,6 +57,8 @@ fn lookups() -> Routes {
         .routes(routes!(sessions::get_conf, sessions::patch_conf))
         .routes(routes!(queries::list))
         .routes(routes!(queries::get, queries::cancel))
+        .routes(routes!(streams::list))
+        .routes(routes!(streams::get))
         .routes(routes!(status::info))
         .routes(routes!(status::metrics))
         .routes(routes!(openapi::describe))

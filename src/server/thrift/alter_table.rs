@@ -37,6 +37,7 @@ pub(super) async fn alter(call: Call<'_>) -> Result<Answer> {
             refresh_sizes(call, context, &location, &old.parameters, &mut new.parameters).await;
         }
         new.column_sets = old.column_sets.clone();
+        new.login = old.login.clone();
         if cascades {
             new.column_sets.cascade();
         } else if new.storage.columns != old.storage.columns && current.is_partitioned() {

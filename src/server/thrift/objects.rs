@@ -166,6 +166,7 @@ impl Decode<'_> for Table {
             owner_type: word_for(&PRINCIPALS, fields.get(18)?),
             other_fields,
             column_sets: Default::default(),
+            login: None,
         })
     }
 }

@@ -11,7 +11,7 @@ use datafusion::logical_expr::LogicalPlan;
 
 use super::DataFrame;
 use crate::error::Result;
-use crate::plan::{Expr, Operation, Plan};
+use crate::plan::{Expr, Operation};
 use crate::session::show::{self, Layout};
 use crate::session::{QueryExecution, Results, Row, SparkSession};
 use crate::storage::FileTable;
@@ -162,10 +162,7 @@ impl DataFrame {
 
     /// Computes the rows now, and gives a `DataFrame` of them that depends on nothing else.
     pub async fn checkpoint(&self) -> Result<Self> {
-        let held = self.action("checkpoint", |session| async move {
-            let started = session.executor()?.start_query(&self.inner).await?;
-            Ok(Plan::Held(started.extra, session.shared.hold(started.stream).await?))
-        });
+        let held = self.action("checkpoint", |session| async move { session.executor()?.held(&self.inner).await });
         Ok(Self::new(&self.session, held.await?))
     }
 

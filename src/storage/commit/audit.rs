@@ -44,6 +44,12 @@ fn describe(changes: &[Change]) -> String {
         }
         Change::CreateFunction(function) => Some(format!("create function {}", function.name)),
         Change::DropFunction(name) => Some(format!("drop function {name}")),
+        Change::Advance(advance) => {
+            Some(format!("checkpoint {} at {} batches", advance.checkpoint.location, advance.checkpoint.batches))
+        }
+        Change::DropCheckpoint(id) => Some(format!("drop the checkpoint with the id {id}")),
+        Change::CreateStream(stream) => Some(format!("create stream `{}`", stream.name)),
+        Change::DropStream(name) => Some(format!("drop stream `{name}`")),
         _ => None,
     };
     changes.iter().filter_map(step).collect::<Vec<_>>().join(", ")

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::staging::Staging;
-use super::{at_or_after, retirement, retry_on_conflict};
+use super::{at_or_after, janitor, retirement, retry_on_conflict};
 use crate::catalog::{Fate, Intent, TableDefinition, concurrent_change};
 use crate::error::Result;
 use crate::storage::file_table::FileSet;
@@ -56,9 +56,8 @@ impl Warehouse {
             }
             let (added, only_adds) =
                 (intent.publish.len(), |other: &Intent| other.fate == Fate::Kept && other.retire.is_empty());
-            self.commit(at_or_after(&current, Intent { retire: retire.clone(), ..intent }, only_adds))
-                .await
-                .map(|()| Some(added))
+            let intent = Intent { retire: retire.clone(), compacted_at: Some(janitor::now()), ..intent };
+            self.commit(at_or_after(&current, intent, only_adds)).await.map(|()| Some(added))
         };
         let outcome =
             retry_on_conflict(attempt).await.and_then(|added| added.ok_or_else(|| concurrent_change(table.name())));

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crate::catalog::{Intent, concurrent_change};
+use crate::catalog::{Intent, Offset, concurrent_change};
 use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
@@ -145,7 +145,9 @@ impl Warehouse {
                 self.apply(&intent).await.unwrap_or_else(|error| warn(&intent, error));
             }
             self.forget_retired_files().await?;
-            let expired = self.catalog.expire_intents(now).await?;
+            let mut expired = self.catalog.expire_intents(now).await?;
+            let awaited = self.awaited_by_streams(&expired, now).await?;
+            expired.retain(|intent| !awaited.contains(&intent.id));
             // Side by side, or it would fall behind a busy server's writers.
             let outcomes = concurrently(expired.iter().map(|intent| async { Ok(self.purge(intent).await) })).await?;
             let (mut purged, mut emptied) = (Vec::new(), BTreeSet::new());
@@ -168,6 +170,26 @@ impl Warehouse {
         if let Err(error) = swept.await {
             tracing::warn!(%error, "clean-up is put off");
         }
+    }
+
+    /// The compactions that a checkpoint has yet to get past. Its stream may need the files that they have retired.
+    async fn awaited_by_streams(&self, expired: &[Intent], now: i64) -> Result<HashSet<String>> {
+        let oldest = now.saturating_sub(self.stream_retention.as_millis().try_into().unwrap_or(i64::MAX));
+        let is_recent = |intent: &Intent| intent.compacted_at.is_some_and(|at| at > oldest);
+        let tables: HashSet<&String> = expired.iter().filter(|own| is_recent(own)).map(|own| &own.table_id).collect();
+        let mut awaited = HashSet::new();
+        if tables.is_empty() {
+            return Ok(awaited);
+        }
+        for offset in self.catalog.all_checkpoints().await?.into_iter().flat_map(|checkpoint| checkpoint.offsets) {
+            if let Offset::Table { id, version } = offset
+                && tables.contains(&id)
+            {
+                let later = self.catalog.intents_after(&id, version).await?;
+                awaited.extend(later.into_iter().filter(is_recent).map(|intent| intent.id));
+            }
+        }
+        Ok(awaited)
     }
 
     /// Each server does this for itself.

@@ -41,7 +41,8 @@ use super::listing::is_data;
 use super::{Location, Warehouse};
 use crate::access::{RequestKey, digest};
 use crate::catalog::{
-    Change, Existing, Intent, Partition, Receipt, Retire, Statistics, StoredTable, TableDefinition, concurrent_change,
+    Advance, Change, Existing, Intent, Partition, Receipt, Retire, Statistics, StoredTable, TableDefinition,
+    concurrent_change,
 };
 use crate::error::{Result, classes};
 
@@ -71,6 +72,9 @@ impl Warehouse {
     pub(crate) async fn commit(self: &Arc<Self>, mut changes: Vec<Change>) -> Result<()> {
         self.actor.require_writer()?;
         self.actor.gate.begin_commit()?;
+        if let Some((progress, rows)) = &self.progress {
+            changes.insert(0, Change::Advance(Advance::clone(progress).ended(rows.load(Ordering::Relaxed))));
+        }
         changes.splice(..0, self.actor.key().map(|key| Change::AddReceipt(Receipt::of(&key))));
         let warehouse = self.clone();
         let task = self.tasks.spawn(async move {

@@ -99,6 +99,7 @@ impl Format {
             "csv" | "com.databricks.spark.csv" => TextFormat::Csv(csv::Csv::new(options, conf)?).into(),
             "json" | "org.apache.spark.sql.json" => TextFormat::Json(json::Json::new(options, conf)?).into(),
             "text" => TextFormat::Plain(text::plain::Plain::new(options, conf)?).into(),
+            "jdbc" => return Err(unsupported("this with the format jdbc, which has no files")),
             other if OTHER_FORMATS.contains(&other) => return Err(unsupported(format_args!("the format {other}"))),
             _ => bail!(DATA_SOURCE_NOT_FOUND, "There is no format `{name}`. skep has {}.", FORMATS.join(", ")),
         };

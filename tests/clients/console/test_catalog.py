@@ -1,6 +1,7 @@
 """The tree, a table's page, uploads, and the frame around them."""
 
 import io
+import json
 import re
 import sqlite3
 from contextlib import closing
@@ -182,8 +183,32 @@ def test_the_keyboard_reaches_the_editor_the_rows_and_the_theme(console):
     assert page.evaluate(background) != light
 
 
+def start_stream(console, folder, name):
+    folder.mkdir()
+    stream = {"name": name, "path": str(folder), "format": "json", "schema": "a INT", "table": name}
+    console.server.post("/v1/streams", json.dumps(stream).encode())
+
+
+def test_streams_show_their_progress_and_what_stops_them(console, tmp_path):
+    console.open("streams")
+    expect(console.page.locator("main")).to_contain_text("There are none")
+    start_stream(console, landing := tmp_path / "<b>in", "bees")
+    (tmp_path / "whole").write_text('{"a": 1}\n' * 1234)
+    (tmp_path / "whole").rename(landing / "first.json")
+    line = console.page.get_by_role("row").filter(has_text="bees")
+    expect(line).to_contain_text(re.compile(r"running.*<b>in.*default\.bees.*1,234"))
+    (landing / "torn.json").write_text("{")
+    expect(console.problem).to_contain_text("<b>in/torn.json")
+    expect(line).to_contain_text("failed")
+    (landing / "torn.json").unlink()
+    expect(console.problem).to_have_count(0)
+    line.get_by_role("link").click()
+    expect(console.page.locator("h1")).to_contain_text("bees")
+
+
 @pytest.mark.parametrize("width", [360, 1366])
-def test_no_page_is_wider_than_the_screen(console, width):
+def test_no_page_is_wider_than_the_screen(console, width, tmp_path):
+    start_stream(console, tmp_path / ("far_" * 30), "wide_" * 20)
     console.server.sql(f"CREATE TABLE {'long_' * 20} (a STRUCT<{'b' * 200}: INT>) COMMENT '{'c' * 300}'")
     console.page.set_viewport_size({"width": width, "height": 740})
     pages = {
@@ -191,6 +216,7 @@ def test_no_page_is_wider_than_the_screen(console, width):
         "sql": "Run",
         "upload": "Drop a",
         "queries": "succeeded",
+        "streams": "running",
         "api": "/v1/sql",
         f"tables/default/{'long_' * 20}": "struct<",
     }

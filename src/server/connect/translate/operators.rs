@@ -50,7 +50,7 @@ impl Translator<'_> {
                 name: alias.alias,
                 columns: Vec::new(),
             }),
-            // It only matters to a stream.
+            // It only matters to a stream that has state.
             RelType::WithWatermark(watermark) => self.relation(&watermark.input).await,
             RelType::Hint(hint) => self.hint(hint).await,
             RelType::Join(join) => {

@@ -1,15 +1,17 @@
 //! The relations without inputs: tables, files, the client's rows, ranges and SQL.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 
 use super::Translator;
 use crate::analyzer::constant;
 use crate::error::{Result, bail, err, excerpt, unsupported};
-use crate::plan::{self, Command, Cte, Expr, LocalRows, Plan, Statement};
+use crate::plan::{self, Command, Cte, Expr, FileRead, LocalRows, Plan, Statement};
 use crate::server::connect::protocol::read::ReadType;
 use crate::server::connect::protocol::relation::RelType;
 use crate::server::connect::protocol::{self, decode, not_served, required};
-use crate::session::{files_plan, range_plan, require_no_options};
+use crate::session::{file_read, range_plan, require_no_options, source_stream, table_stream};
 use crate::sql::{Args, parse_name, parse_type_or_schema};
 use crate::storage::decode_arrow;
 use crate::threads::lock;
@@ -33,19 +35,26 @@ impl Translator<'_> {
 
     pub(super) fn read(&self, read: protocol::Read) -> Result<Plan> {
         match required(read.read_type, "source")? {
-            _ if read.is_streaming => Err(unsupported("readStream")),
             ReadType::NamedTable(table) => {
-                require_no_options(table.options.into_iter().collect())?;
-                parse_name(&table.unparsed_identifier).map(Plan::Table)
-            }
-            ReadType::DataSource(source) if !source.predicates.is_empty() => {
-                Err(unsupported("reading with predicates"))
+                let (name, options) = (parse_name(&table.unparsed_identifier)?, table.options.into_iter().collect());
+                if read.is_streaming {
+                    table_stream(name, options)
+                } else {
+                    require_no_options(options).map(|()| Plan::Table(name))
+                }
             }
             ReadType::DataSource(source) => {
                 let schema =
                     source.schema.filter(|text| !text.is_empty()).map(|text| self.schema(&text)).transpose()?;
-                let format = source.format.filter(|format| !format.is_empty());
-                files_plan(format, source.paths, schema, source.options.into_iter().collect(), &self.state.conf)
+                let (format, options) = (source.format.filter(|format| !format.is_empty()), source.options.into_iter());
+                let files = file_read(format, source.paths, schema, options.collect(), &self.state.conf)?;
+                match read.is_streaming {
+                    true => source_stream(files, &self.state.conf),
+                    false if files.format != "jdbc" && !source.predicates.is_empty() => {
+                        Err(unsupported("reading files with predicates"))
+                    }
+                    false => Ok(Plan::Files(Arc::new(FileRead { predicates: source.predicates, ..files }))),
+                }
             }
         }
     }

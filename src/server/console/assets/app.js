@@ -8,6 +8,7 @@ import { queriesPage, queryPage } from "./pages/queries.js";
 import { referencePage } from "./pages/reference.js";
 import { signIn } from "./pages/sign-in.js";
 import { sqlPage } from "./pages/sql.js";
+import { streamsPage } from "./pages/streams.js";
 import { tablePage } from "./pages/table.js";
 import { uploadPage } from "./pages/upload.js";
 import { endSession } from "./session.js";
@@ -53,6 +54,7 @@ function pageOf([name, first, second]) {
   if (name === "sql") return ["SQL", kept.sql.element];
   if (name === "upload") return ["Upload", kept.upload.element];
   if (name === "queries") return ["Queries", first ? queryPage(app, first) : queriesPage()];
+  if (name === "streams") return ["Streams", streamsPage()];
   if (name === "tables" && second) return [`${first}.${second}`, tablePage(app, first, second, visit.signal)];
   if (name === "api") return ["API", referencePage()];
   return ["Welcome", homePage(app)];

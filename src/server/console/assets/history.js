@@ -18,8 +18,10 @@ function entries() {
   }
 }
 
+const mayHavePassword = (sql) => /jdbc|options|properties/i.test(sql) && /password|:\/\/[^/\s]*@/i.test(sql);
+
 export function addToHistory(sql, hasFailed) {
-  if (sql.length > MOST_CHARACTERS) return;
+  if (sql.length > MOST_CHARACTERS || mayHavePassword(sql)) return;
   const others = entries().filter((entry) => entry.sql !== sql);
   stored().set(JSON.stringify([{ sql, hasFailed, at: Date.now() }, ...others].slice(0, MOST_ENTRIES)));
 }

@@ -1,0 +1,63 @@
+//! Hides the passwords in a statement's text, wherever that is shown or kept.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+
+/// Only statements that can have options are touched, so `WHERE password = 'x'` stays as it is.
+static HAS_OPTIONS: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(?i)jdbc|options|properties").ok());
+
+/// A URL's parameter, a URL's login, or an option's value: quoted, unclosed, in several pieces, or a bare word.
+static PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(
+        r#"(?isx) [?&;] \w* password = ((?: [^'"\\] | \\. )*)
+        | :// [^/\s'":@]* : ([^\s'"]*) @
+        | password ['"`]? \s* =? \s*
+          ((?: r? ' (?: [^'\\] | \\. )* '? \s* | r? " (?: [^"\\] | \\. )* "? \s* )+ | \d+ )"#,
+    )
+    .ok()
+});
+
+/// Every byte stays in its place, so that positions in the text still hold.
+pub(crate) fn without_passwords(text: &str) -> Cow<'_, str> {
+    let (Some(has_options), Some(password)) = (&*HAS_OPTIONS, &*PASSWORD) else { return "".into() };
+    if !has_options.is_match(text) {
+        return text.into();
+    }
+    password.replace_all(text, |found: &Captures| {
+        let (whole, mut shown) = (found.get_match(), found[0].to_owned());
+        if let Some(secret) = found.iter().skip(1).flatten().next() {
+            let (start, length) = (secret.start() - whole.start(), secret.as_str().trim_end().len());
+            shown.replace_range(start..start + length, &"*".repeat(length));
+        }
+        shown
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::without_passwords;
+
+    #[test]
+    fn every_spelling_of_a_password_is_hidden() {
+        for options in [
+            "password 'hunter2'",
+            "PASSWORD = \"hunter2\"",
+            "'password'='a\\'hunter2'",
+            "`password` 'é''hunter2'",
+            "password 'a' 'hunter2'",
+            "password r'hunter2'",
+            "password 'hunter2",
+            "url 'jdbc:postgresql://h/d?user=u&password=a&hunter2'",
+            "url 'jdbc:postgresql://u:hunter2@h/d'",
+        ] {
+            let statement = format!("CREATE TABLE t USING jdbc OPTIONS (user 'me', {options})");
+            let shown = without_passwords(&statement);
+            assert!(!shown.contains("hunter2") && shown.contains("user 'me'"), "{shown}");
+            assert_eq!(shown.len(), statement.len());
+        }
+        let query = "SELECT * FROM users WHERE password = 'x'";
+        assert_eq!(without_passwords(query), query);
+    }
+}
