@@ -96,11 +96,8 @@ def on_spark(measure: Measure, place: Place, size: int) -> tuple[Figures, object
 
 
 def on_skep(binary: Path, measure: Measure, place: Place, size: int) -> tuple[Figures, object]:
-    with Server(binary, place.folder, CONNECT) as server:
-        spark = SparkSession.builder.remote(server.connect).create()
-        outcome = measured(measure, spark, place, size, server.process.pid)
-        spark.stop()
-        return outcome
+    with Server(binary, place.folder, CONNECT) as server, SparkSession.builder.remote(server.connect).create() as spark:
+        return measured(measure, spark, place, size, server.process.pid)
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ It needs the PostgreSQL server of `with-postgres`.
 from __future__ import annotations
 
 import argparse
+import faulthandler
 import itertools
 import multiprocessing
 import os
@@ -25,12 +26,14 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from skep_server import CONNECT, Server
 
+HANG_SECONDS = 600
+
 
 def comparable(result: Any) -> Any:
     """A table is its columns, each with its type and its values as text."""
     if not isinstance(result, DataFrame):
         return [result]
-    texts = result.select(F.col(f"`{name}`").cast("string") for name in result.columns).collect()
+    texts = result.select([F.col(f"`{name}`").cast("string") for name in result.columns]).collect()
     rows = sorted(map(tuple, texts), key=str)
     return [(column, [row[at] for row in rows]) for at, column in enumerate(result.dtypes)]
 
@@ -40,9 +43,11 @@ def results(spark: SparkSession, folder: Path, pattern: str) -> dict[str, list[A
     cloudpickle.register_pickle_by_value(ingestion_cases)
     found = {}
     for case in (case for case in ingestion_cases.CASES if pattern in case.__name__):
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         (own := folder / case.__name__).mkdir()
         place = ingestion_cases.Place(own, postgres_database(f"ingestion_{uuid.uuid4().hex}"))
         found[case.__name__] = [comparable(result) for result in case(spark, place)]
+    faulthandler.cancel_dump_traceback_later()
     return found
 
 
@@ -64,9 +69,9 @@ def main() -> None:
         Server(options.binary, Path(ours), CONNECT) as server,
     ):
         reference = process.submit(on_spark, Path(theirs), options.pattern)
-        spark = SparkSession.builder.remote(server.connect).create()
-        found, expected = results(spark, Path(ours), options.pattern), reference.result()
-        spark.stop()
+        with SparkSession.builder.remote(server.connect).create() as spark:
+            found = results(spark, Path(ours), options.pattern)
+        expected = reference.result()
     differences = 0
     for name, wanted in expected.items():
         for number, pair in enumerate(itertools.zip_longest(wanted, found[name], fillvalue=["nothing"])):

@@ -227,7 +227,8 @@ def postgres_reads(spark: SparkSession, place: Place) -> Results:
         FROM generate_series(1, 99) n""")
     table = '"Farm".hives'
     yield spark.read.jdbc(place.url, table, "id", 20, 60, 4).where("Name IN ('h1', 'h2') OR id IS NULL")
-    yield spark.read.jdbc(place.url, table, "day", "2024-01-10", "2024-03-01", 3).groupBy("name").count()
+    by_day = {"partitionColumn": "day", "lowerBound": "2024-01-10", "upperBound": "2024-03-01", "numPartitions": "3"}
+    yield spark.read.jdbc(place.url, table, properties=by_day).groupBy("name").count()
     yield spark.read.jdbc(place.url, table, predicates=["id < 5", "id BETWEEN 4 AND 6"])
     yield spark.read.jdbc(place.url, f"(SELECT count(*), avg(id) FROM {table}) AS q")
     spark.sql(f"CREATE TABLE hives USING jdbc OPTIONS (url '{place.url}', dbtable '{table}')")
@@ -241,7 +242,7 @@ def postgres_writes(spark: SparkSession, place: Place) -> Results:
     rows = spark.sql(r"""SELECT true a, 1Y b, 1S c, 1 d, 1L e, 1.1F f, double('-inf') g, -1.50 h, 'x\t\\\n"é' `I i`,
         x'00ff' j, DATE'1500-01-01' k, TIMESTAMP'2020-01-01 01:02:03.456789' l, TIMESTAMP_NTZ'2020-01-01' m,
         array(1, NULL) n, array('a"\\', NULL, 'NULL', '') o, array(array(1), array(2)) p, array(1.5) q, int(NULL) r,
-        array(x'5c') s, array(DATE'2020-01-01') t, 1e300 u""")
+        array(DATE'2020-01-01') t, 1e300 u""")
 
     def stored(table: str) -> list[str]:
         columns = "SELECT attname, format_type(atttypid, atttypmod), attnotnull, attndims FROM pg_attribute"

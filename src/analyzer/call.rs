@@ -118,6 +118,7 @@ impl Analyzer<'_> {
                 let args = self.caseless_operands(call, scope).unwrap_or_else(|| self.arguments(&call.args, scope))?;
                 function.apply(&mut Invocation {
                     seed,
+                    renews_seed: !self.state.batch.is_empty(),
                     partition: super::frame::partition_of(scope.columns).map(|hidden| &hidden.value),
                     ..Invocation::new(name, pad_compared(name, args, scope)?, scope.context())
                 })

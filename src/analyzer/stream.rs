@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{JoinType, LogicalPlan};
 
 use super::Analyzer;
@@ -45,11 +44,7 @@ fn misplaced(what: &str) -> Error {
 
 /// Tells whether the plan reads a stream. Fails unless it can take each batch by itself.
 #[recursive::recursive]
-pub(super) fn require_stateless(plan: &LogicalPlan) -> Result<bool> {
-    plan.apply_subqueries(|subquery| match require_stateless(subquery)? {
-        true => Err(misplaced("a stream in a subquery").into()),
-        false => Ok(TreeNodeRecursion::Continue),
-    })?;
+fn require_stateless(plan: &LogicalPlan) -> Result<bool> {
     let stage = Staged::stage_of(plan);
     if let Some(Stage::Stream) = stage {
         return Ok(true);
@@ -68,7 +63,7 @@ pub(super) fn require_stateless(plan: &LogicalPlan) -> Result<bool> {
         (LogicalPlan::Join(_), [true, true]) => stateful("a stream-to-stream join"),
         (LogicalPlan::Join(join), &[is_left, _]) => match (join.join_type, is_left) {
             (Inner, _) | (Left | LeftSemi | LeftAnti | LeftMark, true) | (Right, false) => return Ok(true),
-            _ => misplaced("an outer, semi or anti join, or a subquery, that keeps the rows of the static side"),
+            _ => misplaced("an outer, semi or anti join that keeps the rows of the static side"),
         },
         (LogicalPlan::Aggregate(_), _) => stateful("aggregation"),
         (LogicalPlan::Distinct(_), _) => stateful(DEDUPLICATION),
@@ -121,6 +116,10 @@ impl Analyzer<'_> {
     /// It would later look like an aggregation.
     pub(super) fn refuse_deduplication(&self, plan: &LogicalPlan) -> Result<()> {
         if self.is_streaming(plan)? { Err(stateful(DEDUPLICATION)) } else { Ok(()) }
+    }
+
+    pub(super) fn refuse_stream_in_subquery(&self, subquery: &LogicalPlan) -> Result<()> {
+        if self.is_streaming(subquery)? { Err(misplaced("a stream in a subquery")) } else { Ok(()) }
     }
 
     pub(super) fn refuse_row_numbers(&self, function: &str) -> Result<()> {

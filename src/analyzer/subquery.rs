@@ -78,7 +78,9 @@ fn shown(kind: &str, plan: &LogicalPlan, scope: &Scope) -> Result<String> {
 
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
-        self.growth.in_subquery(|| self.relation(plan, &scope.env.inside(scope.columns, scope.block)))?.trimmed()
+        let inner = self.growth.in_subquery(|| self.relation(plan, &scope.env.inside(scope.columns, scope.block)))?;
+        self.refuse_stream_in_subquery(&inner.plan)?;
+        inner.trimmed()
     }
 
     pub(super) fn scalar_subquery(&self, plan: &Plan, scope: &Scope) -> Result<Typed> {

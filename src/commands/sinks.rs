@@ -1,6 +1,7 @@
 //! The tables and folders that streams write to.
 
 use super::Executor;
+use crate::analyzer::Matching;
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail, unsupported};
 use crate::plan::{CreateTable, IfExists, Plan};
@@ -14,12 +15,12 @@ impl Executor<'_> {
         }
         let table = self.sink_table(sink).await?;
         self.warehouse.require_own_files(&table).await?;
-        self.rows_to_append(&table, sink, query).await.map(drop)
+        self.rows_to_append(&table, sink, query, Matching::ByName).await.map(drop)
     }
 
-    /// One commit. A table that has been dropped is not made again.
+    /// One commit. A table that has been dropped is not made again, and a column that has been added gets its default.
     pub(crate) async fn append_batch(&self, sink: &CreateTable, query: &Plan) -> Result<()> {
-        self.append(&self.sink_table(sink).await?, sink, query).await
+        self.append(&self.sink_table(sink).await?, sink, query, Matching::ByName).await
     }
 
     async fn sink_table(&self, sink: &CreateTable) -> Result<TableDefinition> {

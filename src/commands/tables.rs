@@ -47,7 +47,7 @@ impl Executor<'_> {
                 return Err(unsupported("replacing a table by one with the format jdbc. Drop it first"));
             }
             (Some(table), IfExists::Append, Some(query)) => {
-                return self.append(table, create, query).await.map(|()| false);
+                return self.append(table, create, query, Matching::ByNameInFull).await.map(|()| false);
             }
             (Some(_), IfExists::Replace, Some(_)) | (None, ..) => {}
             (Some(_), ..) => return Err(table_exists(&name)),
@@ -77,9 +77,15 @@ impl Executor<'_> {
         Ok(existing.is_none())
     }
 
-    pub(super) async fn append(&self, table: &TableDefinition, create: &CreateTable, query: &Plan) -> Result<()> {
+    pub(super) async fn append(
+        &self,
+        table: &TableDefinition,
+        create: &CreateTable,
+        query: &Plan,
+        matching: Matching<'_>,
+    ) -> Result<()> {
         let (rows, fixed) =
-            (self.rows_to_append(table, create, query).await?, vec![None; table.partition_columns().len()]);
+            (self.rows_to_append(table, create, query, matching).await?, vec![None; table.partition_columns().len()]);
         self.warehouse.insert(table, rows, &Destination { fixed, ..Destination::default() }).await
     }
 
@@ -89,6 +95,7 @@ impl Executor<'_> {
         table: &TableDefinition,
         create: &CreateTable,
         query: &Plan,
+        matching: Matching<'_>,
     ) -> Result<Rows> {
         let differs = |what: &str, given: &dyn std::fmt::Display, actual: &dyn std::fmt::Display| {
             bail!(
@@ -126,9 +133,7 @@ impl Executor<'_> {
             return differs("location", &location, &table.location);
         }
         let format = Format::of_table(table, None, &create.options, &self.state.conf)?;
-        let plan = || async {
-            Ok((self.analyze(query).await?.stored_in(table, Matching::ByNameInFull, &[], &self.state)?, ()))
-        };
+        let plan = || async { Ok((self.analyze(query).await?.stored_in(table, matching, &[], &self.state)?, ())) };
         Ok(self.start(plan).await?.into_rows(query, format, false).0)
     }
 

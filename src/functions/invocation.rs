@@ -59,6 +59,8 @@ pub(crate) struct Invocation<'a> {
     pub binder: Option<Binder<'a>>,
     /// The seed of a random function that is given none: the same wherever a statement meets this call.
     pub seed: i64,
+    /// Whether `seed` also takes the place of a given one, as in a stream, whose batches would all draw the same.
+    pub renews_seed: bool,
     /// The number of the row's partition, if there is more than one.
     pub partition: Option<&'a Typed>,
     /// Has the query compute a reduction, over its groups or windows, and gives the column with the result.
@@ -79,6 +81,7 @@ impl<'a> Invocation<'a> {
             order: Vec::new(),
             binder: None,
             seed: context.now,
+            renews_seed: false,
             partition: None,
             ignore_nulls: None,
             over: Over::Groups,

@@ -79,6 +79,7 @@ const SHUFFLE: Kernel = kernel!(volatile, "shuffle", |args| {
 fn seeded(call: &Invocation, at: usize, kernel: Kernel, more: Vec<Typed>, result: DataType) -> Result<Typed> {
     let seed = match call.args.get(at) {
         None => call.seed,
+        Some(_) if call.renews_seed => call.seed,
         Some(seed) if !seed.is_constant() => {
             bail!(SEED_EXPRESSION_IS_UNFOLDABLE, "The seed \"{}\" must be a constant.", seed.sql)
         }

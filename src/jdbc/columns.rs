@@ -58,7 +58,7 @@ impl Column {
         let (own, modifier) = (identifier(name), modifier.unwrap_or(-1));
         let cast = |to: &str| Some(format!("{own}::{to}{}", if *is_array { "[]" } else { "" }));
         let clock = if prefers_ntz { DataType::TimestampNtz } else { DataType::Timestamp };
-        let on_first_day = format!("(date '1970-01-01' + {own})");
+        let on_first_day = format!("date_trunc('milliseconds', date '1970-01-01' + {own})");
         let (mut data_type, select) = match (kind.as_str(), is_array) {
             ("bool", _) => (DataType::Boolean, None),
             ("int2", _) => (DataType::Short, None),
@@ -72,10 +72,8 @@ impl Column {
             ("date", _) => (DataType::Date, None),
             ("timestamp", _) => (clock, None),
             ("timestamptz", _) => (DataType::Timestamp, None),
-            ("time", false) if prefers_ntz => (clock, Some(on_first_day)),
-            ("time" | "timetz", false) => {
-                (DataType::Timestamp, Some(format!("date_trunc('milliseconds', {on_first_day})")))
-            }
+            ("time", false) => (clock, Some(on_first_day)),
+            ("timetz", false) => (DataType::Timestamp, Some(on_first_day)),
             ("oid", false) => (DataType::Decimal(20, 0), cast("int8::numeric")),
             ("oid", true) => (DataType::Long, cast("int8")),
             ("bit", false) if modifier == 1 => (DataType::Boolean, Some(format!("({own} = B'1')"))),

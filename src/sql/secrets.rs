@@ -8,23 +8,25 @@ use regex::{Captures, Regex};
 /// Only statements that can have options are touched, so `WHERE password = 'x'` stays as it is.
 static HAS_OPTIONS: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(?i)jdbc|options|properties").ok());
 
-/// A URL's parameter, a URL's login, or an option's value: quoted, unclosed, in several pieces, or a bare word.
+/// A URL's parameter, a URL's login, or an option's value: quoted, unclosed, in pieces, a number, or
+/// quoted within the string of an `EXECUTE IMMEDIATE`.
 static PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(
         r#"(?isx) [?&;] \w* password = ((?: [^'"\\] | \\. )*)
         | :// [^/\s'":@]* : ([^\s'"]*) @
-        | password ['"`]? \s* =? \s*
-          ((?: r? ' (?: [^'\\] | \\. )* '? \s* | r? " (?: [^"\\] | \\. )* "? \s* )+ | \d+ )"#,
+        | password (?: \\' | '' | ['"`] )? \s* =? \s*
+          ( \\ ' .*? \\ ' | '' [^'\s,)] [^']* ''
+          | (?: r? ' (?: [^'\\] | \\. )* '? \s* | r? " (?: [^"\\] | \\. )* "? \s* )+ | \d+ )"#,
     )
     .ok()
 });
 
 /// Every byte stays in its place, so that positions in the text still hold.
 pub(crate) fn without_passwords(text: &str) -> Cow<'_, str> {
-    let (Some(has_options), Some(password)) = (&*HAS_OPTIONS, &*PASSWORD) else { return "".into() };
-    if !has_options.is_match(text) {
+    if HAS_OPTIONS.as_ref().is_some_and(|words| !words.is_match(text)) {
         return text.into();
     }
+    let Some(password) = &*PASSWORD else { return "".into() };
     password.replace_all(text, |found: &Captures| {
         let (whole, mut shown) = (found.get_match(), found[0].to_owned());
         if let Some(secret) = found.iter().skip(1).flatten().next() {
@@ -49,6 +51,9 @@ mod tests {
             "password 'a' 'hunter2'",
             "password r'hunter2'",
             "password 'hunter2",
+            "password \\'hunter2\\'",
+            "''password'' ''hunter2''",
+            "'password' 'hunter2'",
             "url 'jdbc:postgresql://h/d?user=u&password=a&hunter2'",
             "url 'jdbc:postgresql://u:hunter2@h/d'",
         ] {

@@ -102,7 +102,10 @@ impl Backlog {
         pace: Pace,
     ) -> Result<Self> {
         let compactions = || commits.iter().filter(|intent| intent.compacted_at.is_some());
-        let made: HashSet<&String> = compactions().flat_map(|intent| &intent.publish).map(|file| &file.to).collect();
+        // Another engine may have spelt a partition's folder in its own way.
+        let made =
+            compactions().flat_map(|intent| &intent.publish).map(|file| Ok(Location::parse(&file.to)?.to_string()));
+        let made: HashSet<String> = made.collect::<Result<_>>()?;
         let (mut unread, mut compacted, mut present) = (Vec::new(), Compacted::default(), Seen::new());
         for retired in compactions().flat_map(|intent| &intent.retire) {
             compacted.replaced.insert(retired.file.clone());
@@ -120,7 +123,7 @@ impl Backlog {
             }
         }
         let changed = seen.iter().filter(|(file, size)| present.get(*file) != Some(size)).map(|(file, _)| file);
-        let lost = made.iter().copied().filter(|file| !present.contains_key(*file));
+        let lost = made.iter().filter(|file| !present.contains_key(*file));
         match changed.chain(lost).find(|file| !compacted.replaced.contains(*file)) {
             Some(file) => Err(not_only_appended(name, format_args!("{file} has gone or changed"))),
             None => Ok(Self::new(files, unread, pace, compacted)),

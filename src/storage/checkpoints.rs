@@ -4,14 +4,15 @@
 use std::sync::Arc;
 
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
-use serde_json::{Value, json};
 
 use super::files::failed;
 use super::{Location, Warehouse};
 use crate::catalog::{Advance, Change, Checkpoint};
-use crate::error::Result;
+use crate::error::{Result, bail};
 
-const MARKER: &str = "metadata";
+/// Hidden, since the folder may also be the sink's.
+const MARKER: &str = "_checkpoint_id";
+const SPARKS_MARKER: &str = "metadata";
 const MAX_MARKER_BYTES: u64 = 4096;
 
 impl Checkpoint {
@@ -29,6 +30,9 @@ impl Warehouse {
     pub(crate) async fn checkpoint_at(self: &Arc<Self>, folder: &Location) -> Result<String> {
         let marker = folder.join(MARKER)?;
         if self.files.find(&marker).await?.is_none() {
+            if self.files.find(&folder.join(SPARKS_MARKER)?).await?.is_some() {
+                bail!(INVALID_CHECKPOINT, "{folder} is a checkpoint of Apache Spark's, which skep cannot go on from.");
+            }
             let new = Checkpoint::new(folder.to_string());
             self.files.require_writable(folder).await?;
             // First, so that no folder names a checkpoint that was never stored.
@@ -44,8 +48,7 @@ impl Warehouse {
 
     /// False if another run was first.
     async fn mark(&self, marker: &Location, id: &str) -> Result<bool> {
-        let content = json!({"id": id}).to_string();
-        match self.files.store.put_opts(marker.path(), content.into(), PutMode::Create.into()).await {
+        match self.files.store.put_opts(marker.path(), format!("{id}\n").into(), PutMode::Create.into()).await {
             Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
             Err(error) => Err(failed("write", marker)(error)),
             Ok(_) => Ok(true),
@@ -53,10 +56,9 @@ impl Warehouse {
     }
 
     async fn marked_id(&self, marker: &Location) -> Result<String> {
-        let read = async { self.files.store.get_range(marker.path(), 0..MAX_MARKER_BYTES).await };
-        let content = read.await.map_err(failed("read", marker))?;
-        let content: Value = serde_json::from_slice(&content).unwrap_or_default();
-        Ok(content["id"].as_str().and_then(|id| uuid::Uuid::parse_str(id).ok()).unwrap_or_default().to_string())
+        let content =
+            self.files.store.get_range(marker.path(), 0..MAX_MARKER_BYTES).await.map_err(failed("read", marker))?;
+        Ok(uuid::Uuid::try_parse_ascii(content.trim_ascii()).unwrap_or_default().to_string())
     }
 
     /// A marker that a power cut took would have its stream read everything again.

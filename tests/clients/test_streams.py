@@ -36,7 +36,10 @@ def test_what_a_stream_cannot_do_is_named(spark, place):
     rows = events(spark, place)
     for writer, name in [
         (rows.groupBy("kind").count().writeStream.outputMode("complete"), "aggregation"),
-        (rows.withWatermark("id", "1 hour").dropDuplicatesWithinWatermark(["id"]).writeStream, "edupl"),
+        (
+            rows.withWatermark("id", "1 hour").dropDuplicatesWithinWatermark(["id"]).writeStream,
+            "dropDuplicatesWithinWatermark",
+        ),
         (rows.join(events(spark, place), "id").writeStream, "stream-to-stream join"),
         (rows.writeStream.outputMode("complete"), "complete"),
         (rows.writeStream.trigger(continuous="1 second"), "Continuous"),
@@ -92,7 +95,7 @@ def test_a_stream_ends_with_its_session_and_fails_with_its_server(skep, connect,
 
 def test_a_function_acts_as_whoever_started_its_stream(binary, start, connect, place, tmp_path):
     secrets = {role: token(binary, tmp_path, "create", role, "--role", role) for role in ["reader", "writer", "admin"]}
-    url = start(*CONNECT).connect.replace("127.0.0.1", "localhost")
+    url = start(*CONNECT, "--allow-path", "in").connect.replace("127.0.0.1", "localhost")
     reader, writer, admin = (connect(f"{url}/;token={secret}") for secret in secrets.values())
 
     def save(batch, _):

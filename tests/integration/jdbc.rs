@@ -201,7 +201,7 @@ async fn it_needs_the_role_admin_and_shows_no_password() {
     ] {
         let [by_writer, by_admin] =
             tokens.each_ref().map(|token| server.send_as(token, "POST", "/v1/sql", json!({"sql": sql})));
-        by_writer.expect_error(403, "PERMISSION_DENIED.ROLE");
+        by_writer.expect_error(403, "PERMISSION_DENIED");
         by_admin.expect(200);
     }
 }

@@ -5,8 +5,9 @@ use std::process::Command;
 
 use regex::Regex;
 use serde_json::json;
+use skep::{SparkSession, Trigger, Value};
 
-use crate::support::{Server, eventually, skep};
+use crate::support::{Server, eventually, skep, values};
 
 const SECRET: &str = "open-sesame";
 
@@ -223,4 +224,26 @@ fn workers_use_their_own_keys_and_none_travels() {
     assert!(workers.iter().all(|worker| metric(worker, "skep_worker_written_files_total") == 3.0));
     let sent = String::from_utf8_lossy(&sent.lock().unwrap()).into_owned();
     assert!(sent.contains(&bucket.name) && sent.contains("sep") && !sent.contains(SECRET));
+}
+
+#[tokio::test]
+async fn a_stream_has_its_source_its_sink_and_its_checkpoint_there() {
+    let (bucket, folder) = (Bucket::create(), tempfile::tempdir().unwrap());
+    let mut builder = SparkSession::builder().config("spark.sql.warehouse.dir", format!("s3://{}/lake", bucket.name));
+    builder = builder.config("spark.local.dir", folder.path().display());
+    for (key, value) in [("endpoint", bucket.endpoint.as_str()), ("access.key", "test"), ("secret.key", SECRET)] {
+        builder = builder.config(format!("spark.hadoop.fs.s3a.{key}"), value);
+    }
+    let spark = builder.create().await.unwrap();
+    spark.sql("CREATE TABLE source (id INT)").await.unwrap();
+    let writer = spark.read_stream().table("source").await.unwrap().write_stream().trigger(Trigger::AvailableNow);
+    let writer = writer.option("checkpointLocation", format!("s3://{}/checkpoint", bucket.name));
+    for id in 1..4 {
+        spark.sql(&format!("INSERT INTO source VALUES ({id})")).await.unwrap();
+        spark.sql("OPTIMIZE source").await.unwrap();
+        writer.clone().to_table("sink").await.unwrap().await_termination().await.unwrap();
+    }
+    assert_eq!(values(&spark, "TABLE sink ORDER BY id").await, [1, 2, 3].map(|id| [Value::Integer(id)]));
+    assert!(bucket.keys().contains(&"checkpoint/_checkpoint_id".into()));
+    spark.stop().await;
 }

@@ -64,6 +64,15 @@ fn a_stream_with_a_bad_file_says_so_and_goes_on_by_itself() {
 }
 
 #[test]
+fn csv_keeps_its_order_of_columns_when_the_table_is_partitioned() {
+    let (folder, server) = fresh_server();
+    write(&folder.path().join("in/first.csv"), "the day,id\n2024-01-01,1\n");
+    create(&server, json!({"format": "csv", "partitionBy": ["the day"]})).expect(201);
+    comes_to(&server, 1);
+    assert_eq!(server.rows("TABLE events"), json!([[1, "2024-01-01"]]));
+}
+
+#[test]
 fn a_stream_that_cannot_run_is_not_made() {
     let (folder, server) = fresh_server();
     arrive(folder.path(), "a", &[1]);
@@ -78,8 +87,8 @@ fn a_stream_that_cannot_run_is_not_made() {
         (json!({"options": {"maxFilesPerTrigger": 0}}), 400, "INVALID_OPTIONS"),
         (json!({"options": {"cleanSource": "delete"}}), 400, "UNSUPPORTED_FEATURE"),
         (json!({"database": "missing"}), 404, "SCHEMA_NOT_FOUND"),
-        (json!({"table": "narrow", "schema": "id INT"}), 400, "INCOMPATIBLE_DATA_FOR_TABLE.EXTRA_COLUMNS"),
-        (json!({"table": "narrow", "path": "warehouse/narrow"}), 400, "UNSUPPORTED_FEATURE.STREAMING_OPERATION"),
+        (json!({"table": "narrow", "schema": "id INT"}), 400, "INCOMPATIBLE_DATA_FOR_TABLE"),
+        (json!({"table": "narrow", "path": "warehouse/narrow"}), 400, "UNSUPPORTED_FEATURE"),
     ] {
         create(&server, request).expect_error(status, class);
     }

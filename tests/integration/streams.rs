@@ -70,6 +70,37 @@ async fn each_file_is_read_once_through_restarts() {
 }
 
 #[tokio::test]
+async fn each_batch_draws_its_own_numbers_and_fits_the_table_as_it_is() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, spark) = (folder.path(), session_in(folder.path()).await);
+    arrive(folder, "a", &[1]);
+    let frame = files(&spark, folder, 1).await.select_expr(["id", "uuid(7) AS key", "rand(7) AS draw"]);
+    let query = writer(&frame, folder).to_table("sink").await.unwrap();
+    query.process_all_available().await.unwrap();
+    run(&spark, &["ALTER TABLE sink ADD COLUMN more BIGINT DEFAULT 5"]).await;
+    arrive(folder, "b", &[2]);
+    query.process_all_available().await.unwrap();
+    let counts = values(&spark, "SELECT count(DISTINCT key), count(DISTINCT draw), sum(more) FROM sink").await;
+    assert_eq!(counts, [[2, 2, 10].map(Value::Long)]);
+    run(&spark, &["DROP TABLE sink"]).await;
+    arrive(folder, "c", &[3]);
+    assert!(query.process_all_available().await.unwrap_err().message().contains("TABLE_OR_VIEW_NOT_FOUND"));
+}
+
+#[tokio::test]
+async fn files_and_their_checkpoint_may_share_a_folder() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, spark) = (folder.path(), builder_in(folder.path()).create().await.unwrap());
+    for id in [1, 2] {
+        arrive(folder, &id.to_string(), &[id]);
+        let writer =
+            writer(&files(&spark, folder, 1).await, folder).option("path", folder.join("checkpoint").display());
+        writer.trigger(Trigger::Once).start().await.unwrap().await_termination().await.unwrap();
+    }
+    assert_eq!(ids(&spark, &format!("parquet.`{}/checkpoint`", folder.display())).await, [1, 2]);
+}
+
+#[tokio::test]
 async fn a_checkpoint_that_is_not_this_querys_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, spark) = (folder.path(), session_in(folder.path()).await);
@@ -82,6 +113,8 @@ async fn a_checkpoint_that_is_not_this_querys_is_refused() {
         let error = writer(&other, folder).format("console").start().await.unwrap_err();
         assert_eq!(error.class(), "INVALID_CHECKPOINT", "{error}");
     }
+    write(&folder.join("of spark/checkpoint/metadata"), r#"{"id":"3691c59c-ea65-472b-b900-88eb86edbf0d"}"#);
+    assert!(catch_up(&frame, &folder.join("of spark")).await.unwrap_err().message().contains("Apache Spark"));
 }
 
 #[tokio::test]

@@ -122,7 +122,10 @@ pub(super) async fn tend(server: &Arc<Server>) {
 ))]
 pub(super) async fn list(app: App, Query(page): Query<Page>) -> Reply<List<Stream>> {
     let catalog = &app.spark.executor()?.warehouse.catalog;
-    let (streams, checkpoints) = (catalog.all_streams().await?, catalog.all_checkpoints().await?);
+    let (streams, mut checkpoints) = (catalog.all_streams().await?, Vec::new());
+    for stream in &streams {
+        checkpoints.extend(catalog.find_checkpoint(&stream.checkpoint_id).await?);
+    }
     page.reply(streams, |stream| &stream.name, |stream| describe(&app.server, stream, &checkpoints))
 }
 

@@ -11,6 +11,7 @@ use crate::plan::{CreateTable, IfExists, Name};
 use crate::session::{DataFrame, SparkSession, file_read};
 use crate::sql::parse_schema;
 use crate::storage::{Location, Options};
+use crate::types::declared::column_ddl;
 
 /// Unlike Spark's, these let no record pass as NULLs, and bound a batch.
 const DEFAULTS: [(&str, &str); 4] =
@@ -50,7 +51,13 @@ impl SparkSession {
         }
         let folder = warehouse.user_location(&stream.path, None)?;
         stream.path = folder.to_string();
-        let (plan, name) = (self.source_of(&stream).await?.plan(), target_of(&stream));
+        let source = self.source_of(&stream).await?;
+        // A table has its partition columns last, but CSV goes by position.
+        if stream.format == "csv" && stream.schema.is_none() && warehouse.find_table(&stream.table).await?.is_none() {
+            stream.schema =
+                Some(Vec::from_iter(source.schema().await?.iter().map(|own| column_ddl(own, ""))).join(", "));
+        }
+        let (plan, name) = (source.plan(), target_of(&stream));
         let sink = CreateTable { name, if_exists: IfExists::Append, partition_by, ..CreateTable::default() };
         warehouse.step("table", executor.open_table_sink(&sink, &plan, true)).await?;
         let table = warehouse.table(&stream.table, Vec::new()).await?;

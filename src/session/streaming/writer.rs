@@ -194,8 +194,8 @@ impl DataStreamWriter {
         let Some(found) = warehouse.catalog.find_checkpoint(&id).await? else {
             bail!(
                 INVALID_CHECKPOINT,
-                "The metastore has no progress for the checkpoint {}: Apache Spark, another metastore or an in-memory \
-                 catalog has made it. To read all data again, delete the folder or name another.",
+                "The metastore has no progress for the checkpoint {}: another metastore or an in-memory catalog has \
+                 made it. To read all data again, delete the folder or name another.",
                 folder.map_or(id, Location::to_string)
             );
         };
