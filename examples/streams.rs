@@ -7,7 +7,7 @@ use skep::{SparkSession, Trigger};
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let spark = SparkSession::builder().enable_hive_support().get_or_create().await?;
     std::fs::create_dir_all("landing")?;
-    let weights = spark.read_stream().format("csv").schema("hive STRING, kilos DOUBLE").load("landing").await?;
+    let weights = spark.read_stream().schema("hive STRING, kilos DOUBLE").csv("landing").await?;
     let writer = weights.filter(col("kilos").gt(0)).write_stream().option("checkpointLocation", "checkpoint");
 
     // This run ends once it has read what is there.

@@ -40,7 +40,7 @@ def comparable(result: Any) -> Any:
 
 def results(spark: SparkSession, folder: Path, pattern: str) -> dict[str, list[Any]]:
     # The engines' Python workers cannot import it.
-    cloudpickle.register_pickle_by_value(ingestion_cases)
+    cloudpickle.register_pickle_by_value(ingestion_cases)  # type: ignore[no-untyped-call]
     found = {}
     for case in (case for case in ingestion_cases.CASES if pattern in case.__name__):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)

@@ -18,7 +18,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import grpc
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 from skep_server import CONNECT, Server
@@ -97,7 +96,7 @@ def main() -> None:
             }
             for one in work:
                 one.result()
-            with suppress(PySparkException, grpc.RpcError):
+            with suppress(PySparkException):
                 spark.stop()
         with Server(options.binary, folder, [*CONNECT, *flags]) as server:
             deadline = time.monotonic() + PATIENCE_SECONDS

@@ -175,11 +175,8 @@ def rate_and_manager(spark: SparkSession, place: Place) -> Results:
     spark.streams.resetTerminated()
     rate = spark.readStream.format("rate").option("rowsPerSecond", 7).load()
     query = rate.writeStream.format("memory").queryName("ticks").start()
-    yield (
-        rate.schema.json(),
-        [one.name for one in spark.streams.active],
-        spark.streams.get(query.id).runId == query.runId,
-    )  # type: ignore[union-attr]
+    found = spark.streams.get(query.id)
+    yield rate.schema.json(), [one.name for one in spark.streams.active], found and found.runId == query.runId
     yield query.awaitTermination(1), spark.streams.awaitAnyTermination(1), query.exception()
     while spark.table("ticks").count() < 9:
         time.sleep(0.1)
@@ -234,7 +231,8 @@ def postgres_reads(spark: SparkSession, place: Place) -> Results:
     spark.sql(f"CREATE TABLE hives USING jdbc OPTIONS (url '{place.url}', dbtable '{table}')")
     spark.sql("INSERT INTO hives VALUES (100, 'it\\'s', NULL)")
     yield spark.sql("SELECT * FROM hives WHERE day > '2024-04-05' OR name LIKE 'it%'")
-    spark.sql(f"CREATE TEMPORARY VIEW few USING jdbc OPTIONS (url '{place.url}', query 'SELECT 100 AS id')")
+    few = f"USING org.apache.spark.sql.jdbc OPTIONS (url '{place.url}', query 'SELECT 100 AS id')"
+    spark.sql(f"CREATE TEMPORARY VIEW few {few}")
     yield spark.sql("SELECT * FROM hives JOIN few USING (id)")
 
 

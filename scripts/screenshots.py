@@ -7,6 +7,7 @@ The README's picture is `laptop-lines.png`.
 
 from __future__ import annotations
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -68,6 +69,7 @@ def screens(page: Page, address: str) -> Iterator[str]:
     yield visit("queries")
     page.get_by_role("link", name="SELECT trunc").first.click()
     yield "query"
+    yield visit("streams")
     visit("api")
     page.get_by_text("Run a statement").click()
     yield "api"
@@ -82,6 +84,11 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, Server(binary, Path(folder)) as server, chromium() as browser:
             for statement in TABLES.split(";"):
                 server.sql(statement)
+            for name, content in [("weights", "hive,kilos\nnorth,20.5\n"), ("scales", "hive,kilos\nsouth,heavy\n")]:
+                (landing := Path(folder, "landing", name)).mkdir(parents=True)
+                (landing / "monday.csv").write_text(content)
+                stream = {"name": name, "path": str(landing), "format": "csv", "table": "crops"}
+                server.post("/v1/streams", json.dumps(stream).encode())
             page = browser.new_page(viewport={"width": width, "height": height})
             page.emulate_media(color_scheme="dark" if device == "phone" else "light")
             for name in screens(page, server.address):

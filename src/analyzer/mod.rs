@@ -49,7 +49,7 @@ pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
 pub(crate) use routine::check_routine;
 pub(crate) use sources::{files_of, watched_files};
 pub(crate) use state::{GLOBAL_TEMP, GlobalViews, SessionState, Variable, database_name, qualify, variable_name};
-pub(crate) use stream::{StreamSource, source_id};
+pub(crate) use stream::{StreamSource, in_action, source_id};
 
 use crate::access::Actor;
 use crate::catalog::TableName;

@@ -9,7 +9,7 @@ use super::routine::Routine;
 use super::scope::Namespace;
 use super::state::qualify;
 use super::{SessionState, information_schema, source_id};
-use crate::catalog::{SqlFunction, TableDefinition, TableName, ViewQuery, fold_name};
+use crate::catalog::{SqlFunction, TableDefinition, TableName, ViewQuery, fold_name, is_jdbc};
 use crate::conf::Conf;
 use crate::error::{Result, err, unsupported};
 use crate::functions;
@@ -205,7 +205,7 @@ impl Loader<'_> {
     }
 
     async fn files(&self, read: &FileRead, conf: &Conf) -> Result<Source> {
-        if jdbc::is_format(&read.format) && read.paths.is_empty() {
+        if is_jdbc(&read.format) && read.paths.is_empty() {
             let remote = JdbcTable::open(read.options.clone(), &read.predicates, &self.warehouse.actor, conf).await?;
             let remote = read.schema.iter().try_fold(remote, |remote, declared| remote.declared_as(declared))?;
             return Ok(Source::Jdbc(Arc::new(remote), None));

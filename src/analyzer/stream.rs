@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::logical_expr::{JoinType, LogicalPlan};
+use datafusion::logical_expr::{JoinType, LogicalPlan, LogicalPlanBuilder};
 
 use super::Analyzer;
 use super::relation::Relation;
@@ -11,7 +11,7 @@ use super::sources::Source;
 use crate::catalog::TableName;
 use crate::conf::Conf;
 use crate::error::{Error, Result, bail, err};
-use crate::execution::{Stage, Staged};
+use crate::execution::{Stage, Staged, stream_not_started};
 use crate::plan::{StreamRead, quoted};
 use crate::types::StructField;
 
@@ -40,6 +40,15 @@ fn stateful(what: &str) -> Error {
 
 fn misplaced(what: &str) -> Error {
     err!(UNSUPPORTED_FEATURE.STREAMING_OPERATION, "A streaming query cannot have {what}.")
+}
+
+/// For an action: the limit that `show` adds, or the aggregation of `count`, is not what is wrong with its query.
+pub(crate) fn in_action(error: Error) -> Error {
+    if [stateful(""), misplaced("")].iter().any(|own| own.class() == error.class()) {
+        stream_not_started()
+    } else {
+        error
+    }
 }
 
 /// Tells whether the plan reads a stream. Fails unless it can take each batch by itself.
@@ -104,7 +113,8 @@ impl Analyzer<'_> {
         if streams.iter().all(|other| !Arc::ptr_eq(&other.read, read)) {
             streams.push(StreamSource { read: read.clone(), columns, table, conf });
         }
-        relation.plan = Stage::Stream.over(relation.plan);
+        // Without its scan, so that planning it opens none of its files.
+        relation.plan = Stage::Stream.giving(relation.plan.schema().clone(), LogicalPlanBuilder::empty(false).build()?);
         Ok(relation)
     }
 

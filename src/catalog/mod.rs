@@ -37,7 +37,7 @@ pub(crate) use receipt::{Receipt, SavedReply};
 pub(crate) use spark_columns::hive_columns;
 pub(crate) use spark_function::SqlFunction;
 pub(crate) use spark_table::{
-    Buckets, COMMENT, DDL_TIME, EXTERNAL, EXTERNAL_TABLE, MANAGED_TABLE, TableDefinition, VIEW,
+    Buckets, COMMENT, DDL_TIME, EXTERNAL, EXTERNAL_TABLE, MANAGED_TABLE, TableDefinition, VIEW, is_jdbc,
 };
 pub(crate) use spark_view::{Origin, SchemaMode, ViewQuery};
 pub(crate) use statistics::{Statistics, column_statistic};

@@ -47,6 +47,11 @@ pub(super) fn check_property(key: &str) -> Result<()> {
     Ok(())
 }
 
+/// Whether a data source's name is one of those for tables in other databases.
+pub(crate) fn is_jdbc(format: &str) -> bool {
+    ["jdbc", "org.apache.spark.sql.jdbc"].iter().any(|name| name.eq_ignore_ascii_case(format))
+}
+
 /// The values of `prefix.0`, `prefix.1` and so on.
 pub(super) fn numbered(parameters: &Parameters, prefix: &str) -> Vec<String> {
     (0..).map_while(|at| parameters.get(&format!("{prefix}.{at}")).cloned()).collect()
@@ -228,7 +233,7 @@ impl TableDefinition {
 
     /// Whether its rows are in another database.
     pub(crate) fn is_jdbc(&self) -> bool {
-        self.provider().eq_ignore_ascii_case("jdbc")
+        is_jdbc(self.provider())
     }
 
     /// Whether a serde reads it, rather than one of Spark's data sources.

@@ -34,7 +34,7 @@ use futures::TryStreamExt;
 pub(crate) use output::{name_filter, rows};
 pub(crate) use temp_views::Binding;
 
-use crate::analyzer::{Analyzed, SessionState, analyze};
+use crate::analyzer::{Analyzed, SessionState, analyze, in_action};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
 use crate::execution::{BytesScanned, Phase, Prepared, SharedState, Trace, Turn};
@@ -171,7 +171,7 @@ impl Executor<'_> {
         self.wait_for_turn().await?;
         retry_on_conflict(|| async {
             let lease = self.warehouse.read_lease();
-            let (plan, extra) = plan().await?;
+            let (plan, extra) = plan().await.map_err(in_action)?;
             let mut prepared = self.prepare(&plan).await?;
             if may_use_cluster {
                 self.shared.place(&mut prepared, &self.state.conf).await?;

@@ -28,7 +28,7 @@ impl Executor<'_> {
     async fn try_create_table(&self, create: &CreateTable) -> Result<bool> {
         let name = self.state.table_name(&create.name)?;
         let existing = self.warehouse.find_table(&name).await?;
-        let is_jdbc = matches!(&create.format, Some(TableFormat::Using(format)) if crate::jdbc::is_format(format));
+        let is_jdbc = matches!(&create.format, Some(TableFormat::Using(format)) if crate::catalog::is_jdbc(format));
         match (&existing, create.if_exists, &create.query) {
             (Some(_), IfExists::Ignore, _) => return Ok(false),
             (Some(view), IfExists::Append | IfExists::Replace, _) if view.is_view() => {

@@ -54,7 +54,7 @@ pub(crate) use machine::{total_memory, used_memory};
 pub(crate) use profile::{Operator, Profile};
 pub(crate) use queue::{Queue, Turn};
 pub(crate) use run::BytesScanned;
-pub(crate) use stage::{Stage, Staged};
+pub(crate) use stage::{Stage, Staged, stream_not_started};
 pub use trace::Phase;
 pub(crate) use trace::{Record, Trace};
 

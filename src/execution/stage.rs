@@ -34,7 +34,7 @@ use super::checkpoints::unwatched;
 use super::rules::Plan;
 use super::run::Batches;
 use super::{Cache, Held};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, err};
 use crate::python::PythonCall;
 use crate::threads::workers;
 use crate::types::arrow::conform_batch;
@@ -51,7 +51,7 @@ pub(crate) enum Stage {
     Python(Arc<PythonCall>),
     /// Passes the rows on, and leaves their number there.
     Count(Arc<AtomicU64>),
-    /// A streaming source, which has rows only in a batch of its query.
+    /// Needs no input. A streaming source, which has rows only in a batch of its query.
     Stream,
 }
 
@@ -98,12 +98,16 @@ impl Stage {
             Self::Replay(rows) => rows.replay(),
             Self::Python(call) => through_python(call, input),
             Self::Count(total) => Ok(counted(input, total)),
-            Self::Stream => bail!(
-                CALL_ON_STREAMING_DATASET_UNSUPPORTED,
-                "A query with a streaming source must be executed with writeStream.start()."
-            ),
+            Self::Stream => Err(stream_not_started()),
         }
     }
+}
+
+pub(crate) fn stream_not_started() -> Error {
+    err!(
+        CALL_ON_STREAMING_DATASET_UNSUPPORTED,
+        "A query with a streaming source must be executed with writeStream.start()."
+    )
 }
 
 /// A plan may read its input more than once, or start again, and still has one count.

@@ -161,6 +161,8 @@ impl Database {
                 .await
                 .map_err(failed)?;
         }
+        // So that PostgreSQL ends the statement of a query that was cancelled. Older releases do not have it.
+        let _ = connection.execute("SET client_connection_check_interval = '1s'").await;
         if let Some(statement) = self.first_statement.clone() {
             connection.execute(AssertSqlSafe(statement)).await.map_err(failed)?;
         }

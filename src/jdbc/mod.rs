@@ -17,10 +17,6 @@ pub(crate) use write::JdbcWriter;
 
 static WRITES: AtomicU64 = AtomicU64::new(0);
 
-pub(crate) fn is_format(name: &str) -> bool {
-    name.eq_ignore_ascii_case("jdbc")
-}
-
 /// Tells cached rows from those after a write of this process. Nothing tells of anyone else's.
 pub(crate) fn version() -> u64 {
     WRITES.load(Ordering::Relaxed)

@@ -159,7 +159,7 @@ impl DataFrameWriter {
             bail!(UNSUPPORTED_FEATURE.BUCKETS_BY_PATH, "Only a table can have buckets. Save it as one.");
         }
         let is_noop = self.format.as_ref().is_some_and(|format| format.eq_ignore_ascii_case("noop"));
-        let is_jdbc = self.format.as_deref().is_some_and(crate::jdbc::is_format);
+        let is_jdbc = self.format.as_deref().is_some_and(crate::catalog::is_jdbc);
         self.frame
             .action("command", |session| async move {
                 match (session.executor()?, path) {

@@ -65,7 +65,7 @@ impl Parser<'_> {
         let format = self.name()?.join(".");
         let mut options = self.optional_options()?;
         let paths = Vec::from_iter(options.remove("path"));
-        if paths.is_empty() && !format.eq_ignore_ascii_case("jdbc") {
+        if paths.is_empty() && !crate::catalog::is_jdbc(&format) {
             return Err(self.here(err!(UNABLE_TO_INFER_SCHEMA, "The view needs OPTIONS (path '…').")));
         }
         Ok(Plan::Files(Arc::new(FileRead { format, paths, schema, options, predicates: Vec::new() })))

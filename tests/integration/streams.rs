@@ -17,8 +17,8 @@ pub fn arrive(folder: &Path, name: &str, ids: &[i64]) {
 }
 
 async fn files(spark: &SparkSession, folder: &Path, per_batch: usize) -> DataFrame {
-    let reader = spark.read_stream().format("json").schema("id BIGINT").option("mode", "FAILFAST");
-    reader.option("maxFilesPerTrigger", per_batch).load(folder.join("in")).await.unwrap()
+    let reader = spark.read_stream().schema("id BIGINT").option("mode", "FAILFAST");
+    reader.option("maxFilesPerTrigger", per_batch).json(folder.join("in")).await.unwrap()
 }
 
 fn writer(frame: &DataFrame, folder: &Path) -> DataStreamWriter {
@@ -155,6 +155,18 @@ async fn a_bad_file_stops_the_stream_until_it_is_mended() {
     arrive(folder, "torn.json", &[4]);
     catch_up(&frame, folder).await.unwrap();
     assert_eq!(ids(&spark, "sink").await, [3, 4, 6, 12]);
+}
+
+#[tokio::test]
+async fn a_damaged_file_holds_up_none_before_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, spark) = (folder.path(), session_in(folder.path()).await);
+    spark.range(0..2).write().parquet(folder.join("in")).await.unwrap();
+    write(&folder.join("in/torn.parquet"), "PAR1");
+    let reader = spark.read_stream().schema("id BIGINT").option("maxFilesPerTrigger", 1);
+    let error = catch_up(&reader.parquet(folder.join("in")).await.unwrap(), folder).await.unwrap_err();
+    assert!(error.class() == "STREAM_FAILED" && error.message().contains("in/torn.parquet"), "{error}");
+    assert_eq!(ids(&spark, "sink").await, [0, 1]);
 }
 
 fn retired_files(folder: &Path) -> usize {
@@ -314,6 +326,7 @@ async fn what_needs_state_is_refused_by_name_before_anything_starts() {
     let error = catch_up(&frame.drop_duplicates(["id"]), folder).await.unwrap_err();
     assert!(error.message().contains("deduplication"), "{error}");
     assert_eq!(frame.collect().await.unwrap_err().class(), "CALL_ON_STREAMING_DATASET_UNSUPPORTED");
+    assert_eq!(frame.count().await.unwrap_err().class(), "CALL_ON_STREAMING_DATASET_UNSUPPORTED");
     assert_eq!(catch_up(&spark.range(0..1), folder).await.unwrap_err().class(), "WRITE_STREAM_NOT_ALLOWED");
     assert_eq!(frame.write_stream().to_table("sink").await.unwrap_err().class(), "INVALID_OPTIONS");
     assert_eq!(entries(folder), before);

@@ -91,6 +91,21 @@ impl DataStreamReader {
         self.source(vec![path]).await
     }
 
+    /// [`load`](Self::load) as CSV.
+    pub async fn csv(self, path: impl AsRef<Path>) -> Result<DataFrame> {
+        self.format("csv").load(path).await
+    }
+
+    /// [`load`](Self::load) as JSON, by default one object on each line.
+    pub async fn json(self, path: impl AsRef<Path>) -> Result<DataFrame> {
+        self.format("json").load(path).await
+    }
+
+    /// [`load`](Self::load) as Parquet.
+    pub async fn parquet(self, path: impl AsRef<Path>) -> Result<DataFrame> {
+        self.format("parquet").load(path).await
+    }
+
     /// The columns `timestamp` and `value`, which counts from 0 by the option `rowsPerSecond`.
     pub async fn rate(self) -> Result<DataFrame> {
         self.format("rate").source(Vec::new()).await

@@ -22,6 +22,9 @@ use crate::threads::STACK_BYTES;
 /// Between two looks that find nothing: at least this long, and so many times what the look took.
 const LEAST_PAUSE: Duration = Duration::from_millis(10);
 const PAUSE_PER_LOOK: u32 = 4;
+/// A stream that has had no data for so long looks less often, since a server may have many.
+const QUIET_TIME: Duration = Duration::from_secs(60);
+const QUIET_PAUSE: Duration = Duration::from_millis(50);
 const IDLE_REPORTS: Duration = Duration::from_secs(10);
 const FILES_NAMED: usize = 10;
 
@@ -97,6 +100,7 @@ impl Run {
 
     async fn repeat(&mut self) -> Result<()> {
         let (mut previous, mut reported): (Option<Instant>, Option<Instant>) = (None, None);
+        let mut last_data = Instant::now();
         loop {
             let (start, timestamp, offsets) = (Instant::now(), SystemTime::now(), self.offsets());
             let is_bounded = !matches!(self.trigger, Trigger::ProcessingTime(_));
@@ -122,25 +126,28 @@ impl Run {
                 progress.into_iter().for_each(|progress| state.report(progress));
                 state.last_idle = if has_data { state.last_idle } else { state.triggers };
             });
+            last_data = if has_data { start } else { last_data };
             self.query.0.actor.gate.reopen();
             match self.trigger {
                 Trigger::AvailableNow if has_data => {}
                 Trigger::AvailableNow | Trigger::Once => return Ok(()),
-                Trigger::ProcessingTime(interval) => self.pause(interval, start, has_data).await,
+                Trigger::ProcessingTime(interval) => self.pause(interval, start, last_data).await,
             }
             // A stop is noticed only where this waits, which a short batch may never do.
             self.query.0.actor.gate.check()?;
         }
     }
 
-    async fn pause(&self, interval: Duration, start: Instant, had_data: bool) {
-        let least = if had_data { Duration::ZERO } else { LEAST_PAUSE.max(start.elapsed() * PAUSE_PER_LOOK) };
-        let waits_for = if interval.is_zero() { "Waiting for data to arrive" } else { "Waiting for next trigger" };
-        let pause = if interval.is_zero() { least } else { interval.saturating_sub(start.elapsed()) };
-        if !pause.is_zero() {
-            self.say(waits_for, had_data, false);
-            tokio::time::sleep(pause).await;
-        }
+    /// `start` is that of this trigger, and `last_data` that of the last one that had data.
+    async fn pause(&self, interval: Duration, start: Instant, last_data: Instant) {
+        let least = if last_data.elapsed() > QUIET_TIME { QUIET_PAUSE } else { LEAST_PAUSE };
+        let (message, pause) = match (interval.is_zero(), last_data == start) {
+            (true, true) => return,
+            (true, false) => ("Waiting for data to arrive", least.max(start.elapsed() * PAUSE_PER_LOOK)),
+            (false, _) => ("Waiting for next trigger", interval.saturating_sub(start.elapsed())),
+        };
+        self.say(message, last_data == start, false);
+        tokio::time::sleep(pause).await;
     }
 
     async fn look(&mut self) -> Result<()> {

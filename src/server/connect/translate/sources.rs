@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::Translator;
 use crate::analyzer::constant;
+use crate::catalog::is_jdbc;
 use crate::error::{Result, bail, err, excerpt, unsupported};
 use crate::plan::{self, Command, Cte, Expr, FileRead, LocalRows, Plan, Statement};
 use crate::server::connect::protocol::read::ReadType;
@@ -50,7 +51,7 @@ impl Translator<'_> {
                 let files = file_read(format, source.paths, schema, options.collect(), &self.state.conf)?;
                 match read.is_streaming {
                     true => source_stream(files, &self.state.conf),
-                    false if files.format != "jdbc" && !source.predicates.is_empty() => {
+                    false if !is_jdbc(&files.format) && !source.predicates.is_empty() => {
                         Err(unsupported("reading files with predicates"))
                     }
                     false => Ok(Plan::Files(Arc::new(FileRead { predicates: source.predicates, ..files }))),
