@@ -97,7 +97,8 @@ impl Analyzer<'_> {
         if let StreamRead::Table(name, _) = &**read {
             match self.sources.named(name, env.namespace) {
                 Ok(Source::Files(_, own)) if env.namespace.temp_view(name, self.state).is_none() => table = own,
-                _ if self.is_streaming(&relation.plan)? => return Ok(relation),
+                // A view of a stream, which in a batch has that batch's rows.
+                _ if !self.state.batch.is_empty() || self.is_streaming(&relation.plan)? => return Ok(relation),
                 _ => bail!(
                     UNSUPPORTED_FEATURE.STREAMING_OPERATION,
                     "{} is neither a table of files nor a view of a stream, so it cannot be read as one.",

@@ -9,14 +9,15 @@ use regex::{Captures, Regex};
 static HAS_OPTIONS: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(r"(?i)jdbc|options|properties").ok());
 
 /// A URL's parameter, a URL's login, or an option's value: quoted, unclosed, in pieces, a number, or
-/// quoted within the string of an `EXECUTE IMMEDIATE`.
+/// quoted within the string of an `EXECUTE IMMEDIATE`. Or one whose quotes were forgotten.
 static PASSWORD: LazyLock<Option<Regex>> = LazyLock::new(|| {
     Regex::new(
         r#"(?isx) [?&;] \w* password = ((?: [^'"\\] | \\. )*)
         | :// [^/\s'":@]* : ([^\s'"]*) @
         | password (?: \\' | '' | ['"`] )? \s* =? \s*
           ( \\ ' .*? \\ ' | '' [^'\s,)] [^']* ''
-          | (?: r? ' (?: [^'\\] | \\. )* '? \s* | r? " (?: [^"\\] | \\. )* "? \s* )+ | \d+ )"#,
+          | (?: r? ' (?: [^'\\] | \\. )* '? \s* | r? " (?: [^"\\] | \\. )* "? \s* )+ | \d+ \b )
+        | password [\s=]+ (?<bare> [^\s=,):?] [^\s,)]* )"#,
     )
     .ok()
 });
@@ -27,9 +28,12 @@ pub(crate) fn without_passwords(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let Some(password) = &*PASSWORD else { return "".into() };
+    // Elsewhere a bare word is likely the type of a column.
+    let is_jdbc = text.as_bytes().windows(4).any(|word| word.eq_ignore_ascii_case(b"jdbc"));
     password.replace_all(text, |found: &Captures| {
         let (whole, mut shown) = (found.get_match(), found[0].to_owned());
-        if let Some(secret) = found.iter().skip(1).flatten().next() {
+        if let Some(secret) = found.iter().skip(1).flatten().next().filter(|_| is_jdbc || found.name("bare").is_none())
+        {
             let (start, length) = (secret.start() - whole.start(), secret.as_str().trim_end().len());
             shown.replace_range(start..start + length, &"*".repeat(length));
         }
@@ -51,6 +55,8 @@ mod tests {
             "password 'a' 'hunter2'",
             "password r'hunter2'",
             "password 'hunter2",
+            "password hunter2",
+            "password=1hunter2",
             "password \\'hunter2\\'",
             "''password'' ''hunter2''",
             "'password' 'hunter2'",
@@ -62,7 +68,8 @@ mod tests {
             assert!(!shown.contains("hunter2") && shown.contains("user 'me'"), "{shown}");
             assert_eq!(shown.len(), statement.len());
         }
-        let query = "SELECT * FROM users WHERE password = 'x'";
-        assert_eq!(without_passwords(query), query);
+        for other in ["SELECT * FROM users WHERE password = 'x'", "CREATE TABLE t (password STRING) OPTIONS (a 1)"] {
+            assert_eq!(without_passwords(other), other);
+        }
     }
 }

@@ -14,6 +14,7 @@ from ingestion_cases import Place, events, lines
 from java_metastore import connect as thrift_client
 from java_metastore import postgres_database
 from pyspark.errors import AnalysisException, StreamingQueryException
+from pyspark.sql.functions import count
 from skep_server import CONNECT
 from test_connect import error_of
 from waiting import eventually
@@ -44,6 +45,7 @@ def test_what_a_stream_cannot_do_is_named(spark, place):
         (rows.writeStream.outputMode("complete"), "complete"),
         (rows.writeStream.trigger(continuous="1 second"), "Continuous"),
         (rows.writeStream.foreach(print), "foreach"),
+        (rows.observe("seen", count("*")).writeStream, "observe"),
         (events(spark, place, maxFileAge="1d").writeStream, "maxFileAge"),
         (spark.readStream.json(place / "in").writeStream, "Schema must be specified"),
     ]:

@@ -88,6 +88,20 @@ async fn each_batch_draws_its_own_numbers_and_fits_the_table_as_it_is() {
 }
 
 #[tokio::test]
+async fn a_view_is_a_source_only_if_it_is_of_a_stream() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, spark) = (folder.path(), session_in(folder.path()).await);
+    [("a", [1, 2]), ("b", [3, 4])].iter().for_each(|(name, ids)| arrive(folder, name, ids));
+    files(&spark, folder, 1).await.filter(expr("id > 1")).create_temp_view("arriving").await.unwrap();
+    catch_up(&spark.read_stream().table("arriving").await.unwrap(), folder).await.unwrap();
+    assert_eq!(ids(&spark, "sink").await, [2, 3, 4]);
+
+    spark.range(0..1).create_temp_view("still").await.unwrap();
+    let error = async { catch_up(&spark.read_stream().table("still").await?, folder).await }.await.unwrap_err();
+    assert_eq!(error.class(), "UNSUPPORTED_FEATURE.STREAMING_OPERATION");
+}
+
+#[tokio::test]
 async fn files_and_their_checkpoint_may_share_a_folder() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, spark) = (folder.path(), builder_in(folder.path()).create().await.unwrap());

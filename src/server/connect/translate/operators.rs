@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use super::{Translator, types};
 use crate::conf::PIVOT_VALUES;
-use crate::error::{Result, unsupported};
+use crate::error::{Error, Result, unsupported};
+use crate::execution::stream_not_started;
 use crate::plan::{self, Expr, JoinCriteria, JoinKind, Operation, Pivot, Plan, SetOperator, Spread};
 use crate::server::connect::protocol::relation::RelType;
 use crate::server::connect::protocol::{self, GroupType, JoinType, SetOpType, not_served, required};
@@ -107,12 +108,15 @@ impl Translator<'_> {
         let Some(all) = self.observed.as_mut().filter(|all| all.iter().all(|other| other.plan_id != plan_id)) else {
             return Ok(input);
         };
-        let results = self
-            .work
-            .spark
-            .query(&input.clone().then(Operation::Aggregate { keys: Vec::new(), sets: None, aggregates }))
-            .await?;
-        let (columns, rows) = (results.columns.clone(), results.rows().await?);
+        let metrics = input.clone().then(Operation::Aggregate { keys: Vec::new(), sets: None, aggregates });
+        let measured = async {
+            let results = self.work.spark.query(&metrics).await?;
+            Ok::<_, Error>((results.columns.clone(), results.rows().await?))
+        };
+        let (columns, rows) = measured.await.map_err(|error| match error.class() == stream_not_started().class() {
+            true => unsupported("observe on a stream"),
+            false => error,
+        })?;
         let values = rows.iter().flat_map(|row| row.values()).zip(&columns);
         let values =
             values.map(|(value, column)| types::literal_of(value, &column.data_type)).collect::<Result<_>>()?;
