@@ -170,10 +170,9 @@ async fn a_metastore_of_the_first_format_is_upgraded() {
     sqlx::any::install_default_drivers();
     let folder = tempfile::tempdir().unwrap();
     let mut undo = "DELETE FROM _sqlx_migrations WHERE version > 1;".to_owned();
-    undo.extend(
-        ["functions", "column_statistics", "locks", "last_lock", "tokens", "receipts", "folder_writes"]
-            .map(|table| format!("DROP TABLE skep_{table};")),
-    );
+    let later_tables =
+        "functions column_statistics locks last_lock tokens receipts folder_writes read_files checkpoints streams";
+    undo.extend(later_tables.split(' ').map(|table| format!("DROP TABLE skep_{table};")));
     let keys = ["location", "key0", "key1", "key2", "key3"].map(|column| ("partitions", column));
     for (table, column) in keys.into_iter().chain([("tables", "location")]) {
         undo += &format!("DROP INDEX skep_{table}_by_{column}; ALTER TABLE skep_{table} DROP COLUMN {column};");
@@ -188,6 +187,7 @@ async fn a_metastore_of_the_first_format_is_upgraded() {
 
         let server = Server::start(folder.path(), &["--metastore", &url]);
         assert_eq!(server.rows("SELECT sum(id) FROM t WHERE p > 8"), json!([[30]]));
+        assert_eq!(server.get("/v1/streams").json()["items"], json!([]));
         server.rows("DROP TABLE t");
     }
 }
