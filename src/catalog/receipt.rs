@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::access::RequestKey;
 use crate::error::{Error, err};
+use crate::types::datetime::now_millis;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -29,7 +30,7 @@ pub(crate) struct SavedReply {
 impl Receipt {
     pub(super) fn new(id: String, lifetime: Duration) -> Self {
         let lifetime = lifetime.as_millis().try_into().unwrap_or(i64::MAX);
-        Self { id, expires_at: chrono::Utc::now().timestamp_millis().saturating_add(lifetime), ..Self::default() }
+        Self { id, expires_at: now_millis().saturating_add(lifetime), ..Self::default() }
     }
 
     pub(crate) fn of(key: &RequestKey) -> Self {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Parameters, TableName};
 use crate::error::{Error, err};
+use crate::types::datetime::now_millis;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -69,7 +70,7 @@ pub(crate) struct Advance {
 
 impl Checkpoint {
     pub(crate) fn end_batch(&mut self, rows: u64) {
-        (self.rows, self.last_batch_at) = (self.rows + rows, Some(chrono::Utc::now().timestamp_millis()));
+        (self.rows, self.last_batch_at) = (self.rows + rows, Some(now_millis()));
     }
 }
 

@@ -101,10 +101,18 @@ impl DataFrameReader {
 
     /// Reads files, folders and patterns in the [`format`](Self::format).
     pub async fn load<P: AsRef<Path>>(self, paths: impl IntoIterator<Item = P>) -> Result<DataFrame> {
+        let (session, read) = self.for_files(paths)?;
+        session.checked(Plan::Files(Arc::new(read))).await
+    }
+
+    pub(super) fn for_files<P: AsRef<Path>>(
+        self,
+        paths: impl IntoIterator<Item = P>,
+    ) -> Result<(SparkSession, FileRead)> {
         let paths = paths.into_iter().map(|path| text_of(path.as_ref())).collect::<Result<_>>()?;
         let schema = self.schema.as_deref().map(parse_schema).transpose()?;
         let read = file_read(self.format, paths, schema, self.options, &self.session.state.get().conf)?;
-        self.session.checked(Plan::Files(Arc::new(read))).await
+        Ok((self.session, read))
     }
 
     /// Reads a table, or a query in parentheses, of the PostgreSQL database at a `jdbc:postgresql:` URL.
@@ -115,10 +123,15 @@ impl DataFrameReader {
 
     /// A table or view, which has its own format, columns and options.
     pub async fn table(self, name: &str) -> Result<DataFrame> {
+        let (session, options) = self.for_table()?;
+        require_no_options(options)?;
+        session.table(name).await
+    }
+
+    pub(super) fn for_table(self) -> Result<(SparkSession, Options)> {
         if self.schema.is_some() {
             bail!(INVALID_OPTIONS, "A table has its own columns, so it cannot be read with a schema.");
         }
-        require_no_options(self.options)?;
-        self.session.table(name).await
+        Ok((self.session, self.options))
     }
 }

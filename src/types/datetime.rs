@@ -15,6 +15,11 @@ pub(crate) const MICROS_PER_DAY: i64 = 24 * MICROS_PER_HOUR;
 const DAYS_PER_CYCLE: i32 = 146_097;
 const EPOCH_FROM_YEAR_ONE: i32 = 719_163;
 
+/// Since 1970, as the metastore keeps its times.
+pub(crate) fn now_millis() -> i64 {
+    chrono::Utc::now().timestamp_millis()
+}
+
 /// A day's year, and the same day of a year that chrono can hold.
 pub(crate) fn civil(days: i32) -> (i32, NaiveDate) {
     let within_cycle = days.rem_euclid(DAYS_PER_CYCLE) + EPOCH_FROM_YEAR_ONE;

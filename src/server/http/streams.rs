@@ -15,6 +15,7 @@ use super::{App, Created, Properties, Reply, Server, redacted};
 use crate::catalog::{Change, Checkpoint, DEFAULT_DATABASE, StoredStream, TableName};
 use crate::error::{Result, bail, err, excerpt};
 use crate::session::parse_interval;
+use crate::types::datetime::now_millis;
 
 const MAX_NAME_BYTES: usize = 128;
 
@@ -158,7 +159,7 @@ pub(super) async fn create(app: App, Body(request): Body<NewStream>) -> Created<
         table: TableName::new(database.as_deref().unwrap_or(DEFAULT_DATABASE), &table),
         interval_millis: interval.as_deref().map(parse_interval).transpose()?.unwrap_or_default().as_millis() as u64,
         owner: app.actor.name().map(str::to_owned),
-        created_at: chrono::Utc::now().timestamp_millis(),
+        created_at: now_millis(),
         ..StoredStream::default()
     };
     app.spark.new_session().create_stream(stream, partition_by).await?;

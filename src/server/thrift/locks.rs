@@ -12,6 +12,7 @@ use super::wire::{Decode, Fields, Record};
 use crate::catalog::{Claim, Lock, LockMode, StoredLock, TableName, fold_name};
 use crate::conf::LOCK_TIMEOUT;
 use crate::error::{Error, Result, bail, err};
+use crate::types::datetime::now_millis;
 
 /// Hive's `LockType`, from 1.
 const MODES: [LockMode; 4] =
@@ -41,7 +42,7 @@ impl Decode<'_> for Claim {
 
 /// The time now, and when a lock that is renewed now expires.
 fn term(call: &Call<'_>) -> (i64, i64) {
-    let (now, length) = (chrono::Utc::now().timestamp_millis(), call.metastore.conf.duration(&LOCK_TIMEOUT));
+    let (now, length) = (now_millis(), call.metastore.conf.duration(&LOCK_TIMEOUT));
     (now, now.saturating_add(length.as_millis().try_into().unwrap_or(i64::MAX)))
 }
 

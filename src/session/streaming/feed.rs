@@ -7,6 +7,7 @@ use crate::catalog::{Advance, Intent, Offset, Portion, ReadFile, TableName};
 use crate::error::{Result, bail, classes, err};
 use crate::plan::{Expr, Operation, Plan, StreamRead, rate_rows};
 use crate::storage::{Backlog, Pace, ReadLease, Seen, Warehouse, not_only_appended, retry_on_conflict};
+use crate::types::datetime::now_millis;
 use crate::types::names_of;
 
 pub(super) struct Feed {
@@ -37,10 +38,6 @@ pub(super) struct Input {
     pub files: Vec<(String, u64)>,
 }
 
-fn now() -> i64 {
-    chrono::Utc::now().timestamp_millis()
-}
-
 impl Feed {
     /// `stored` is its offset in the checkpoint, which has `read` for all sources.
     pub(super) fn new(source: StreamSource, number: usize, stored: Option<&Offset>, read: &[ReadFile]) -> Result<Self> {
@@ -48,7 +45,7 @@ impl Feed {
             (StreamRead::Folder(..), None | Some(Offset::Folder)) => Offset::Folder,
             (StreamRead::Table(..), None) => Offset::Table { id: String::new(), version: 0 },
             (&StreamRead::Rate { rows_per_second }, None) => {
-                Offset::Rate { started_at: now(), rows_per_second, seconds: 0 }
+                Offset::Rate { started_at: now_millis(), rows_per_second, seconds: 0 }
             }
             (StreamRead::Table(..), Some(stored @ Offset::Table { .. })) => stored.clone(),
             (StreamRead::Rate { rows_per_second: given }, Some(stored @ Offset::Rate { rows_per_second, .. }))
@@ -89,7 +86,7 @@ impl Feed {
     pub(super) async fn look(&mut self, warehouse: &Arc<Warehouse>, is_replay: bool) -> Result<()> {
         let StreamSource { read, columns, table, conf } = &self.source;
         match (&**read, table, &self.offset) {
-            (.., Offset::Rate { started_at, .. }) => self.latest = (now() - started_at) / 1000,
+            (.., Offset::Rate { started_at, .. }) => self.latest = (now_millis() - started_at) / 1000,
             _ if self.has_rows() && !self.pace().latest_first => {}
             (StreamRead::Folder(read, pace), ..) => match watched_files(read, Some(columns), conf, warehouse).await {
                 // As in Spark, a folder may go and come back.

@@ -1,14 +1,13 @@
 //! The sources of a stream.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::conf::{Conf, STREAM_INFERENCE};
 use crate::error::{Result, bail, unsupported};
 use crate::plan::{FileRead, Name, Plan, StreamRead};
-use crate::session::reader::{file_read, require_no_options, text_of};
-use crate::session::{DataFrame, SparkSession};
-use crate::sql::{parse_name, parse_schema};
+use crate::session::{DataFrame, DataFrameReader, SparkSession, require_no_options};
+use crate::sql::parse_name;
 use crate::storage::{Options, Pace};
 
 /// Spark's sources that skep lacks.
@@ -18,12 +17,7 @@ const MAX_ROWS_PER_SECOND: usize = 1_000_000_000;
 /// Reads the files that arrive in a folder, the rows that are appended to a table, or a counter.
 #[derive(Debug, Clone)]
 #[must_use]
-pub struct DataStreamReader {
-    session: SparkSession,
-    format: Option<String>,
-    schema: Option<String>,
-    options: Options,
-}
+pub struct DataStreamReader(DataFrameReader);
 
 fn rate(mut read: FileRead) -> Result<StreamRead> {
     if read.schema.is_some() {
@@ -66,29 +60,27 @@ pub(crate) fn table_stream(name: Name, mut options: Options) -> Result<Plan> {
 
 impl DataStreamReader {
     pub(super) fn new(session: &SparkSession) -> Self {
-        Self { session: session.clone(), format: None, schema: None, options: Options::default() }
+        Self(session.read())
     }
 
     /// The format for [`load`](Self::load): `parquet` (the default), `orc`, `avro`, `csv`, `json` or `text`.
     pub fn format(self, format: impl Into<String>) -> Self {
-        Self { format: Some(format.into()), ..self }
+        Self(self.0.format(format))
     }
 
     /// Sets an option of the format or of the stream, such as `maxFilesPerTrigger`.
-    pub fn option(mut self, key: impl Into<String>, value: impl ToString) -> Self {
-        self.options.set(key, value.to_string());
-        self
+    pub fn option(self, key: impl Into<String>, value: impl ToString) -> Self {
+        Self(self.0.option(key, value))
     }
 
     /// Gives the files' columns, as in `"id INT, name STRING"`. Every format but `text` needs them.
     pub fn schema(self, columns: impl Into<String>) -> Self {
-        Self { schema: Some(columns.into()), ..self }
+        Self(self.0.schema(columns))
     }
 
     /// The files that are in a folder or match a pattern, now or later. Each must appear whole, as by a rename.
     pub async fn load(self, path: impl AsRef<Path>) -> Result<DataFrame> {
-        let path = text_of(path.as_ref())?;
-        self.source(vec![path]).await
+        self.source(Some(path.as_ref().to_owned())).await
     }
 
     /// [`load`](Self::load) as CSV.
@@ -108,20 +100,17 @@ impl DataStreamReader {
 
     /// The columns `timestamp` and `value`, which counts from 0 by the option `rowsPerSecond`.
     pub async fn rate(self) -> Result<DataFrame> {
-        self.format("rate").source(Vec::new()).await
+        self.format("rate").source(None).await
     }
 
-    async fn source(self, paths: Vec<String>) -> Result<DataFrame> {
-        let schema = self.schema.as_deref().map(parse_schema).transpose()?;
-        let conf = &self.session.state.get().conf;
-        self.session.checked(source_stream(file_read(self.format, paths, schema, self.options, conf)?, conf)?).await
+    async fn source(self, path: Option<PathBuf>) -> Result<DataFrame> {
+        let (session, read) = self.0.for_files(path)?;
+        session.checked(source_stream(read, &session.state.get().conf)?).await
     }
 
     /// A table's rows, and then those that are appended to it. An overwrite ends the stream with an error.
     pub async fn table(self, name: &str) -> Result<DataFrame> {
-        if self.schema.is_some() {
-            bail!(INVALID_OPTIONS, "A table has its own columns, so it cannot be read with a schema.");
-        }
-        self.session.checked(table_stream(parse_name(name)?, self.options)?).await
+        let (session, options) = self.0.for_table()?;
+        session.checked(table_stream(parse_name(name)?, options)?).await
     }
 }

@@ -6,12 +6,13 @@ use std::sync::LazyLock;
 use object_store::ObjectMeta;
 use regex::Regex;
 
-use super::{janitor, modified};
+use super::modified;
 use crate::catalog::{Intent, Publish, Retire, TableName};
 use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::listing::file_name;
 use crate::storage::{Location, Warehouse};
+use crate::types::datetime::now_millis;
 
 static WRITE_ID: LazyLock<Option<Regex>> =
     LazyLock::new(|| Regex::new("[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}").ok());
@@ -66,7 +67,7 @@ impl Warehouse {
     }
 
     async fn mark_applied(&self, intent: &Intent) -> Result<()> {
-        let now = janitor::now();
+        let now = now_millis();
         self.catalog.mark_applied(&intent.id, now, self.leases.expiry(now)).await
     }
 

@@ -4,12 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::staging::Staging;
-use super::{at_or_after, janitor, retirement, retry_on_conflict};
+use super::{at_or_after, retirement, retry_on_conflict};
 use crate::catalog::{Fate, Intent, TableDefinition, concurrent_change};
 use crate::error::Result;
 use crate::storage::file_table::FileSet;
 use crate::storage::write::TARGET_FILE_BYTES;
 use crate::storage::{FileTable, Rows, Warehouse};
+use crate::types::datetime::now_millis;
 
 impl FileTable {
     /// Of a [narrowed](Self::narrowed_to) table, the small files of the partitions that could do with fewer.
@@ -56,7 +57,7 @@ impl Warehouse {
             }
             let (added, only_adds) =
                 (intent.publish.len(), |other: &Intent| other.fate == Fate::Kept && other.retire.is_empty());
-            let intent = Intent { retire: retire.clone(), compacted_at: Some(janitor::now()), ..intent };
+            let intent = Intent { retire: retire.clone(), compacted_at: Some(now_millis()), ..intent };
             self.commit(at_or_after(&current, intent, only_adds)).await.map(|()| Some(added))
         };
         let outcome =

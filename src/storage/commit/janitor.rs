@@ -12,13 +12,10 @@ use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::{Location, Warehouse};
 use crate::threads::lock;
+use crate::types::datetime::now_millis;
 
 const RENEWALS_PER_LEASE: u32 = 4;
 const FORGOTTEN_AT_ONCE: usize = 500;
-
-pub(super) fn now() -> i64 {
-    chrono::Utc::now().timestamp_millis()
-}
 
 #[derive(Clone)]
 pub(crate) struct Leases {
@@ -70,7 +67,8 @@ impl Leases {
 impl ReadLease {
     /// Fails once the process has stalled, or lost the metastore, for so long that a listing may mix two versions.
     pub(crate) fn require_unbroken(&self) -> Result<()> {
-        let is_unbroken = lock(&self.holders).reads.get(&self.start).is_some_and(|reads| now() < reads.safe_until);
+        let is_unbroken =
+            lock(&self.holders).reads.get(&self.start).is_some_and(|reads| now_millis() < reads.safe_until);
         if is_unbroken { Ok(()) } else { Err(concurrent_change("a table")) }
     }
 }
@@ -87,7 +85,7 @@ impl Drop for ReadLease {
 impl Warehouse {
     /// Take it before looking up the tables that a query reads.
     pub(crate) fn read_lease(&self) -> ReadLease {
-        let start = now();
+        let start = now_millis();
         let first = Reads { count: 0, safe_until: self.leases.expiry(start) };
         lock(&self.leases.holders).reads.entry(start).or_insert(first).count += 1;
         ReadLease { holders: self.leases.holders.clone(), start }
@@ -95,7 +93,7 @@ impl Warehouse {
 
     /// Two tasks, so that a long sweep cannot delay a renewal.
     pub(crate) fn start_janitor(self: &Arc<Self>) {
-        self.repeat(|warehouse| async move { warehouse.sweep(now()).await });
+        self.repeat(|warehouse| async move { warehouse.sweep(now_millis()).await });
         self.repeat(|warehouse| async move {
             if let Err(error) = warehouse.renew().await {
                 tracing::warn!(%error, "leases were not renewed");
@@ -117,7 +115,7 @@ impl Warehouse {
     }
 
     async fn renew(&self) -> Result<()> {
-        let (now, pause) = (now(), self.leases.millis() / i64::from(RENEWALS_PER_LEASE));
+        let (now, pause) = (now_millis(), self.leases.millis() / i64::from(RENEWALS_PER_LEASE));
         let (oldest_read, writes) = {
             let holders = lock(&self.leases.holders);
             (holders.reads.keys().next().copied(), Vec::from_iter(holders.writes.iter().cloned()))
@@ -129,7 +127,7 @@ impl Warehouse {
         }
         let expiry = self.leases.expiry(now);
         self.catalog.renew_intents(&writes, applied_since, expiry).await?;
-        let (renewed_at, mut holders) = (self::now(), lock(&self.leases.holders));
+        let (renewed_at, mut holders) = (now_millis(), lock(&self.leases.holders));
         for reads in holders.reads.values_mut().filter(|reads| applied_since.is_some() && renewed_at < reads.safe_until)
         {
             reads.safe_until = reads.safe_until.max(expiry);

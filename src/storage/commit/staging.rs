@@ -5,14 +5,15 @@ use std::sync::Arc;
 use object_store::ObjectMeta;
 
 use super::folders::{folders_down_to, locations_of};
+use super::intent_for;
 use super::moves::marked;
-use super::{intent_for, janitor};
 use crate::catalog::{Intent, Partition, Publish, TableDefinition};
 use crate::error::Result;
 use crate::storage::files::concurrently;
 use crate::storage::listing::file_name;
 use crate::storage::write::{self, Rows, WrittenFile};
 use crate::storage::{Location, Warehouse, partition};
+use crate::types::datetime::now_millis;
 
 /// Dropping it removes the files, unless they were committed.
 pub(super) struct Staging {
@@ -66,7 +67,7 @@ impl Staging {
         warehouse.leases.start_write(&staged.id);
         let mut staging = Self { warehouse: warehouse.clone(), staged, folder, files: Vec::new(), finished: false };
         let begun = async {
-            warehouse.catalog.stage_intent(&staging.staged, warehouse.leases.expiry(janitor::now())).await?;
+            warehouse.catalog.stage_intent(&staging.staged, warehouse.leases.expiry(now_millis())).await?;
             warehouse.files.create_folder(&staging.folder).await
         };
         match begun.await {

@@ -4,8 +4,7 @@ use bytes::Bytes;
 
 use super::{Translator, types};
 use crate::conf::PIVOT_VALUES;
-use crate::error::{Error, Result, unsupported};
-use crate::execution::stream_not_started;
+use crate::error::{Error, Result, classes, unsupported};
 use crate::plan::{self, Expr, JoinCriteria, JoinKind, Operation, Pivot, Plan, SetOperator, Spread};
 use crate::server::connect::protocol::relation::RelType;
 use crate::server::connect::protocol::{self, GroupType, JoinType, SetOpType, not_served, required};
@@ -113,10 +112,11 @@ impl Translator<'_> {
             let results = self.work.spark.query(&metrics).await?;
             Ok::<_, Error>((results.columns.clone(), results.rows().await?))
         };
-        let (columns, rows) = measured.await.map_err(|error| match error.class() == stream_not_started().class() {
-            true => unsupported("observe on a stream"),
-            false => error,
-        })?;
+        let (columns, rows) =
+            measured.await.map_err(|error| match error.is(classes::CALL_ON_STREAMING_DATASET_UNSUPPORTED) {
+                true => unsupported("observe on a stream"),
+                false => error,
+            })?;
         let values = rows.iter().flat_map(|row| row.values()).zip(&columns);
         let values =
             values.map(|(value, column)| types::literal_of(value, &column.data_type)).collect::<Result<_>>()?;
