@@ -1,6 +1,7 @@
 //! Fits a query's columns to a table's.
 
-use datafusion::logical_expr::{LogicalPlan, Sort};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{LogicalPlan, Sort, SortExpr};
 
 use super::relation::{Attribute, columns_of, project};
 use super::scope::unresolved_column;
@@ -54,7 +55,8 @@ impl Analyzed {
             }
             exprs.push(value.expr.alias(format!("stored#{at}")));
         }
-        sorted_for_buckets(project(self.plan, exprs)?, table)
+        let plan = sorted_across_partitions(self.plan, &self.partition_keys)?;
+        sorted_for_buckets(project(plan, exprs)?, table)
     }
 
     /// For each target, the query's column that goes there.
@@ -121,6 +123,20 @@ impl Analyzed {
             std::cmp::Ordering::Equal => Ok(matched),
         }
     }
+}
+
+/// After `sortWithinPartitions`, Spark writes sorted files, some for each of the DataFrame's partitions. A file of ours has
+/// rows from all partitions, so it is sorted only if the rows are sorted as a whole.
+fn sorted_across_partitions(plan: LogicalPlan, partition_keys: &[SortExpr]) -> Result<LogicalPlan> {
+    let in_node = |node| match node {
+        LogicalPlan::Sort(mut sort) if sort.expr.len() > 1 && partition_keys.contains(&sort.expr[0]) => {
+            sort.expr.remove(0);
+            Ok(Transformed::new(LogicalPlan::Sort(sort), true, TreeNodeRecursion::Stop))
+        }
+        LogicalPlan::Projection(_) | LogicalPlan::Filter(_) => Ok(Transformed::no(node)),
+        other => Ok(Transformed::new(other, false, TreeNodeRecursion::Stop)),
+    };
+    Ok(plan.transform_down(in_node).data()?)
 }
 
 /// Sorts a plan of a table's columns as `SORTED BY` says. The writer keeps the order within each file.

@@ -1,6 +1,6 @@
 //! Turns a plan that uses an outer query's columns into one that can be joined to that query.
 //!
-//! Where those columns are only in filters that can move to the top, DataFusion moves them. Otherwise the plan is
+//! Where those columns are only in filters that can move to the top, [`super::lift`] moves them. Otherwise the plan is
 //! computed once for each distinct set of outer values, which every operator carries along and groups by:
 //! Neumann and Kemper's dependent join.
 
@@ -11,20 +11,19 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::logical_plan::{FetchType, SkipType};
-use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, EmptyRelation, Expr, Filter, Join, JoinType, Limit, LogicalPlan, LogicalPlanBuilder, Operator,
+    Aggregate, Distinct, EmptyRelation, Expr, Join, JoinType, Limit, LogicalPlan, LogicalPlanBuilder, Operator, Sort,
     SortExpr, Union, Window, binary_expr, lit,
 };
-use datafusion::optimizer::decorrelate::PullUpCorrelatedExpr;
 
 use super::Analyzer;
 use super::join::join_plans;
+use super::lift::{Lifted, filtered_by};
 use super::relation::{column, columns_of, project};
 use crate::error::{Error, Result, err};
 use crate::functions::conditional::case;
 use crate::functions::predicate::balanced;
-use crate::functions::typed::{has_subquery, subquery_of};
+use crate::functions::typed::subquery_of;
 
 pub(super) fn cannot_decorrelate() -> Error {
     err!(UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY, "skep does not support a subquery that is correlated in this way.")
@@ -34,30 +33,40 @@ pub(super) fn is_correlated(plan: &LogicalPlan) -> bool {
     plan.exists(|node| Ok(node.contains_outer_reference())).unwrap_or(true)
 }
 
-/// Whether DataFusion can move the correlated filters to the top. Past an aggregate, only equalities can go.
-pub(super) fn is_liftable(plan: &LogicalPlan, only_equalities: bool) -> bool {
-    let is_key = |inner: &Expr, outer: &Expr| inner.try_as_col().is_some() && !outer.any_column_refs();
-    let can_move = |condition: &Expr| match condition {
-        _ if !condition.contains_outer() => true,
-        _ if has_subquery(condition) => false,
-        Expr::BinaryExpr(test)
-            if test.op == Operator::Eq && (is_key(&test.left, &test.right) || is_key(&test.right, &test.left)) =>
-        {
-            true
-        }
-        _ => !only_equalities,
-    };
-    match plan {
-        _ if !is_correlated(plan) => true,
-        LogicalPlan::Filter(filter) => {
-            split_conjunction(&filter.predicate).into_iter().all(can_move)
-                && is_liftable(&filter.input, only_equalities)
-        }
-        _ if plan.contains_outer_reference() => false,
-        LogicalPlan::Projection(projection) => is_liftable(&projection.input, only_equalities),
-        LogicalPlan::Aggregate(aggregate) => !aggregate.group_expr.is_empty() && is_liftable(&aggregate.input, true),
-        _ => false,
+/// A subquery without its outer references, and the condition on which it joins the query around it.
+pub(super) struct Joinable {
+    pub plan: LogicalPlan,
+    pub condition: Expr,
+}
+
+impl Joinable {
+    pub(super) fn of(lifted: Lifted, outer: &LogicalPlan) -> Result<Self> {
+        Ok(Self { plan: lifted.plan, condition: bound_to(balanced(lifted.conditions, Operator::And), outer)? })
     }
+}
+
+/// Makes plain columns of the outer references, for an expression that has moved up to a join with `outer`.
+pub(super) fn bound_to(expr: Expr, outer: &LogicalPlan) -> Result<Expr> {
+    let bind = |node: Expr| match node {
+        Expr::OuterReferenceColumn(_, column) if outer.schema().has_column(&column) => {
+            Ok(Transformed::yes(Expr::Column(column)))
+        }
+        Expr::OuterReferenceColumn(..) => Err(cannot_decorrelate().into()),
+        other => Ok(Transformed::no(other)),
+    };
+    Ok(expr.transform_up(bind).data()?)
+}
+
+/// The results of an aggregation without keys, above a left join that has padded them where there were no rows.
+/// A count of no rows is 0, and each other aggregate that DataFusion computes for us is NULL.
+pub(super) fn results_or_empty(aggregate: &Aggregate) -> Vec<Expr> {
+    let result = |(expr, name): (&Expr, Column)| match expr.clone().unalias() {
+        Expr::AggregateFunction(call) if call.func.name() == "count" => {
+            case(vec![(column(&name.name).is_null(), lit(0i64))], Some(column(&name.name))).alias(name.name)
+        }
+        _ => Expr::Column(name),
+    };
+    aggregate.aggr_expr.iter().zip(aggregate.schema.columns()).map(result).collect()
 }
 
 /// Whether each of the plan's rows comes from one outer row by itself, so that no distinct values are needed.
@@ -119,22 +128,10 @@ impl Domain {
     }
 }
 
-fn filtered(plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
-    Ok(LogicalPlan::Filter(Filter::try_new(condition, Arc::new(plan))?))
-}
-
 impl Analyzer<'_> {
-    /// `inner` without its references to `outer`, and the condition on which the two join.
-    pub(super) fn decorrelated(&self, outer: &LogicalPlan, inner: LogicalPlan) -> Result<(LogicalPlan, Expr)> {
-        if !is_correlated(&inner) {
-            return Ok((inner, lit(true)));
-        }
-        if is_liftable(&inner, false) {
-            let mut pull_up = PullUpCorrelatedExpr::new();
-            let lifted = inner.clone().rewrite(&mut pull_up).data()?;
-            if pull_up.can_pull_up && !is_correlated(&lifted) {
-                return Ok((lifted, balanced(pull_up.join_filters, Operator::And)));
-            }
+    pub(super) fn decorrelated(&self, outer: &LogicalPlan, inner: &LogicalPlan) -> Result<Joinable> {
+        if let Some(lifted) = self.lifted(inner)? {
+            return Joinable::of(lifted, outer);
         }
         // The outer plan runs twice, so it must give the same rows twice.
         let is_random = outer.exists(|node| Ok(node.expressions().iter().any(Expr::is_volatile)))?;
@@ -155,8 +152,8 @@ impl Analyzer<'_> {
             }
             plan => LogicalPlanBuilder::new(plan).distinct()?.build()?,
         };
-        let pushed = self.push(&inner, &Domain { plan, columns }, false)?;
-        Ok((pushed.plan, same_values(&values, &pushed.keys)))
+        let pushed = self.push(inner, &Domain { plan, columns }, false)?;
+        Ok(Joinable { plan: pushed.plan, condition: same_values(&values, &pushed.keys) })
     }
 
     /// The inner join of `outer` with an `inner` that [`is_row_by_row`].
@@ -192,8 +189,8 @@ impl Analyzer<'_> {
             LogicalPlan::Union(union) => return self.push_union(union, domain),
             _ => *plan.inputs().first().ok_or_else(cannot_decorrelate)?,
         };
-        let needs_order =
-            matches!(plan, LogicalPlan::Limit(_)) || (keeps_order && matches!(plan, LogicalPlan::Projection(_)));
+        let passes_order_on = matches!(plan, LogicalPlan::Projection(_) | LogicalPlan::Filter(_));
+        let needs_order = matches!(plan, LogicalPlan::Limit(_)) || (keeps_order && passes_order_on);
         let Pushed { plan: input, keys, mut order } = self.push(input, domain, needs_order)?;
         let plan = match plan {
             LogicalPlan::Projection(projection) => {
@@ -203,10 +200,14 @@ impl Analyzer<'_> {
                 }
                 project(input, exprs)?
             }
-            LogicalPlan::Filter(filter) => filtered(input, domain.bind(&filter.predicate, &keys)?)?,
-            LogicalPlan::Sort(sort) => {
-                order = if keeps_order { sort.expr.clone() } else { Vec::new() };
+            LogicalPlan::Filter(filter) => filtered_by(input, vec![domain.bind(&filter.predicate, &keys)?])?,
+            LogicalPlan::Sort(sort) if keeps_order => {
+                order = sort.expr.clone();
                 input
+            }
+            // Sorting all rows also sorts those of each key, for an aggregate above that sees their order.
+            LogicalPlan::Sort(sort) => {
+                LogicalPlan::Sort(Sort { expr: sort.expr.clone(), input: Arc::new(input), fetch: None })
             }
             LogicalPlan::Limit(limit) => self.limit_each(input, limit, &keys, std::mem::take(&mut order))?,
             LogicalPlan::Distinct(Distinct::All(_)) => LogicalPlanBuilder::new(input).distinct()?.build()?,
@@ -248,7 +249,7 @@ impl Analyzer<'_> {
         let last = count.map_or(u64::MAX, |count| (skipped + count) as u64);
         let is_kept = column(&name).gt(lit(skipped as u64)).and(column(&name).lt_eq(lit(last)));
         project(
-            filtered(self.windows(input, vec![(number.into(), name)])?, is_kept)?,
+            filtered_by(self.windows(input, vec![(number.into(), name)])?, vec![is_kept])?,
             [columns_of(&limit.input), keys.to_vec()].concat(),
         )
     }
@@ -271,19 +272,7 @@ impl Analyzer<'_> {
             return Ok(Pushed { plan, keys, order: Vec::new() });
         }
         let all = self.instance(domain)?;
-        let result = |(expr, name): (&Expr, Column)| match expr.clone().unalias() {
-            Expr::AggregateFunction(call) if call.func.name() == "count" => {
-                case(vec![(column(&name.name).is_null(), lit(0i64))], Some(column(&name.name))).alias(name.name)
-            }
-            _ => Expr::Column(name),
-        };
-        let results = aggregate
-            .aggr_expr
-            .iter()
-            .zip(aggregate.schema.columns())
-            .map(result)
-            .chain(all.keys.iter().cloned())
-            .collect();
+        let results = [results_or_empty(aggregate), all.keys.clone()].concat();
         Ok(Pushed {
             plan: project(join_plans(all.plan, plan, JoinType::Left, same_values(&all.keys, &keys))?, results)?,
             ..all

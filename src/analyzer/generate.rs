@@ -80,7 +80,7 @@ impl Analyzer<'_> {
 
     pub(super) fn generate(&self, plan: LogicalPlan, generator: Generator) -> Result<LogicalPlan> {
         let mut rows = [generator.rows.expr.alias(&generator.row_column)];
-        let (kept, plan) = (columns_of(&plan), super::frame::keeping_order(plan));
+        let kept = columns_of(&plan);
         let plan = project(self.decide_subqueries(plan, &mut rows)?, [&kept[..], &rows].concat())?;
         let options = UnnestOptions::new().with_null_handling(if generator.outer {
             NullHandling::PreserveAndExpandEmpty

@@ -164,6 +164,8 @@ impl Analyzer<'_> {
         let mut key_columns = groups.keys.clone();
         let mut group_by = Vec::new();
         match &groups.sets {
+            // The empty set by itself is no grouping, so it has its row even if the input has none.
+            Some(sets) if sets.len() == 1 && groups.keys.is_empty() && block.groupings.borrow().is_empty() => {}
             Some(sets) => (plan, group_by) = self.expand(plan, &groups.keys, sets, &mut key_columns, block)?,
             None if block.groupings.borrow().is_empty() => {}
             None => bail!(

@@ -119,8 +119,8 @@ impl Analyzer<'_> {
         if kind == JoinKind::Inner && is_row_by_row(&right) {
             return self.filter(self.joined_row_by_row(left, &right)?, condition);
         }
-        let (right, correlation) = self.decorrelated(&left, right)?;
-        self.joined(left, right, kind, condition.and(correlation))
+        let right = self.decorrelated(&left, &right)?;
+        self.joined(left, right.plan, kind, condition.and(right.condition))
     }
 
     fn joined(&self, left: LogicalPlan, right: LogicalPlan, kind: JoinKind, condition: Expr) -> Result<LogicalPlan> {

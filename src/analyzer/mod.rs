@@ -16,6 +16,7 @@ mod grouping;
 pub(crate) mod information_schema;
 mod join;
 mod lambda;
+mod lift;
 mod limit;
 mod limits;
 mod origin;
@@ -33,6 +34,7 @@ mod stored;
 mod stream;
 mod structs;
 mod subquery;
+mod subquery_joins;
 mod time_window;
 mod user_function;
 mod values;
@@ -42,7 +44,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{LogicalPlan, SortExpr};
 
 pub(crate) use assignment::{Matching, sorted_for_buckets};
 pub(crate) use defaults::{default_of, expand_defaults, with_backfill};
@@ -70,6 +72,8 @@ pub(crate) struct Analyzed {
     /// As `spark_partition_id` counts them.
     pub partitions: i32,
     attributes: Vec<Attribute>,
+    /// The hidden columns by which a `sortWithinPartitions` sorts first.
+    partition_keys: Vec<SortExpr>,
 }
 
 /// What a plan names, through views and functions too.
@@ -102,14 +106,23 @@ struct Analyzer<'a> {
     uses: RefCell<Uses>,
     /// What tells each table and view that it has met from another state of the same, for caches.
     read: RefCell<Vec<String>>,
+    partition_keys: RefCell<Vec<SortExpr>>,
     /// `None` for an expression outside any query.
     actor: Option<Arc<Actor>>,
 }
 
 impl<'a> Analyzer<'a> {
     fn new(state: &'a SessionState, sources: Sources, actor: Option<Arc<Actor>>) -> Self {
-        let (last_id, growth, uses, read) = Default::default();
-        Self { state, sources, last_id, growth, uses, read, actor }
+        Self {
+            state,
+            sources,
+            last_id: Cell::default(),
+            growth: limits::Growth::default(),
+            uses: RefCell::default(),
+            read: RefCell::default(),
+            partition_keys: RefCell::default(),
+            actor,
+        }
     }
 }
 
@@ -127,6 +140,7 @@ pub(crate) async fn analyze(plan: &Plan, state: &SessionState, warehouse: &Arc<W
         uses: analyzer.uses.into_inner(),
         partitions,
         attributes: relation.attributes,
+        partition_keys: analyzer.partition_keys.into_inner(),
     })
 }
 

@@ -35,11 +35,7 @@ impl Analyzer<'_> {
         inputs: &[Plan],
         env: &Env,
     ) -> Result<Relation> {
-        let input = |plan: &Plan| match plan {
-            Plan::Tagged(..) if operator == SetOperator::Union => self.relation(plan, env).map(Relation::in_order),
-            _ => self.relation(plan, env),
-        };
-        self.combined(operator, all, inputs.iter().map(input).collect::<Result<_>>()?, env)
+        self.combined(operator, all, inputs.iter().map(|plan| self.relation(plan, env)).collect::<Result<_>>()?, env)
     }
 
     pub(super) fn combined(

@@ -1,32 +1,23 @@
-//! Subqueries in expressions.
-//!
-//! DataFusion joins `EXISTS` and `IN` only where they are a whole condition of a filter, and its `NOT IN` does not
-//! always heed NULL. Everywhere else they become mark joins here.
+//! Resolves the subqueries in expressions. [`super::subquery_joins`] later joins them to the plan around them.
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::functions_aggregate::count::count;
 use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::expr::{Exists, InSubquery};
-use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
-use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::logical_expr::{
-    Aggregate, Expr, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, lit,
-};
+use datafusion::logical_expr::logical_plan::FetchType;
+use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, LogicalPlanBuilder, Subquery, lit};
 
 use super::Analyzer;
-use super::decorrelate::{cannot_decorrelate, is_correlated, is_liftable};
-use super::join::join_plans;
-use super::relation::{Attribute, Relation, column, columns_of, project};
+use super::decorrelate::is_correlated;
+use super::relation::{Attribute, Relation, column, project};
 use super::scope::Scope;
 use crate::error::{Result, bail};
 use crate::functions::Typed;
 use crate::functions::collection::construct::row;
 use crate::functions::conditional::{maybe_null, only_row};
-use crate::functions::kernel::draw_of;
-use crate::functions::predicate::{balanced, comparable_pair};
-use crate::functions::typed::{has_subquery, subquery_of};
+use crate::functions::predicate::comparable_pair;
 use crate::plan::{self, Plan};
 use crate::types::DataType;
 
@@ -34,30 +25,15 @@ fn subquery(plan: LogicalPlan) -> Subquery {
     Subquery { outer_ref_columns: plan.all_out_ref_exprs(), subquery: Arc::new(plan), spans: Default::default() }
 }
 
-/// Whether DataFusion's optimizer joins this condition of a filter, and rightly.
-fn is_native(condition: &Expr) -> bool {
-    match condition {
-        Expr::Exists(test) => is_liftable(&test.subquery.subquery, false),
-        Expr::Not(inner) => matches!(**inner, Expr::Exists(_)) && is_native(inner),
-        Expr::InSubquery(InSubquery { expr, subquery: Subquery { subquery, .. }, negated: false }) => {
-            subquery.schema().fields().len() == 1
-                && expr.any_column_refs()
-                && !has_subquery(expr)
-                && is_liftable(subquery, false)
-        }
-        _ => false,
-    }
-}
-
-/// The same for a subquery used as a value: one aggregate, correlated by equalities.
-fn is_native_value(plan: &LogicalPlan) -> bool {
+/// DataFusion's own `max_rows` goes by unique keys that do not hold, and gives a full join of two rows one row.
+fn has_one_row_at_most(plan: &LogicalPlan) -> bool {
     match plan {
-        _ if !is_correlated(plan) => true,
-        _ if plan.contains_outer_reference() => false,
-        LogicalPlan::Projection(projection) => {
-            !projection.expr.iter().any(has_subquery) && is_native_value(&projection.input)
+        LogicalPlan::EmptyRelation(_) => true,
+        LogicalPlan::Aggregate(aggregate) => aggregate.group_expr.is_empty(),
+        LogicalPlan::Limit(limit) => matches!(limit.get_fetch_type(), Ok(FetchType::Literal(Some(0 | 1)))),
+        LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Sort(_) => {
+            plan.inputs().into_iter().all(has_one_row_at_most)
         }
-        LogicalPlan::Aggregate(aggregate) => aggregate.group_expr.is_empty() && is_liftable(&aggregate.input, true),
         _ => false,
     }
 }
@@ -94,7 +70,8 @@ impl Analyzer<'_> {
         };
         let (data_type, sql) = (result.value.data_type.clone(), shown("scalarsubquery", &plan, scope)?);
         // A join would repeat the outer row where Spark has an error.
-        if !plan.all_out_ref_exprs().is_empty() && plan.max_rows() != Some(1) {
+        let is_joined = is_correlated(&plan);
+        if is_joined && !has_one_row_at_most(&plan) {
             let (value, rows) = (self.fresh_name("value"), self.fresh_name("rows"));
             let aggregates = vec![
                 first_value_udaf().call(vec![result.value.expr.clone()]).alias(&value),
@@ -114,7 +91,8 @@ impl Analyzer<'_> {
                 only_row(Typed::new(Expr::ScalarSubquery(subquery(plan)), both.data_type, true), scope.context());
             return Ok(Typed { sql, ..value });
         }
-        let value = maybe_null(Typed::new(Expr::ScalarSubquery(subquery(plan)), data_type, true), scope.context());
+        let value = Typed::new(Expr::ScalarSubquery(subquery(plan)), data_type, true);
+        let value = if is_joined { value } else { maybe_null(value, scope.context()) };
         Ok(Typed { sql, ..value })
     }
 
@@ -124,7 +102,7 @@ impl Analyzer<'_> {
         Ok(Typed { sql, ..Typed::new(Expr::Exists(test), DataType::Boolean, false) })
     }
 
-    /// Several values travel as one struct, which [`Self::membership`] takes apart.
+    /// Several values travel as one struct, which is taken apart when the subquery is joined.
     pub(super) fn in_subquery(&self, values: &[plan::Expr], plan: &Plan, scope: &Scope) -> Result<Typed> {
         let (values, inner) = (self.arguments(values, scope)?, self.inner_query(plan, scope)?);
         if values.len() != inner.attributes.len() {
@@ -160,133 +138,5 @@ impl Analyzer<'_> {
         }
         let test = InSubquery::new(Box::new(needle.expr), subquery(candidates), false);
         Ok(Typed { sql, ..Typed::new(Expr::InSubquery(test), DataType::Boolean, nullable) })
-    }
-
-    pub(super) fn filter(&self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
-        let mut conditions = split_conjunction_owned(condition);
-        for condition in conditions.iter_mut().filter(|condition| !is_native(condition)) {
-            plan = self.decide_subqueries(plan, std::slice::from_mut(condition))?;
-        }
-        Ok(LogicalPlan::Filter(Filter::try_new(balanced(conditions, Operator::And), Arc::new(plan))?))
-    }
-
-    /// Joins to the plan each subquery of `exprs` that DataFusion would not, and puts its result in its place.
-    /// A random value becomes a column too, since an expression may hold several copies of its call.
-    pub(super) fn decide_subqueries(&self, plan: LogicalPlan, exprs: &mut [Expr]) -> Result<LogicalPlan> {
-        let outer = plan.clone();
-        self.replace_subqueries(plan, exprs, |plan, node| {
-            let decorrelated = |subquery: &Subquery| self.decorrelated(&outer, LogicalPlan::clone(&subquery.subquery));
-            Ok(Transformed::yes(match (draw_of(&node), node) {
-                (_, Expr::Exists(test)) => self.mark(plan, &decorrelated(&test.subquery)?, lit(true))?,
-                (_, Expr::InSubquery(test)) => self.membership(plan, &decorrelated(&test.subquery)?, test)?,
-                (_, Expr::ScalarSubquery(value)) if !is_native_value(&value.subquery) => {
-                    let (inner, condition) = decorrelated(&value)?;
-                    let name = self.fresh_name("value");
-                    let kept = columns_of(plan)
-                        .into_iter()
-                        .chain(columns_of(&value.subquery).pop().map(|result| result.alias(&name)))
-                        .collect();
-                    *plan = project(join_plans(std::mem::take(plan), inner, JoinType::Left, condition)?, kept)?;
-                    column(&name)
-                }
-                (Some(draw), node) => {
-                    let name = format!("drawn#{draw}");
-                    if !plan.schema().has_column_with_unqualified_name(&name) {
-                        let all = [columns_of(plan), vec![node.alias(&name)]].concat();
-                        *plan = project(std::mem::take(plan), all)?;
-                    }
-                    column(&name)
-                }
-                (None, other) => return Ok(Transformed::no(other)),
-            }))
-        })
-    }
-
-    /// Makes each subquery in the condition of an outer join a column of the one side that it uses.
-    pub(super) fn subqueries_by_side(
-        &self,
-        mut sides: [LogicalPlan; 2],
-        condition: Expr,
-    ) -> Result<([LogicalPlan; 2], Expr)> {
-        let replace = |mut node: Expr| {
-            let Some(subquery) = subquery_of(&node) else { return Ok(Transformed::no(node)) };
-            let outer: Vec<Expr> = subquery.outer_ref_columns.iter().cloned().map(strip_outer_reference).collect();
-            let used: Vec<_> = outer.iter().chain([&node]).flat_map(Expr::column_refs).cloned().collect();
-            let side = sides
-                .iter_mut()
-                .find(|side| used.iter().all(|column| side.schema().has_column(column)))
-                .ok_or_else(cannot_decorrelate)?;
-            *side = self.materialize(std::mem::take(side), [&mut node])?;
-            Ok(Transformed::yes(node))
-        };
-        let condition = condition.transform_up(replace).data()?;
-        Ok((sides, condition))
-    }
-
-    /// Makes a column of every subquery, for operators that can hold none.
-    pub(super) fn materialize_subqueries(&self, plan: LogicalPlan, exprs: &mut [Expr]) -> Result<LogicalPlan> {
-        self.replace_subqueries(plan, exprs, |plan, mut node| {
-            let is_subquery = subquery_of(&node).is_some();
-            if is_subquery {
-                *plan = self.materialize(std::mem::take(plan), [&mut node])?;
-            }
-            Ok(Transformed::new_transformed(node, is_subquery))
-        })
-    }
-
-    fn replace_subqueries(
-        &self,
-        mut plan: LogicalPlan,
-        exprs: &mut [Expr],
-        replace: impl Fn(&mut LogicalPlan, Expr) -> Result<Transformed<Expr>>,
-    ) -> Result<LogicalPlan> {
-        for expr in exprs {
-            *expr = std::mem::take(expr).transform_up(|node| Ok(replace(&mut plan, node)?)).data()?;
-        }
-        Ok(plan)
-    }
-
-    /// As in Spark, this is never NULL: where a row might match but for its NULLs, both `IN` and `NOT IN` are false.
-    fn membership(&self, plan: &mut LogicalPlan, inner: &(LogicalPlan, Expr), test: InSubquery) -> Result<Expr> {
-        let candidates = columns_of(&test.subquery.subquery);
-        let needles = match *test.expr {
-            Expr::ScalarFunction(row) if candidates.len() > 1 => row.args,
-            needle => vec![needle],
-        };
-        let equal = balanced(
-            needles.iter().zip(&candidates).map(|(needle, candidate)| needle.clone().eq(candidate.clone())).collect(),
-            Operator::And,
-        );
-        let found = self.mark(plan, inner, equal.clone())?;
-        if !test.negated {
-            return Ok(found);
-        }
-        let unknown = match (needles.as_slice(), candidates.as_slice()) {
-            // Two marks that each need one row, where the general test compares every pair.
-            ([needle], [candidate]) => {
-                let has_null = self.mark(plan, inner, candidate.clone().is_null())?;
-                has_null.or(needle.clone().is_null().and(self.mark(plan, inner, lit(true))?))
-            }
-            _ => self.mark(plan, inner, equal.is_null())?,
-        };
-        Ok(!found.or(unknown))
-    }
-
-    /// Adds a column that tells whether a subquery, given with the condition that joins it, has a row that passes `test`.
-    fn mark(&self, plan: &mut LogicalPlan, (inner, correlation): &(LogicalPlan, Expr), test: Expr) -> Result<Expr> {
-        let (mut inner, mut condition) = (inner.clone(), correlation.clone().and(test));
-        if condition.column_refs().iter().all(|used| inner.schema().has_column(used)) {
-            inner = LogicalPlanBuilder::new(inner)
-                .filter(std::mem::replace(&mut condition, lit(true)))?
-                .limit(0, Some(1))?
-                .build()?;
-        }
-        let name = self.fresh_name("found");
-        let joined = join_plans(std::mem::take(plan), inner, JoinType::LeftMark, condition)?;
-        let mut columns = columns_of(&joined);
-        let mark = columns.pop().map(|mark| mark.alias(&name));
-        columns.extend(mark);
-        *plan = project(joined, columns)?;
-        Ok(column(&name))
     }
 }

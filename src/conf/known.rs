@@ -81,6 +81,7 @@ pub(crate) const TRANSPOSE_VALUES: Setting = session("spark.sql.transposeMaxValu
 pub(crate) const SHUFFLE_PARTITIONS: Setting = session("spark.sql.shuffle.partitions", "200", Values::Count);
 pub(crate) const TIMEOUT: Setting = session("skep.queries.timeout", "0", Values::Timeout);
 pub(crate) const PREFER_SPILLING: Setting = session("skep.sql.preferSpilling", "false", Values::Boolean);
+pub(crate) const REWRITES: Setting = session("skep.sql.rewrites", "true", Values::Boolean);
 pub(crate) const CLUSTER_MODE: Setting =
     session("skep.cluster.mode", "auto", Values::OneOf(&["auto", "always", "never"]));
 pub(crate) const CLUSTER_MIN_SIZE: Setting = session("skep.cluster.minSize", "256m", Values::SizeOrZero);
@@ -178,6 +179,7 @@ pub(crate) static SETTINGS: &[Setting] = &[
     TRANSPOSE_VALUES,
     TIMEOUT,
     PREFER_SPILLING,
+    REWRITES,
     CLUSTER_MODE,
     CLUSTER_MIN_SIZE,
     SPLIT_SIZE,

@@ -6,7 +6,6 @@ mod checkpoints;
 #[cfg(feature = "cluster")]
 pub(crate) mod cluster;
 mod compact;
-mod filters;
 mod generated;
 pub(crate) mod hooks;
 mod join;
@@ -53,12 +52,13 @@ pub(crate) use hooks::Hooks;
 pub(crate) use machine::{total_memory, used_memory};
 pub(crate) use profile::{Operator, Profile};
 pub(crate) use queue::{Queue, Turn};
+pub(crate) use rules::is_sorted;
 pub(crate) use run::BytesScanned;
 pub(crate) use stage::{Stage, Staged, stream_not_started};
 pub use trace::Phase;
 pub(crate) use trace::{Record, Trace};
 
-use crate::conf::{CACHE_SIZE, Conf, MEMORY_LIMIT, PREFER_SPILLING};
+use crate::conf::{CACHE_SIZE, Conf, MEMORY_LIMIT, PREFER_SPILLING, REWRITES};
 use crate::error::{Result, bail};
 use crate::functions::short_circuit::guard;
 use crate::storage::{BatchBytes, FileCache, Warehouse};
@@ -66,6 +66,7 @@ use hooks::Planner;
 use memory::Memory;
 use order::Survey;
 use placement::Placement;
+use rules::Rewrites;
 use spill::SpillFolder;
 use spilling::{Spilling, without_distinct_sets};
 
@@ -101,6 +102,7 @@ pub(crate) struct Prepared {
     pub optimized: LogicalPlan,
     pub physical: Arc<dyn ExecutionPlan>,
     pub placement: Placement,
+    rewrites: Rewrites,
     spilling: Spilling,
     hooks: Arc<Hooks>,
 }
@@ -137,17 +139,16 @@ impl SharedState {
         config.options_mut().execution.sort_spill_reservation_bytes = 0;
         // A file for each batch that a repartitioning spills: it can wait for ever on one that is left open.
         config.options_mut().execution.max_spill_file_size_bytes = ConfigNonZeroUsize::try_new(1)?;
-        // One table serves all threads of a join, and the joins hand their keys to the scans themselves.
+        // One table serves all threads of a join.
         config.options_mut().optimizer.repartition_joins = false;
-        config.options_mut().optimizer.enable_join_dynamic_filter_pushdown = false;
-        config.options_mut().execution.use_row_number_estimates_to_optimize_partitioning = true;
-        // No functions are registered: a plan's expressions hold theirs.
+        // No functions are registered: a plan's expressions hold theirs. `rules::optimized` runs the logical rules.
         let engine = SessionStateBuilder::new()
             .with_config(config)
             .with_runtime_env(Arc::new(runtime.clone()))
             .with_query_planner(Arc::new(Planner(Arc::default())))
-            .with_optimizer_rules(rules::optimizer_rules())
-            .with_physical_optimizer_rules(rules::physical_rules(Spilling::Usual))
+            .with_analyzer_rules(Vec::new())
+            .with_optimizer_rules(Vec::new())
+            .with_physical_optimizer_rules(rules::physical_rules(Rewrites::On, Spilling::Usual))
             .build();
         let mut sequential = engine.clone();
         sequential.config_mut().options_mut().execution.target_partitions = 1;
@@ -192,22 +193,19 @@ impl SharedState {
         hooks: &Arc<Hooks>,
         trace: &Trace,
     ) -> Result<Prepared> {
-        let optimized = trace.timed(Phase::Optimization, self.optimized(plan, hooks)).await?;
+        let rewrites = if conf.is(&REWRITES, "true") { Rewrites::On } else { Rewrites::Off };
+        let optimized = trace.timed(Phase::Optimization, self.optimized(plan, rewrites, hooks)).await?;
         trace.note(|record| record.optimized = Some(optimized.clone()));
         let spilling = if conf.is(&PREFER_SPILLING, "true") { Spilling::Most } else { Spilling::Usual };
-        let physical = trace.timed(Phase::Planning, self.physical(&optimized, spilling, hooks)).await?;
+        let physical = trace.timed(Phase::Planning, self.physical(&optimized, rewrites, spilling, hooks)).await?;
         trace.note(|record| record.physical = Some(physical.clone()));
-        Ok(Prepared { physical, optimized, placement: Placement::OneMachine, spilling, hooks: hooks.clone() })
+        Ok(Prepared { physical, optimized, placement: Placement::OneMachine, rewrites, spilling, hooks: hooks.clone() })
     }
 
-    async fn optimized(&self, plan: &LogicalPlan, hooks: &Hooks) -> Result<LogicalPlan> {
-        let mut engine = Cow::Borrowed(&self.engine);
-        if hooks.rules().next().is_some() {
-            let builder = SessionStateBuilder::new_from_existing(self.engine.clone());
-            engine = Cow::Owned(hooks.rules().cloned().fold(builder, SessionStateBuilder::with_optimizer_rule).build());
-        }
-        let mut plan = scan::with_files_listed(engine.optimize(plan)?, engine.as_ref()).await?;
-        if !Survey::of(&plan)?.has_tiny_joins() {
+    async fn optimized(&self, plan: &LogicalPlan, rewrites: Rewrites, hooks: &Hooks) -> Result<LogicalPlan> {
+        let plan = rules::optimized(plan.clone(), rewrites, hooks.rules().cloned(), &self.engine)?;
+        let mut plan = scan::with_files_listed(plan, &self.engine).await?;
+        if rewrites == Rewrites::On && !Survey::of(&plan)?.has_tiny_joins() {
             plan = planning::by_cost(plan)?;
         }
         Ok(reshape::reshaped(with_short_circuits(plan)?)?)
@@ -216,18 +214,21 @@ impl SharedState {
     async fn physical(
         &self,
         plan: &LogicalPlan,
+        rewrites: Rewrites,
         spilling: Spilling,
         hooks: &Arc<Hooks>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        let (survey, mut plan) = (Survey::of(plan)?, plan.clone());
-        let mut engine = Cow::Borrowed(if survey.is_sequential() { &self.sequential } else { &self.engine });
-        if spilling != Spilling::Usual || hooks.adds_strategies() {
-            let mut builder = SessionStateBuilder::new_from_existing(engine.into_owned());
-            if spilling != Spilling::Usual {
-                builder = builder.with_physical_optimizer_rules(spilling.rules());
-            }
-            engine = Cow::Owned(builder.with_query_planner(Arc::new(Planner(hooks.clone()))).build());
+        let survey = Survey::of(plan)?;
+        let is_usual = rewrites == Rewrites::On && spilling == Spilling::Usual;
+        let has_one_thread = survey.is_sequential() || rewrites == Rewrites::Off;
+        let mut engine = Cow::Borrowed(if has_one_thread { &self.sequential } else { &self.engine });
+        if !is_usual || hooks.adds_strategies() {
+            let builder = SessionStateBuilder::new_from_existing(engine.into_owned())
+                .with_physical_optimizer_rules(rules::physical_rules(rewrites, spilling))
+                .with_query_planner(Arc::new(Planner(hooks.clone())));
+            engine = Cow::Owned(builder.build());
         }
+        let mut plan = plan.clone();
         // Random rows would differ from one reading to the next.
         if spilling != Spilling::Usual && !survey.is_volatile {
             plan = without_distinct_sets(plan)?;
@@ -235,8 +236,8 @@ impl SharedState {
         if survey.is_sequential() {
             plan = survey.in_order(plan)?;
         }
-        // Their rows cannot spill.
-        if spilling == Spilling::Usual {
+        // The rows of a result that is used again cannot spill.
+        if is_usual {
             plan = planning::computed_once(plan)?;
         }
         Ok(engine.query_planner().create_physical_plan(&plan, engine.as_ref()).await?)

@@ -183,7 +183,7 @@ impl SharedState {
         turn: Option<Arc<Turn>>,
         scanned: BytesScanned,
     ) -> Result<Batches> {
-        let Prepared { optimized, mut physical, mut spilling, hooks, .. } = prepared;
+        let Prepared { optimized, mut physical, rewrites, mut spilling, hooks, .. } = prepared;
         let mut batch_rows = shortest_batches(physical.as_ref()).unwrap_or(self.engine.config().batch_size());
         loop {
             let mut run = Run::start(&self, physical, batch_rows, scanned.clone())?;
@@ -201,7 +201,7 @@ impl SharedState {
             memory.released().await;
             // Its rows may be so wide that a few batches fill the memory.
             batch_rows = batch_rows.div_ceil(8);
-            physical = self.physical(&optimized, spilling, &hooks).await?;
+            physical = self.physical(&optimized, rewrites, spilling, &hooks).await?;
             lease.require_unbroken()?;
         }
     }

@@ -11,13 +11,12 @@ use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::{Aggregate, Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Union, lit};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::limited_distinct_aggregation::LimitedDistinctAggregation;
 use datafusion::physical_plan::joins::{HashJoinExec, SortMergeJoinExec};
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-
-use super::rules::{PhysicalRule, Plan, physical_rules};
 use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
+
+use super::rules::Plan;
 
 /// A query goes down this list for as long as it runs out of memory.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -36,19 +35,11 @@ impl Spilling {
             Self::Most => None,
         }
     }
-
-    pub(super) fn rules(self) -> Vec<PhysicalRule> {
-        let (first, last) = (Arc::new(SortJoins(self)) as PhysicalRule, Arc::new(SortWhole) as PhysicalRule);
-        let mut usual = physical_rules(self);
-        // It would choose an aggregation that fails on input that turns out to be sorted.
-        usual.retain(|rule| rule.name() != LimitedDistinctAggregation::new().name());
-        [vec![first], usual, vec![last]].concat()
-    }
 }
 
 /// A hash table cannot spill, but the sorts under a sort-merge join can.
 #[derive(Debug)]
-struct SortJoins(Spilling);
+pub(super) struct SortJoins(pub Spilling);
 
 impl PhysicalOptimizerRule for SortJoins {
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
@@ -99,9 +90,9 @@ fn most_rows(plan: &Plan) -> Option<usize> {
     plan.children().into_iter().map(most_rows).try_fold(0, |most, rows| Some(rows?.max(most)))
 }
 
-/// Nor can the heap that keeps the first rows of an order.
+/// The heap that keeps the first rows of an order cannot spill, so all rows are sorted instead.
 #[derive(Debug)]
-struct SortWhole;
+pub(super) struct SortWhole;
 
 impl PhysicalOptimizerRule for SortWhole {
     fn optimize(&self, plan: Plan, _: &ConfigOptions) -> Result<Plan> {
@@ -125,7 +116,7 @@ impl PhysicalOptimizerRule for SortWhole {
     }
 }
 
-/// Nor can one group's set of values. Each `DISTINCT` aggregate reads the input by itself, and groups by its
+/// One group's set of values cannot spill. So each `DISTINCT` aggregate reads the input by itself, and groups by its
 /// arguments first.
 pub(super) fn without_distinct_sets(plan: LogicalPlan) -> Result<LogicalPlan> {
     let in_node = |node: LogicalPlan| match &node {

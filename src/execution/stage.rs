@@ -18,20 +18,20 @@ use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNode, UserDefinedLogicalNodeCore};
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
+use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties, execute_stream,
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties, execute_stream,
 };
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use tokio::task::coop::consume_budget;
 
 use super::checkpoints::unwatched;
-use super::rules::Plan;
+use super::operator::plain_properties;
+use super::rules::{Plan, is_sorted};
 use super::run::Batches;
 use super::{Cache, Held};
 use crate::error::{Error, Result, err};
@@ -238,15 +238,26 @@ impl ExtensionPlanner for StagePlanner {
         let (Some(staged), [input]) = (node.as_any().downcast_ref::<Staged>(), inputs) else { return Ok(None) };
         let input = DefaultPhysicalPlanner::default().optimize_physical_plan(input.clone(), session, |_, _| {})?;
         let schema = staged.own_schema.as_ref().map_or_else(|| input.schema(), |schema| schema.inner().clone());
-        let (one, emission) = (Partitioning::UnknownPartitioning(1), EmissionType::Incremental);
-        let properties = PlanProperties::new(EquivalenceProperties::new(schema), one, emission, Boundedness::Bounded);
+        let is_ordered = matches!(staged.stage, Stage::InOrder | Stage::Tail(_)) || is_sorted(&staged.input);
         Ok(Some(Arc::new(StageExec {
             stage: staged.stage.clone(),
             input,
             is_sealed: true,
-            properties: properties.with_scheduling_type(SchedulingType::Cooperative).into(),
+            is_ordered,
+            properties: plain_properties(schema, 1),
         })))
     }
+}
+
+/// Reads the inputs of a union, which have one partition each, in their order.
+pub(super) fn one_after_another(union: Plan) -> Plan {
+    let properties = plain_properties(union.schema(), 1);
+    Arc::new(StageExec { stage: Stage::InOrder, input: union, is_sealed: false, is_ordered: true, properties })
+}
+
+/// Whether it is a stage whose rows come in an order that the query relies on.
+pub(super) fn gives_ordered_rows(plan: &Plan) -> bool {
+    plan.downcast_ref::<StageExec>().is_some_and(|stage| stage.is_ordered)
 }
 
 /// Shows each stage's input again, once the optimizer is done.
@@ -263,6 +274,7 @@ struct StageExec {
     stage: Stage,
     input: Plan,
     is_sealed: bool,
+    is_ordered: bool,
     properties: Arc<PlanProperties>,
 }
 

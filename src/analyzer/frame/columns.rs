@@ -168,7 +168,7 @@ impl Analyzer<'_> {
                 None => Expr::Constant(Value::Null, field.data_type.clone()).alias(&field.name),
             };
             let items = all.fields().iter().map(item).collect();
-            Ok(self.projected(side, items, &[], env)?.relation.in_order())
+            Ok(self.projected(side, items, &[], env)?.relation)
         };
         let inputs = sides.into_iter().map(aligned).collect::<Result<_>>()?;
         Ok(self.combined(crate::plan::SetOperator::Union, true, inputs, env)?.into())

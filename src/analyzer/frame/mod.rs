@@ -13,7 +13,7 @@ use std::collections::HashSet;
 use datafusion::logical_expr::Expr as Resolved;
 
 pub(super) use partitions::{partition_of, slice_of};
-pub(super) use stages::{keeping_draws, keeping_order};
+pub(super) use stages::keeping_draws;
 
 use super::Analyzer;
 use super::relation::{Attribute, Relation, column, project};
@@ -24,10 +24,6 @@ use crate::execution::Stage;
 use crate::functions::{self, Kind};
 use crate::plan::{Direction, Expr, Grouping, Node, Operation, Order, Plan, Select, SortKey, Step};
 use crate::types::same_name;
-
-/// The aggregates whose result depends on the order of the rows.
-const ORDERED: [&str; 9] =
-    ["any_value", "array_agg", "collect_list", "first", "first_value", "last", "last_value", "listagg", "string_agg"];
 
 pub(super) struct Frame {
     pub relation: Relation,
@@ -136,8 +132,7 @@ impl Analyzer<'_> {
                 let sortable = input.columns().filter(|(_, column)| column.value.data_type.is_orderable());
                 let keys: Vec<_> =
                     sortable.map(|(expr, _)| SortKey { expr, direction: Direction::ASCENDING }).collect();
-                let sorted = self.sorted_frame(input, &keys, true, env)?;
-                return Ok(Frame { relation: sorted.relation.in_order(), ..sorted });
+                return self.sorted_frame(input, &keys, true, env);
             }
             Operation::Limit(rows) => return self.limited(input, None, Some(*rows), env),
             Operation::Offset(rows) => return self.limited(input, Some(*rows), None, env),
@@ -147,10 +142,7 @@ impl Analyzer<'_> {
                 return self.deduplicated(input, names.as_deref(), env);
             }
             Operation::Aggregate { keys, sets, aggregates } => {
-                let is_ordered =
-                    calls(&operation.exprs(), |call| ORDERED.contains(&call.name.as_str()) || call.function.is_some());
-                let input = if is_ordered { input.relation.in_order() } else { input.relation };
-                return self.selected_frame(input.into(), &grouped(keys, sets, aggregates), &[], env);
+                return self.selected_frame(input.relation.into(), &grouped(keys, sets, aggregates), &[], env);
             }
             Operation::Unpivot { ids, values, names } => self.unpivoted(&input, ids, values.as_deref(), names, env)?,
             Operation::UnionByName { other, allows_missing } => {

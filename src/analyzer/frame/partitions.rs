@@ -105,6 +105,7 @@ impl Analyzer<'_> {
         if !block.aggregates.borrow().is_empty() || !block.groupings.borrow().is_empty() {
             bail!(UNSUPPORTED_EXPR_FOR_OPERATOR, "A sort can use an aggregate only directly after an aggregation.");
         }
+        self.partition_keys.borrow_mut().extend(partition.and(keys.first().cloned()));
         input.relation.plan = self.sorted(self.windows(input.relation.plan, block.windows.take())?, keys)?;
         if !within_partitions {
             input.relation.forget_partitions();

@@ -56,10 +56,7 @@ impl Analyzer<'_> {
         require_comparable(visible.iter().filter(|column| is_key(column)))?;
         let (width, mut columns) = (visible.len(), [visible, input.dropped].concat());
         let attributes = columns.iter().map(|column| Attribute { hidden: false, ..column.clone() }).collect();
-        let mut relation = Relation { plan: input.relation.plan, attributes };
-        if keys.contains(&false) {
-            relation = relation.in_order();
-        }
+        let relation = Relation { plan: input.relation.plan, attributes };
         let each = || (1..).map(Expr::Position).zip(&keys);
         let mut select =
             grouped(&each().filter_map(|(value, is_key)| is_key.then_some(value)).collect::<Vec<_>>(), &None, &[]);

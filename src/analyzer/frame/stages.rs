@@ -8,25 +8,9 @@ use crate::analyzer::Analyzer;
 use crate::analyzer::relation::{Attribute, Relation, column, project};
 use crate::analyzer::scope::Env;
 use crate::error::{Result, bail};
-use crate::execution::{Cache, Held, Stage};
+use crate::execution::{Cache, Held, Stage, is_sorted};
 use crate::functions::{Typed, UserFunction};
 use crate::types::StructField;
-
-/// The optimizer would drop a sort whose rows go on to a generator, an aggregation or a union.
-pub(in crate::analyzer) fn keeping_order(plan: LogicalPlan) -> LogicalPlan {
-    let mut below = &plan;
-    while let (LogicalPlan::Projection(_) | LogicalPlan::Filter(_), [next]) = (below, &below.inputs()[..]) {
-        below = next;
-    }
-    let is_sorted = matches!(below, LogicalPlan::Sort(_)) && plan.all_out_ref_exprs().is_empty();
-    if is_sorted { Stage::InOrder.over(plan) } else { plan }
-}
-
-impl Relation {
-    pub(in crate::analyzer) fn in_order(self) -> Self {
-        Self { plan: keeping_order(self.plan), ..self }
-    }
-}
 
 /// The optimizer would filter rows before they are numbered or drawn, which would give each other values.
 pub(in crate::analyzer) fn keeping_draws(plan: LogicalPlan, draws: bool, env: &Env) -> LogicalPlan {
@@ -57,7 +41,12 @@ impl Analyzer<'_> {
         let types: Vec<_> = input.attributes.iter().map(|attribute| &attribute.value.data_type).collect();
         let version = crate::access::digest(&[format!("{types:?}{:?}", &self.read.borrow()[read..]).as_bytes()]);
         let plan = match cache.rows_at(&version) {
-            Some(rows) => Stage::Replay(rows).giving(plan.schema().clone(), LogicalPlanBuilder::empty(false).build()?),
+            Some(rows) => {
+                let replay =
+                    Stage::Replay(rows).giving(plan.schema().clone(), LogicalPlanBuilder::empty(false).build()?);
+                // The sort is no longer in the plan, but its order still counts.
+                if is_sorted(&plan) { Stage::InOrder.over(replay) } else { replay }
+            }
             None => Stage::Keep(cache.clone(), version).over(plan),
         };
         Ok(Relation { plan, ..input })

@@ -29,7 +29,7 @@ use crate::error::{Error, Result, err};
 use crate::execution::aggregation::partial::PartialAggregation;
 use crate::execution::compact::compact;
 use crate::execution::placement::Placement;
-use crate::execution::rules::Plan;
+use crate::execution::rules::{Plan, Rewrites};
 use crate::execution::scan::Listed;
 use crate::execution::{BytesScanned, Generated, Prepared, SharedState};
 use crate::functions::portable::PackedExpr;
@@ -161,10 +161,13 @@ impl Task {
             sources.push((table, condition));
         }
         let (optimized, spilling, hooks) = (work.plan.unpack(sources)?, work.spilling, Arc::default());
-        let (schema, physical) =
-            (travelling(optimized.schema().as_arrow()), shared.physical(&optimized, spilling, &hooks).await?);
+        let (schema, physical) = (
+            travelling(optimized.schema().as_arrow()),
+            shared.physical(&optimized, Rewrites::On, spilling, &hooks).await?,
+        );
         let physical = PartialAggregation::replacing(&physical).filter(|_| work.is_partial).unwrap_or(physical);
-        let prepared = Prepared { optimized, physical, placement: Placement::OneMachine, spilling, hooks };
+        let prepared =
+            Prepared { optimized, physical, placement: Placement::OneMachine, rewrites: Rewrites::On, spilling, hooks };
         let (rows, scanned) = shared.run(prepared, shared.warehouse.read_lease(), None);
 
         let (Runner { totals, cancelled, .. }, columns) = (self.runner.clone(), schema.clone());

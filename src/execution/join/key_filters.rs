@@ -8,13 +8,13 @@ use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::union::{InterleaveExec, UnionExec};
+use datafusion::physical_plan::union::UnionExec;
 
 use super::{HashJoin, Key};
 use crate::execution::aggregation::Aggregation;
 use crate::execution::keys::KeyFilter;
 use crate::execution::operator::with_like_inputs;
-use crate::execution::rules::Plan;
+use crate::execution::rules::{KnownOrder, Plan};
 use crate::execution::scan::ParquetScan;
 
 /// The input's column that has the same numbers.
@@ -73,7 +73,7 @@ fn sources_of(plan: &Plan, output: usize) -> Vec<(usize, usize)> {
         let is_plain = aggregate.group_expr().is_single() && aggregate.limit_options().is_none();
         aggregate.group_expr().expr().get(output).filter(|_| is_plain).map_or(Vec::new(), |(key, _)| of_input(key))
     } else if plan.is::<UnionExec>()
-        || plan.is::<InterleaveExec>()
+        || plan.is::<KnownOrder>()
         || plan.is::<RepartitionExec>()
         || plan.is::<CoalescePartitionsExec>()
         || plan.is::<SortExec>()
