@@ -219,8 +219,10 @@ class Stacks(Expressions):
         if relation.most_rows > FEW_PAIRS:
             return self.filtered(relation)
         kind = self.random.choice(relation.columns).kind
-        first = self.value(kind, relation.columns)
-        second = self.value(kind, relation.columns)
+        # `stack` takes no mixture of INT and BIGINT.
+        widest = "BIGINT" if kind == "INT" else kind
+        first = f"CAST({self.value(kind, relation.columns)} AS {widest})"
+        second = f"CAST({self.value(kind, relation.columns)} AS {widest})"
         is_full = self.condition(relation.columns, 0)
         kept = relation.columns[: MOST_COLUMNS - 2]
         label = self.fresh("STRING")

@@ -41,7 +41,6 @@ use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::optimize_unions::OptimizeUnions;
 use datafusion::optimizer::propagate_empty_relation::PropagateEmptyRelation;
 use datafusion::optimizer::push_down_limit::PushDownLimit;
-use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer, OptimizerConfig, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::combine_partial_final_agg::CombinePartialFinalAggregate;
@@ -79,8 +78,7 @@ fn analyzer_rules() -> Vec<Arc<dyn AnalyzerRule + Send + Sync>> {
 fn logical_rules(rewrites: Rewrites) -> Vec<LogicalRule> {
     if rewrites == Rewrites::Off {
         return vec![
-            Arc::new(unique_keys::ForgetUnprovenKeys),
-            Arc::new(ReplaceDistinctWithAggregate::new()),
+            Arc::new(unique_keys::DistinctAsAggregate),
             Arc::new(join_keys::FiltersAsJoinConditions),
             Arc::new(join_keys::ExtractJoinKeys),
         ];
@@ -90,9 +88,9 @@ fn logical_rules(rewrites: Rewrites) -> Vec<LogicalRule> {
         // It flattens nested unions, whose inputs our analyzer gives the same names and types.
         Arc::new(OptimizeUnions::new()),
         Arc::new(simplify::SimplifyExpressions),
-        // The next two drop a `DISTINCT` or a join's side where a key is unique, and are right if it is.
+        Arc::new(unique_keys::DistinctAsAggregate),
+        // It makes a semi join of a join whose other side is unused and repeats no row, or whose repeats do not count.
         Arc::new(unique_keys::ForgetUnprovenKeys),
-        Arc::new(ReplaceDistinctWithAggregate::new()),
         Arc::new(EliminateJoin::new()),
         Arc::new(join_keys::ExtractJoinKeys),
         // It acts only on a condition that is a literal.

@@ -10,6 +10,7 @@ const LEFT_OUT: &[(&str, &str)] = &[
     ("rewrite_set_comparison", "Spark has no `= ANY` with a subquery."),
     ("unions_to_filter", "It is an experiment, which DataFusion has switched off."),
     ("simplify_expressions", "It merges `IN` lists without regard to NULL. `simplify` hides them from it."),
+    ("replace_distinct_aggregate", "It derives false unique keys as it goes, and drops a `DISTINCT` by them."),
     ("decorrelate_predicate_subquery", "The analyzer makes joins of `IN` and `EXISTS`."),
     ("scalar_subquery_to_join", "It is wrong where an expression over the aggregates of no rows is not NULL."),
     ("decorrelate_lateral_join", "The analyzer makes plain joins of lateral ones."),

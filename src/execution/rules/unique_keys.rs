@@ -4,14 +4,16 @@
 //! unique above a generator that repeats its row. Above a join and a grouping, a key of one side seems to decide the
 //! columns of the other. Rules then drop a `DISTINCT`, a join's side or some keys of a grouping.
 //!
-//! Here a grouping's keys are unique, and stay so through the operators that neither repeat nor pad a row.
+//! Here a grouping's keys are unique, and stay so through the operators that neither repeat nor pad a row. Any rule that
+//! changes a plan derives the false keys anew, so they are forgotten directly before each rule that acts on them. Those
+//! go from the top down, and so read an input's keys before they change it.
 
 use std::sync::Arc;
 
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchemaRef, Dependency, FunctionalDependence, FunctionalDependencies};
 use datafusion::error::Result;
-use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
+use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan, LogicalPlanBuilder, Projection};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 #[derive(Debug)]
@@ -33,6 +35,29 @@ impl OptimizerRule for ForgetUnprovenKeys {
         };
         *schema = Arc::new(schema.as_ref().clone().with_functional_dependencies(proven)?);
         Ok(Transformed::yes(plan))
+    }
+}
+
+/// DataFusion has no operator for `DISTINCT` but an aggregation.
+#[derive(Debug)]
+pub(super) struct DistinctAsAggregate;
+
+impl OptimizerRule for DistinctAsAggregate {
+    fn name(&self) -> &str {
+        "DistinctAsAggregate"
+    }
+
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        Some(ApplyOrder::BottomUp)
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, _: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        let LogicalPlan::Distinct(Distinct::All(input)) = plan else { return Ok(Transformed::no(plan)) };
+        let keys = Vec::from_iter(input.schema().columns().into_iter().map(Expr::Column));
+        Ok(Transformed::yes(match keys.is_empty() {
+            true => LogicalPlanBuilder::new_from_arc(input).limit(0, Some(1))?.build()?,
+            false => LogicalPlan::Aggregate(Aggregate::try_new(input, keys, Vec::new())?),
+        }))
     }
 }
 
