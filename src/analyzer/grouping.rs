@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, ScalarValue, UnnestOptions};
 use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, LogicalPlanBuilder, cast, lit};
 
@@ -13,6 +14,7 @@ use super::relation::{Attribute, column, columns_of, project};
 use super::scope::{Clause, Scope, unresolved_column};
 use super::select::{Block, at_position, ordinal, substitute};
 use crate::error::{Result, bail, err, unsupported};
+use crate::execution::is_sorted;
 use crate::functions::Typed;
 use crate::functions::conditional::case;
 use crate::functions::typed::subquery_of;
@@ -163,9 +165,21 @@ impl Analyzer<'_> {
         let mut plan = self.materialize_subqueries(plan, &mut aggregates)?;
         let mut key_columns = groups.keys.clone();
         let mut group_by = Vec::new();
+        let is_of_all = |(args, _): &(Vec<Typed>, String)| args.is_empty();
         match &groups.sets {
             // The empty set by itself is no grouping, so it has its row even if the input has none.
-            Some(sets) if sets.len() == 1 && groups.keys.is_empty() && block.groupings.borrow().is_empty() => {}
+            Some(sets)
+                if sets.len() == 1 && groups.keys.is_empty() && block.groupings.borrow().iter().all(is_of_all) =>
+            {
+                // This count is 0, as `grouping_id()` is where no key is left out.
+                aggregates.extend(
+                    block
+                        .groupings
+                        .take()
+                        .into_iter()
+                        .map(|(_, name)| count(lit(ScalarValue::Int64(None))).alias(name)),
+                );
+            }
             Some(sets) => (plan, group_by) = self.expand(plan, &groups.keys, sets, &mut key_columns, block)?,
             None if block.groupings.borrow().is_empty() => {}
             None => bail!(
@@ -225,16 +239,34 @@ impl Analyzer<'_> {
                 .chain(positions.iter().map(absent_bits))
                 .collect()
         };
-        let table = LogicalPlanBuilder::values(sets.iter().enumerate().map(row).collect())?.build()?;
         let names: Vec<String> = (0..=keys.len())
             .map(|_| self.fresh_name("set"))
             .chain(groupings.into_iter().map(|(_, name)| name))
             .collect();
-        let renamed = columns_of(&table).into_iter().zip(&names).map(|(value, name)| value.alias(name)).collect();
         for (key, present) in key_columns.iter_mut().zip(&names) {
             *key = case(vec![(column(present), key.clone())], None);
         }
-        let plan = LogicalPlanBuilder::new(plan).cross_join(project(table, renamed)?)?.build()?;
+        let plan = self.with_each_row(plan, sets.iter().enumerate().map(row).collect(), &names)?;
         Ok((plan, names[keys.len()..].iter().map(|name| column(name)).collect()))
+    }
+
+    /// Repeats each of the plan's rows with each of these rows of literals, whose columns get the names.
+    fn with_each_row(&self, plan: LogicalPlan, rows: Vec<Vec<Expr>>, names: &[String]) -> Result<LogicalPlan> {
+        if !is_sorted(&plan) {
+            let table = LogicalPlanBuilder::values(rows)?.build()?;
+            let renamed = columns_of(&table).into_iter().zip(names).map(|(value, name)| value.alias(name)).collect();
+            return Ok(LogicalPlanBuilder::new(plan).cross_join(project(table, renamed)?)?.build()?);
+        }
+        // A join would end the order that an aggregate may see. Unnesting a list for each column keeps it.
+        let mut exprs = columns_of(&plan);
+        for (at, name) in names.iter().enumerate() {
+            let values = Vec::from_iter(rows.iter().filter_map(|row| row[at].as_literal().cloned()));
+            let list = ScalarValue::new_list_nullable(&values, &values[0].data_type());
+            exprs.push(lit(ScalarValue::List(list)).alias(name));
+        }
+        let lists = names.iter().map(Column::new_unqualified).collect();
+        let repeated =
+            LogicalPlanBuilder::new(project(plan, exprs)?).unnest_columns_with_options(lists, UnnestOptions::new());
+        Ok(repeated?.build()?)
     }
 }

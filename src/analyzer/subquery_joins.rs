@@ -7,17 +7,19 @@ use std::collections::HashMap;
 
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::functions_window::row_number::row_number;
 use datafusion::logical_expr::expr::InSubquery;
 use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, lit};
 
 use super::Analyzer;
-use super::decorrelate::{Joinable, cannot_decorrelate, is_correlated, results_or_empty};
+use super::decorrelate::{Joinable, bound_to, cannot_decorrelate, is_correlated, results_or_empty};
 use super::join::join_plans;
 use super::lift::filtered_by;
 use super::relation::{column, columns_of, project};
 use crate::error::Result;
+use crate::execution::is_sorted;
 use crate::functions::Typed;
 use crate::functions::conditional::case;
 use crate::functions::kernel::draw_of;
@@ -88,31 +90,50 @@ fn is_literal_in(plan: &LogicalPlan, wanted: &Column) -> bool {
 }
 
 impl Analyzer<'_> {
-    pub(super) fn filter(&self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
+    pub(super) fn filter(&self, plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
         let mut terms = split_conjunction_owned(condition);
-        if terms.iter().any(holds_join) {
-            // These come first, so that a subquery is computed only for the outer values that are left.
-            let is_plain = |term: &mut Expr| !holds_join(term) && !term.contains_outer() && !term.is_volatile();
-            plan = filtered_by(plan, terms.extract_if(.., is_plain).collect())?;
+        if !terms.iter().any(holds_join) {
+            return filtered_by(self.decide_subqueries(plan, &mut terms)?, terms);
         }
-        let outer = plan.clone();
-        let mut rest = Vec::new();
-        for term in terms {
-            match as_join(&term) {
-                Some((join_type, subquery, test)) => {
-                    plan = probed(plan, &self.decorrelated(&outer, &subquery.subquery)?, test, join_type)?;
+        // These come first, so that a subquery is computed only for the outer values that are left.
+        let is_plain = |term: &mut Expr| !holds_join(term) && !term.contains_outer() && !term.is_volatile();
+        let outer = filtered_by(plan, terms.extract_if(.., is_plain).collect())?;
+        self.in_same_order(outer.clone(), |mut plan| {
+            let mut rest = Vec::new();
+            for term in terms {
+                match as_join(&term) {
+                    Some((join_type, subquery, test)) => {
+                        plan = probed(plan, &self.decorrelated(&outer, &subquery.subquery)?, test, join_type)?;
+                    }
+                    None => rest.push(term),
                 }
-                None => rest.push(term),
             }
-        }
-        filtered_by(self.decided(plan, &outer, &mut rest)?, rest)
+            filtered_by(self.decided(plan, &outer, &mut rest)?, rest)
+        })
     }
 
     /// Joins to the plan each subquery of `exprs` that needs it, and puts its result in its place.
     /// A random value becomes a column too, since an expression may hold several copies of its call.
-    pub(super) fn decide_subqueries(&self, plan: LogicalPlan, exprs: &mut [Expr]) -> Result<LogicalPlan> {
-        let outer = plan.clone();
-        self.decided(plan, &outer, exprs)
+    pub(super) fn decide_subqueries(&self, outer: LogicalPlan, exprs: &mut [Expr]) -> Result<LogicalPlan> {
+        if !exprs.iter().any(holds_join) {
+            return self.decided(outer.clone(), &outer, exprs);
+        }
+        self.in_same_order(outer.clone(), |plan| self.decided(plan, &outer, exprs))
+    }
+
+    /// A filter and a projection keep the order of sorted rows, also where they are made of joins. So such rows are
+    /// numbered, and sorted by their numbers afterwards. The optimizer removes all that if nothing sees the order.
+    fn in_same_order(
+        &self,
+        plan: LogicalPlan,
+        join: impl FnOnce(LogicalPlan) -> Result<LogicalPlan>,
+    ) -> Result<LogicalPlan> {
+        if !is_sorted(&plan) {
+            return join(plan);
+        }
+        let number = self.fresh_name("number");
+        let numbered = self.windows(plan, vec![(row_number(), number.clone())])?;
+        self.sorted(join(numbered)?, vec![column(&number).sort(true, true)])
     }
 
     /// `outer` has at least the plan's values in the columns that the subqueries use.
@@ -225,7 +246,7 @@ impl Analyzer<'_> {
         let mut joined = join_plans(plan.clone(), groups.plan, JoinType::Left, groups.condition)?;
         projections.push(results_or_empty(aggregate));
         for exprs in projections.into_iter().rev() {
-            let bound = exprs.into_iter().map(|expr| super::decorrelate::bound_to(expr, plan));
+            let bound = exprs.into_iter().map(|expr| bound_to(expr, plan));
             joined = project(joined, columns_of(plan).into_iter().map(Ok).chain(bound).collect::<Result<_>>()?)?;
         }
         Ok(Some(joined))

@@ -20,6 +20,7 @@ mod inspection;
 mod jdbc;
 mod layout;
 mod limits;
+mod order;
 mod plans;
 mod readme;
 mod resources;

@@ -92,6 +92,7 @@ scripts!(
     large,
     names,
     nested,
+    optimizer,
     options,
     partitions,
     query_forms,
@@ -104,19 +105,29 @@ scripts!(
     writes
 );
 
+const SCRIPTS_OF_QUERIES: [&str; 10] = [
+    "differential",
+    "functions",
+    "grouping",
+    "joins_and_sets",
+    "large",
+    "nested",
+    "optimizer",
+    "query_forms",
+    "subqueries",
+    "windows",
+];
+
 #[tokio::test]
 async fn the_plans_that_spill_give_the_same_answers() {
-    for name in [
-        "differential",
-        "functions",
-        "grouping",
-        "joins_and_sets",
-        "large",
-        "nested",
-        "query_forms",
-        "subqueries",
-        "windows",
-    ] {
+    for name in SCRIPTS_OF_QUERIES {
         replay(&format!("{name}.sql"), &[("skep.sql.preferSpilling", "true")]).await;
+    }
+}
+
+#[tokio::test]
+async fn plans_without_rewrites_give_the_same_answers() {
+    for name in SCRIPTS_OF_QUERIES {
+        replay(&format!("{name}.sql"), &[("skep.sql.rewrites", "false")]).await;
     }
 }
