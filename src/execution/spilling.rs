@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
+use arrow::datatypes::Schema;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::common::{Column, ScalarValue};
 use datafusion::config::ConfigOptions;
@@ -11,6 +12,7 @@ use datafusion::functions_aggregate::first_last::first_value_udaf;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::{Aggregate, Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Union, lit};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_plan::joins::utils::JoinFilter;
 use datafusion::physical_plan::joins::{HashJoinExec, SortMergeJoinExec};
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
@@ -57,7 +59,7 @@ impl PhysicalOptimizerRule for SortJoins {
                 join.left().clone(),
                 join.right().clone(),
                 join.on().to_vec(),
-                join.filter().cloned(),
+                join.filter().map(|filter| with_a_column(filter, join.left())),
                 *join.join_type(),
                 vec![SortOptions::default(); join.on().len()],
                 join.null_equality(),
@@ -74,6 +76,15 @@ impl PhysicalOptimizerRule for SortJoins {
     fn schema_check(&self) -> bool {
         true
     }
+}
+
+/// A sort-merge join ignores a condition that uses no column, such as a NULL or a subquery's value.
+fn with_a_column(filter: &JoinFilter, left: &Plan) -> JoinFilter {
+    if !filter.column_indices().is_empty() {
+        return filter.clone();
+    }
+    let schema = Schema::new(vec![left.schema().field(0).clone()]);
+    JoinFilter::new(filter.expression().clone(), JoinFilter::build_column_indices(vec![0], Vec::new()), schema.into())
 }
 
 /// Those of the largest source under it, if all tell theirs.

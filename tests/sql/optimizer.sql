@@ -130,6 +130,10 @@ SELECT tag, count(*) FROM (SELECT hive, 'visited' AS tag FROM visit) FULL JOIN h
 --> |tag|count(1)|
 --> |NULL|3|
 --> |visited|5|
+SELECT count(*) FROM hive FULL JOIN visit ON id = hive AND mites > CAST(NULL AS INT);
+--> bigint
+--> |count(1)|
+--> |10|
 -- `=` stays as it is beside `<=>`.
 SELECT count(*) FROM visit a LEFT JOIN visit b ON a.hive <=> b.hive WHERE a.mites = b.mites;
 --> bigint
