@@ -149,7 +149,12 @@ impl Analyzer<'_> {
         let is_of_outer =
             args.iter().any(|arg| arg.expr.contains_outer()) && !args.iter().any(|arg| arg.expr.any_column_refs());
         let block = match scope.env.outer_block {
-            _ if !is_of_outer || !scope.env.arguments.values.is_empty() => aggregating_block(call, scope)?,
+            _ if !is_of_outer
+                || scope.clause == Clause::AggregateArgument
+                || !scope.env.arguments.values.is_empty() =>
+            {
+                aggregating_block(call, scope)?
+            }
             Some(block) => block,
             None => bail!(
                 UNSUPPORTED_SUBQUERY_EXPRESSION_CATEGORY.CORRELATED_REFERENCE,
@@ -216,11 +221,10 @@ impl Analyzer<'_> {
             {
                 Ok(vec![Typed::literal(1.into(), scope.context().zone)?])
             }
-            args if call.distinct => Ok(self
-                .arguments(args, scope)?
-                .into_iter()
-                .map(|arg| functions::math::normalized(arg, scope.context()))
-                .collect()),
+            args if call.distinct => {
+                let keys = self.arguments(args, scope)?.into_iter().map(super::grouping::groupable);
+                keys.map(|key| Ok(functions::ordering::normalized(key?, scope.context()))).collect()
+            }
             args => self.arguments(args, scope),
         }
     }

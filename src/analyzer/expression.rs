@@ -41,6 +41,7 @@ impl Analyzer<'_> {
             Expr::Column(name) => self.column(name, scope),
             Expr::Constant(value, data_type) => Typed::constant(value, data_type, context.zone),
             Expr::FrameColumn(frame, name) => self.frame_column(*frame, name, scope),
+            Expr::MetadataColumn(frame, name) => scope.metadata_column(*frame, name),
             Expr::Annotated(input, _) => self.expression(input, scope),
             Expr::UpdateField(input, path, value) => self.update_field(input, path, value.as_deref(), scope),
             Expr::Invalid(error) => Err(error.clone()),
@@ -103,9 +104,11 @@ impl Analyzer<'_> {
                     let value = self.expression(expr, scope)?;
                     // The name of a struct's field that is made of it. That of a cast's column does not count here.
                     let name = match expr {
-                        Expr::Column(_) | Expr::FrameColumn(..) | Expr::Alias(..) | Expr::Annotated(..) => {
-                            value.name.clone()
-                        }
+                        Expr::Column(_)
+                        | Expr::FrameColumn(..)
+                        | Expr::MetadataColumn(..)
+                        | Expr::Alias(..)
+                        | Expr::Annotated(..) => value.name.clone(),
                         Expr::Field(_, field) => Some(field.clone()),
                         Expr::Subscript(_, key) => {
                             if let Expr::Literal(Value::String(key)) = &**key {
@@ -177,7 +180,7 @@ impl Analyzer<'_> {
     fn star(&self, target: &Name, except: &[Name], scope: &Scope) -> Result<Vec<Attribute>> {
         let in_target = |attribute: &&Attribute| {
             let is_extra = attribute.is_metadata() || attribute.partitions.is_some();
-            attribute.is_in(target) && !(attribute.hidden && target.is_empty()) && !is_extra
+            attribute.is_in(target, scope.context()) && !(attribute.hidden && target.is_empty()) && !is_extra
         };
         let mut attributes: Vec<Attribute> = scope.columns.iter().filter(in_target).cloned().collect();
         if attributes.is_empty() && !target.is_empty() {

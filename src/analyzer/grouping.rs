@@ -13,35 +13,50 @@ use super::relation::{Attribute, column, columns_of, project};
 use super::scope::{Clause, Scope, unresolved_column};
 use super::select::{Block, at_position, ordinal, substitute};
 use crate::error::{Result, bail, err, unsupported};
-use crate::functions::Typed;
 use crate::functions::conditional::case;
+use crate::functions::equivalence::are_equivalent;
+use crate::functions::ordering::normalized;
 use crate::functions::typed::subquery_of;
+use crate::functions::{Context, Typed};
 use crate::plan::{self, Call, Grouping};
-use crate::types::{DataType, same_name};
+use crate::types::{DataType, names_match};
 
 pub(super) struct Groups {
     /// Each differs from the others.
-    keys: Vec<Expr>,
+    keys: Vec<Typed>,
     /// For each grouping set, whether it has each key.
     sets: Option<Vec<Vec<bool>>>,
 }
 
 impl Groups {
-    pub(super) fn of(keys: Vec<Expr>) -> Self {
+    pub(super) fn of(keys: Vec<Typed>) -> Self {
         Self { keys, sets: None }
     }
 
+    fn position_of(&self, expr: &Expr) -> Option<usize> {
+        self.keys.iter().position(|key| are_equivalent(&key.expr, expr))
+    }
+
     /// In `HAVING`, a name means a grouped column first, and then an alias.
-    pub(super) fn names_in_having(&self, input: &[Attribute], outputs: &[Attribute]) -> Vec<Attribute> {
-        let grouped: Vec<&Attribute> = input.iter().filter(|column| self.keys.contains(&column.value.expr)).collect();
-        let aliases =
-            outputs.iter().filter(|output| !grouped.iter().any(|column| same_name(&column.name, &output.name)));
+    pub(super) fn names_in_having(
+        &self,
+        input: &[Attribute],
+        outputs: &[Attribute],
+        context: &Context,
+    ) -> Vec<Attribute> {
+        let grouped: Vec<&Attribute> =
+            input.iter().filter(|column| self.position_of(&column.value.expr).is_some()).collect();
+        let is_hidden = |output: &Attribute| {
+            grouped.iter().any(|column| names_match(&column.name, &output.name, context.case_sensitive))
+        };
+        let aliases = outputs.iter().filter(|output| !is_hidden(output));
         grouped.iter().copied().chain(aliases).cloned().collect()
     }
 
     pub(super) fn mark_nullable(&self, outputs: &mut [Attribute]) {
         for output in outputs.iter_mut().filter(|_| self.sets.is_some()) {
-            output.value.nullable |= output.value.expr.exists(|node| Ok(self.keys.contains(node))).unwrap_or(true);
+            output.value.nullable |=
+                output.value.expr.exists(|node| Ok(self.position_of(node).is_some())).unwrap_or(true);
         }
     }
 }
@@ -83,11 +98,26 @@ impl Aggregated {
     }
 }
 
-fn groupable(key: Typed) -> Result<Expr> {
+pub(super) fn groupable(key: Typed) -> Result<Typed> {
     if key.data_type.holds(&|part| *part == DataType::Variant) {
         bail!(GROUP_EXPRESSION_TYPE_IS_NOT_ORDERABLE, "Cannot group by \"{}\": a VARIANT cannot be compared.", key.sql);
     }
-    Ok(key.expr)
+    Ok(key)
+}
+
+/// A column that was grouped by its normal form gets its name back, by which a correlated subquery above refers to it.
+fn with_original_names(plan: LogicalPlan, keys: &[Typed], key_columns: &mut [Expr]) -> Result<LogicalPlan> {
+    let mut renamed = Vec::new();
+    for (key, key_column) in keys.iter().zip(key_columns) {
+        if let Some(original) = key.expr.try_as_col().filter(|original| !plan.schema().has_column(original)) {
+            renamed.push(std::mem::replace(key_column, key.expr.clone()).alias(&original.name));
+        }
+    }
+    if renamed.is_empty() {
+        return Ok(plan);
+    }
+    let kept = columns_of(&plan);
+    project(plan, [kept, renamed].concat())
 }
 
 impl Analyzer<'_> {
@@ -98,6 +128,12 @@ impl Analyzer<'_> {
         block: &Block,
         scope: &Scope,
     ) -> Result<Groups> {
+        let checked = |key: Typed| {
+            if block.is_computed(&key.expr) {
+                bail!(GROUP_BY_AGGREGATE, "\"{}\" aggregates, so it cannot be in GROUP BY.", key.sql);
+            }
+            groupable(key)
+        };
         let key = |key: &plan::Expr| match ordinal(key).map(|position| (position, at_position(outputs, position))) {
             Some((position, None)) => {
                 bail!(GROUP_BY_POS_OUT_OF_RANGE, "GROUP BY {position} is outside the {} columns.", outputs.len())
@@ -106,35 +142,39 @@ impl Analyzer<'_> {
                 bail!(GROUP_BY_POS_AGGREGATE, "GROUP BY {position} refers to \"{}\", which aggregates.", output.name)
             }
             Some((_, Some(output))) => groupable(output.reference()),
-            None => match self.expression(key, scope)? {
-                key if block.is_computed(&key.expr) => {
-                    bail!(GROUP_BY_AGGREGATE, "\"{}\" aggregates, so it cannot be in GROUP BY.", key.sql)
-                }
-                key => groupable(key),
-            },
+            None => checked(self.expression(key, scope)?),
         };
-        let written: Vec<Expr> = match grouping {
+        let written: Vec<Typed> = match grouping {
             None => Vec::new(),
-            Some(Grouping::All) => outputs
-                .iter()
-                .map(|output| output.value.expr.clone())
-                .filter(|value| !block.is_computed(value))
-                .collect(),
+            Some(Grouping::All) => match scope.column_named_all()? {
+                Some(column) => vec![checked(column)?],
+                None => {
+                    let plain = outputs.iter().filter(|output| !block.is_computed(&output.value.expr));
+                    plain.map(|output| groupable(output.reference())).collect::<Result<_>>()?
+                }
+            },
             Some(Grouping::Keys(keys) | Grouping::Sets { keys, .. }) => keys.iter().map(key).collect::<Result<_>>()?,
         };
-        if matches!(grouping, Some(Grouping::Sets { .. })) && written.iter().any(|key| matches!(key, Expr::Literal(..)))
+        if matches!(grouping, Some(Grouping::Sets { .. }))
+            && written.iter().any(|key| matches!(key.expr, Expr::Literal(..)))
         {
             return Err(unsupported("a constant as a key of ROLLUP, CUBE or GROUPING SETS"));
         }
-        let mut keys: Vec<Expr> = Vec::new();
-        written.iter().for_each(|key| keys.extend((!keys.contains(key)).then(|| key.clone())));
-        let membership = |set: &Vec<usize>| keys.iter().map(|key| set.iter().any(|at| written[*at] == *key)).collect();
-        let sets = if let Some(Grouping::Sets { sets, .. }) = grouping {
-            Some(sets.iter().map(membership).collect())
-        } else {
-            None
-        };
-        Ok(Groups { keys, sets })
+        let mut groups = Groups::of(Vec::new());
+        let mut positions = Vec::new();
+        for key in written {
+            positions.push(groups.position_of(&key.expr).unwrap_or_else(|| {
+                groups.keys.push(key.clone());
+                groups.keys.len() - 1
+            }));
+        }
+        if let Some(Grouping::Sets { sets, .. }) = grouping {
+            let width = groups.keys.len();
+            let membership =
+                |set: &Vec<usize>| (0..width).map(|key| set.iter().any(|at| positions[*at] == key)).collect();
+            groups.sets = Some(sets.iter().map(membership).collect());
+        }
+        Ok(groups)
     }
 
     pub(super) fn grouping_function(&self, call: &Call, scope: &Scope) -> Result<Typed> {
@@ -157,14 +197,15 @@ impl Analyzer<'_> {
         input: &[Attribute],
         groups: Groups,
         block: &Block,
+        context: &Context,
     ) -> Result<Aggregated> {
         let mut aggregates: Vec<Expr> =
             block.aggregates.take().into_iter().map(|(aggregate, name)| aggregate.alias(name)).collect();
         let mut plan = self.materialize_subqueries(plan, &mut aggregates)?;
-        let mut key_columns = groups.keys.clone();
+        let mut key_columns = Vec::from_iter(groups.keys.iter().map(|key| normalized(key.clone(), context).expr));
         let mut group_by = Vec::new();
         match &groups.sets {
-            Some(sets) => (plan, group_by) = self.expand(plan, &groups.keys, sets, &mut key_columns, block)?,
+            Some(sets) => (plan, group_by) = self.expand(plan, &groups, sets, &mut key_columns, block)?,
             None if block.groupings.borrow().is_empty() => {}
             None => bail!(
                 UNSUPPORTED_GROUPING_EXPRESSION,
@@ -176,6 +217,10 @@ impl Analyzer<'_> {
         if group_by.is_empty() && aggregates.is_empty() {
             aggregates.push(count(lit(1)).alias(self.fresh_name("count")));
         }
+        let mut plan = LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(plan), group_by, aggregates)?);
+        if groups.sets.is_none() {
+            plan = with_original_names(plan, &groups.keys, &mut key_columns)?;
+        }
         let lost = input.iter().filter(|attribute| !key_columns.contains(&attribute.value.expr));
         let partition =
             lost.clone().find(|attribute| attribute.partitions.is_some()).map(|hidden| hidden.value.expr.clone());
@@ -184,13 +229,8 @@ impl Analyzer<'_> {
             .collect();
         // A constant is the same in every group, and the same constant may be some function's argument.
         let is_replaced = |(key, _): &(Expr, Expr)| !matches!(key, Expr::Literal(..));
-        let keys = groups.keys.into_iter().zip(key_columns).filter(is_replaced).collect();
-        Ok(Aggregated {
-            plan: LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(plan), group_by, aggregates)?),
-            keys,
-            lost,
-            partition,
-        })
+        let keys = groups.keys.into_iter().map(|key| key.expr).zip(key_columns).filter(is_replaced).collect();
+        Ok(Aggregated { plan, keys, lost, partition })
     }
 
     /// As Spark does, repeats each row once for each set, with the keys outside that set as NULL.
@@ -198,15 +238,15 @@ impl Analyzer<'_> {
     fn expand(
         &self,
         plan: LogicalPlan,
-        keys: &[Expr],
+        groups: &Groups,
         sets: &[Vec<bool>],
         key_columns: &mut [Expr],
         block: &Block,
     ) -> Result<(LogicalPlan, Vec<Expr>)> {
         let groupings = block.groupings.take();
+        let keys = &groups.keys;
         let position = |arg: &Typed| {
-            let found = keys.iter().position(|key| *key == arg.expr);
-            found.ok_or_else(|| {
+            groups.position_of(&arg.expr).ok_or_else(|| {
                 err!(GROUPING_COLUMN_MISMATCH, "\"{}\" is not one of the columns that are grouped by.", arg.sql)
             })
         };

@@ -9,7 +9,7 @@ use crate::error::{Result, bail};
 use crate::functions::typed::has_subquery;
 use crate::functions::{Function, Invocation, Typed};
 use crate::plan::{Call, Expr};
-use crate::types::{DataType, require_distinct, same_name};
+use crate::types::{DataType, names_match, require_distinct};
 
 /// Every parameter's name in the name of a column.
 pub(super) const SHOWN: &str = "namedlambdavariable()";
@@ -64,7 +64,8 @@ impl Analyzer<'_> {
         // Named by their depth alone, so that equal calls are equal expressions.
         let (depth, mut visible) = (scope.env.lambda_depth, scope.parameters.to_vec());
         let columns: Vec<String> = (0..names.len()).map(|at| format!("parameter {depth}.{at}")).collect();
-        visible.retain(|outer| !names.iter().any(|name| same_name(name, &outer.name)));
+        let case_sensitive = scope.context().case_sensitive;
+        visible.retain(|outer| !names.iter().any(|name| names_match(name, &outer.name, case_sensitive)));
         for ((name, own), data_type) in names.iter().zip(&columns).zip(types) {
             visible.push(Attribute::new(name, Typed::new(column(own), data_type.clone(), true)));
         }

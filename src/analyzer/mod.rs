@@ -36,6 +36,7 @@ mod subquery;
 mod time_window;
 mod user_function;
 mod values;
+mod views;
 mod window;
 
 use std::cell::{Cell, RefCell};

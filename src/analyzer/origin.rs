@@ -8,6 +8,7 @@ use super::scope::{Scope, find_in};
 use crate::error::{Result, bail, classes, err};
 use crate::functions::Typed;
 use crate::plan::{Name, quoted};
+use crate::storage::METADATA_COLUMN;
 use crate::types::same_name;
 
 /// The `DataFrame`s that have had a column, unchanged and under its name. The latest comes first.
@@ -41,6 +42,20 @@ impl Scope<'_> {
             column.value.expr == reference.expr && same_name(&column.name, reference.column_name())
         };
         self.columns.iter().find(is_it).map(|column| column.origins.clone())
+    }
+
+    pub(super) fn metadata_column(&self, frame: i64, name: &Name) -> Result<Typed> {
+        let is_named = matches!(name.as_slice(), [only] if same_name(only, METADATA_COLUMN));
+        let is_of_frame = |column: &&Attribute| column.is_metadata() && column.origins.distance(frame).is_some();
+        match Vec::from_iter(self.columns.iter().filter(is_of_frame)).as_slice() {
+            [only] if is_named => Ok(only.reference()),
+            [_, _, ..] if is_named => bail!(
+                AMBIGUOUS_COLUMN_REFERENCE,
+                "{} is ambiguous: the DataFrame's rows come from several tables.",
+                quoted(name)
+            ),
+            _ => bail!(CANNOT_RESOLVE_DATAFRAME_COLUMN, "The DataFrame has no metadata column {} here.", quoted(name)),
+        }
     }
 }
 

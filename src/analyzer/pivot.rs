@@ -1,10 +1,11 @@
 //! `PIVOT` and `UNPIVOT`.
 
 use datafusion::functions_aggregate::count::count;
+use datafusion::logical_expr::expr::NullTreatment;
 use datafusion::logical_expr::{Expr, lit};
 
 use super::Analyzer;
-use super::grouping::Groups;
+use super::grouping::{Groups, groupable};
 use super::relation::{Attribute, Relation, column};
 use super::scope::{Clause, Env, Scope};
 use super::select::{Block, substitute};
@@ -25,6 +26,16 @@ fn restricted(aggregate: &Expr, test: &Expr) -> Expr {
             Some(Box::new(call.params.filter.take().map_or(test.clone(), |own| test.clone().and(*own))));
     }
     aggregate
+}
+
+/// Has `first` and `last` skip NULL. They have no order of their own, unlike the call that `max_by` makes.
+fn skip_nulls_at_edges(aggregate: &mut Expr) {
+    if let Expr::AggregateFunction(call) = aggregate
+        && matches!(call.func.name(), "first_value" | "last_value")
+        && call.params.order_by.is_empty()
+    {
+        call.params.null_treatment = Some(NullTreatment::IgnoreNulls);
+    }
 }
 
 /// The visible columns that none of `used` refers to.
@@ -48,16 +59,28 @@ impl Analyzer<'_> {
         {
             bail!(MISSING_AGGREGATION, "PIVOT needs aggregates, but \"{}\" is none.", plain.sql);
         }
-        let templates = block.aggregates.take();
+        if !key.data_type.is_orderable() {
+            bail!(
+                INCOMPARABLE_PIVOT_COLUMN,
+                "Cannot pivot by \"{}\": {} cannot be compared.",
+                key.sql,
+                key.data_type.sql()
+            );
+        }
+        let mut templates = block.aggregates.take();
         let mut outputs = match &pivot.keys {
             Some(keys) => self.select_list(keys, &Scope { clause: Clause::GroupBy, ..scope })?.0,
             None => untouched(&input, templates.iter().map(|(aggregate, _)| aggregate).chain([&key.expr])),
         };
-        let groups = Groups::of(outputs.iter().map(|output| output.value.expr.clone()).collect());
+        let groups = Groups::of(outputs.iter().map(|output| groupable(output.reference())).collect::<Result<_>>()?);
         // With only such results, Spark gives NULL for a value without rows, even as its count.
         let is_sparse = aggregates
             .iter()
             .all(|aggregate| aggregate.data_type.is_numeric() || aggregate.data_type == DataType::Boolean);
+        if !is_sparse {
+            // Spark then hides the rows of the other values behind NULL, so it cannot tell those from a NULL of the data.
+            templates.iter_mut().for_each(|(aggregate, _)| skip_nulls_at_edges(aggregate));
+        }
         for (value, alias) in &pivot.values {
             let (test, label) = self.pivot_value(&key, value, env)?;
             let own = |aggregate: &Expr| self.set_aside(&block.aggregates, restricted(aggregate, &test), "pivot");
@@ -74,7 +97,7 @@ impl Analyzer<'_> {
                 outputs.push(Attribute::new(&name, result));
             }
         }
-        let aggregated = self.aggregate(input.plan, &input.attributes, groups, &block)?;
+        let aggregated = self.aggregate(input.plan, &input.attributes, groups, &block, env.context)?;
         outputs.iter_mut().try_for_each(|output| aggregated.regroup(&mut output.value.expr, Clause::Select))?;
         self.project(aggregated.plan, outputs, Vec::new())
     }

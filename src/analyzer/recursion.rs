@@ -33,6 +33,11 @@ pub(super) fn refers_to_itself(cte: &Cte) -> bool {
     if !cte.may_recurse {
         return false;
     }
+    // An inner recursive CTE of the same name hides this one, also from itself.
+    let hides_it = |inner: &Cte| inner.may_recurse && same_name(&inner.name, &cte.name);
+    if matches!(&cte.plan, Plan::With { ctes, .. } if ctes.first().is_some_and(hides_it)) {
+        return false;
+    }
     let mut found = false;
     cte.plan.walk(&mut |node| {
         found |= matches!(node, Node::Plan(Plan::Table(name)) if name.len() == 1 && same_name(&name[0], &cte.name))

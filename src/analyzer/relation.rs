@@ -13,10 +13,10 @@ use super::scope::{Clause, Env, Scope};
 use super::sources::Source;
 use crate::catalog::fold_name;
 use crate::error::{Result, bail};
-use crate::functions::Typed;
+use crate::functions::{Context, Typed};
 use crate::plan::{self, Name, Plan};
 use crate::storage::METADATA_COLUMN;
-use crate::types::{DataType, Length, StructField, same_name};
+use crate::types::{DataType, Length, StructField, names_match};
 
 /// A value under a name that expressions can use.
 #[derive(Debug, Clone)]
@@ -64,12 +64,13 @@ impl Attribute {
     }
 
     pub(super) fn is_metadata(&self) -> bool {
-        self.hidden && self.name == METADATA_COLUMN
+        // Its name has more underscores in front where a column of the table has taken it.
+        self.hidden && self.name.strip_suffix(METADATA_COLUMN).is_some_and(|front| front.bytes().all(|c| c == b'_'))
     }
 
-    pub(super) fn is_in(&self, qualifier: &[String]) -> bool {
-        qualifier.len() <= self.qualifier.len()
-            && self.qualifier.iter().rev().zip(qualifier.iter().rev()).all(|(a, b)| same_name(a, b))
+    pub(super) fn is_in(&self, qualifier: &[String], context: &Context) -> bool {
+        let is_same = |(own, given): (&String, &String)| names_match(own, given, context.case_sensitive);
+        qualifier.len() <= self.qualifier.len() && self.qualifier.iter().rev().zip(qualifier.iter().rev()).all(is_same)
     }
 
     /// A reference to it.
@@ -218,7 +219,9 @@ impl Analyzer<'_> {
 
     /// Each use of a CTE or view is analyzed anew, which gives it columns of its own.
     fn named(&self, name: &Name, env: &Env) -> Result<Relation> {
-        if let Some(at) = env.ctes.iter().rposition(|(cte, _)| name.len() == 1 && same_name(&cte.name, &name[0])) {
+        let is_meant =
+            |cte: &plan::Cte| name.len() == 1 && names_match(&cte.name, &name[0], env.context.case_sensitive);
+        if let Some(at) = env.ctes.iter().rposition(|(cte, _)| is_meant(cte)) {
             let (cte, outer) = env.ctes[at];
             let before = Env { ctes: env.ctes[..at].to_vec(), outer, ..*env };
             let relation = match env.recursion.filter(|table| std::ptr::eq(table.cte, cte)) {

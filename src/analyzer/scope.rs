@@ -166,6 +166,16 @@ impl<'a> Scope<'a> {
         Ok(None)
     }
 
+    /// In `GROUP BY ALL` and `ORDER BY ALL`, a column or an alias of that name counts before the keyword.
+    pub(super) fn column_named_all(&self) -> Result<Option<Typed>> {
+        for attributes in [self.preferred, self.columns, self.fallback] {
+            if let Some((column, _)) = find_in(attributes, &["all".to_owned()], self.context())? {
+                return Ok(Some(column.reference()));
+            }
+        }
+        Ok(None)
+    }
+
     pub(super) fn unresolved(&self, name: &[String]) -> Error {
         let visible = [self.preferred, self.columns, self.env.outer, self.env.arguments.values].into_iter().flatten();
         let visible = visible.filter(|attribute| !attribute.is_metadata() && attribute.partitions.is_none());
@@ -192,7 +202,7 @@ pub(super) fn find_in<'a>(
 ) -> Result<Option<(&'a Attribute, usize)>> {
     for at in (0..name.len().min(4)).rev() {
         let matches = |attribute: &&Attribute| {
-            names_match(&attribute.name, &name[at], context.case_sensitive) && attribute.is_in(&name[..at])
+            names_match(&attribute.name, &name[at], context.case_sensitive) && attribute.is_in(&name[..at], context)
         };
         let hidden_too = at > 0;
         let is_reachable = |attribute: &&Attribute| {

@@ -15,8 +15,8 @@ use super::scope::{Clause, Env, Scope, unresolved_column};
 use crate::error::{Result, bail};
 use crate::functions::Typed;
 use crate::functions::collection::construct::row;
-use crate::functions::math::normalized;
-use crate::functions::ordering::sortable;
+use crate::functions::equivalence::are_equivalent;
+use crate::functions::ordering::{normalized, sortable};
 use crate::plan::{self, Direction, Order, Plan, Select, Window};
 use crate::types::Value;
 
@@ -57,7 +57,7 @@ pub(super) fn uses<T>(expr: &Expr, computed: &RefCell<Vec<(T, String)>>) -> bool
 /// Replaces each outermost occurrence of an expression by its partner.
 pub(super) fn substitute(expr: &mut Expr, pairs: &[(Expr, Expr)]) -> Result<()> {
     let replace = |node: Expr| {
-        Ok(match pairs.iter().find(|(from, _)| *from == node) {
+        Ok(match pairs.iter().find(|(from, _)| are_equivalent(from, &node)) {
             Some((_, to)) => Transformed::new(to.clone(), true, TreeNodeRecursion::Jump),
             None => Transformed::no(node),
         })
@@ -142,7 +142,7 @@ impl Analyzer<'_> {
     pub(super) fn select(&self, select: &Select, order: Option<&Order>, env: &Env) -> Result<Relation> {
         let selected = self.selected(self.relation(&select.input, env)?, select, order, env)?;
         let draws = selected.outputs.iter().any(|output| output.value.expr.is_volatile());
-        let relation = self.finish_select(selected, select.distinct)?;
+        let relation = self.finish_select(selected, select.distinct, env)?;
         Ok(Relation { plan: super::frame::keeping_draws(relation.plan, draws, env), ..relation })
     }
 
@@ -164,13 +164,17 @@ impl Analyzer<'_> {
             &block,
             &Scope { clause: Clause::GroupBy, fallback: &outputs, ..scope },
         )?;
-        let in_having = groups.names_in_having(&input.attributes, &outputs);
+        let in_having = groups.names_in_having(&input.attributes, &outputs, env.context);
         let resolve = |condition: &Option<plan::Expr>, scope: Scope| {
             condition.as_ref().map(|condition| self.condition(condition, &scope)).transpose()
         };
         let mut having = resolve(&select.having, Scope { clause: Clause::Having, preferred: &in_having, ..scope })?;
         let mut qualify = resolve(&select.qualify, Scope { clause: Clause::Qualify, fallback: &outputs, ..scope })?;
-        let order_scope = Scope { clause: Clause::OrderBy, preferred: &outputs, ..scope };
+        let mut order_scope = Scope { clause: Clause::OrderBy, preferred: &outputs, ..scope };
+        if select.distinct && matches!(order, Some(Order::All(_))) {
+            // `DISTINCT` leaves no column of the input that `all` could name.
+            order_scope.columns = &[];
+        }
         let mut keys =
             order.map(|order| self.sort_keys(order, &outputs, &order_scope)).transpose()?.unwrap_or_default();
         if having.as_ref().is_some_and(|having| uses(having, &block.windows)) {
@@ -189,7 +193,7 @@ impl Analyzer<'_> {
                 .chain(having.iter_mut().chain(&mut qualify))
                 .chain(generators.iter_mut().map(|generator| &mut generator.rows.expr))
                 .chain(windows.iter_mut().map(|(window, _)| window));
-            let above_aggregate = self.aggregate(plan, &input.attributes, groups, &block)?;
+            let above_aggregate = self.aggregate(plan, &input.attributes, groups, &block, env.context)?;
             above.into_iter().try_for_each(|expr| above_aggregate.regroup(expr, Clause::Select))?;
             keys.iter_mut().try_for_each(|key| above_aggregate.regroup(&mut key.expr, Clause::OrderBy))?;
             plan = above_aggregate.plan;
@@ -245,7 +249,11 @@ impl Analyzer<'_> {
     fn sort_keys(&self, order: &Order, outputs: &[Attribute], scope: &Scope) -> Result<Vec<SortExpr>> {
         let keys = match order {
             Order::All(direction) => {
-                return sort_exprs(outputs.iter().map(|output| (output.reference(), *direction)).collect(), scope);
+                let keys = match scope.column_named_all()? {
+                    Some(column) => vec![column],
+                    None => outputs.iter().map(Attribute::reference).collect(),
+                };
+                return sort_exprs(keys.into_iter().map(|key| (key, *direction)).collect(), scope);
             }
             Order::Keys(keys) => keys,
         };
@@ -262,12 +270,15 @@ impl Analyzer<'_> {
         sort_exprs(keys.iter().map(resolve).collect::<Result<_>>()?, scope)
     }
 
-    fn finish_select(&self, selected: Selected, distinct: bool) -> Result<Relation> {
-        let Selected { plan, input, outputs, mut keys, .. } = selected;
+    fn finish_select(&self, selected: Selected, distinct: bool, env: &Env) -> Result<Relation> {
+        let Selected { plan, input, mut outputs, mut keys, .. } = selected;
         // A subquery in a sort key may refer to any column below the select list.
         let below = columns_of(&plan);
         let keeps_input = !distinct && !keys.is_empty();
         let values: Vec<Expr> = outputs.iter().map(|output| output.value.expr.clone()).collect();
+        for output in outputs.iter_mut().filter(|_| distinct) {
+            output.value = normalized(output.value.clone(), env.context);
+        }
         let mut relation = self.project(plan, outputs, if keeps_input { below } else { Vec::new() })?;
         let projected: Vec<(Expr, Expr)> =
             values.into_iter().zip(relation.exprs()).filter(|(value, _)| !matches!(value, Expr::Literal(..))).collect();

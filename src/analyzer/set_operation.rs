@@ -12,6 +12,7 @@ use super::relation::{Attribute, Relation, column, columns_of, project};
 use super::scope::Env;
 use crate::error::{Result, bail};
 use crate::functions::conversion::convert;
+use crate::functions::ordering::normalized;
 use crate::plan::{Plan, SetOperator};
 use crate::types::coercion::widest;
 
@@ -49,9 +50,10 @@ impl Analyzer<'_> {
         inputs: Vec<Relation>,
         env: &Env,
     ) -> Result<Relation> {
-        let mut inputs = self.in_common_types(inputs, env)?.into_iter();
+        let compares_rows = !(all && operator == SetOperator::Union);
+        let mut inputs = self.in_common_types(inputs, compares_rows, env)?.into_iter();
         let Some(mut result) = inputs.next() else { bail!(INTERNAL_ERROR, "A set operation has no input.") };
-        if !(all && operator == SetOperator::Union) {
+        if compares_rows {
             require_comparable(result.visible())?;
         }
         if operator == SetOperator::Union {
@@ -87,7 +89,7 @@ impl Analyzer<'_> {
         Ok(result)
     }
 
-    fn in_common_types(&self, inputs: Vec<Relation>, env: &Env) -> Result<Vec<Relation>> {
+    fn in_common_types(&self, inputs: Vec<Relation>, compares_rows: bool, env: &Env) -> Result<Vec<Relation>> {
         let inputs: Vec<Relation> = inputs.into_iter().map(Relation::trimmed).collect::<Result<_>>()?;
         let width = inputs.first().map_or(0, |first| first.attributes.len());
         if let Some(other) = inputs.iter().find(|input| input.attributes.len() != width) {
@@ -113,7 +115,9 @@ impl Analyzer<'_> {
         }
         let widen = |input: Relation| {
             let columns = input.visible().zip(&types).map(|(column, to)| {
-                let widened = Attribute::new(&column.name, convert(column.reference(), to, env.context)?);
+                let value = convert(column.reference(), to, env.context)?;
+                let value = if compares_rows { normalized(value, env.context) } else { value };
+                let widened = Attribute::new(&column.name, value);
                 Ok(Attribute { origins: column.origins.clone(), metadata: column.metadata.clone(), ..widened })
             });
             let columns = columns.collect::<Result<_>>()?;

@@ -117,7 +117,7 @@ impl SessionState {
         temp_views: impl IntoIterator<Item = (String, Option<Arc<View>>)>,
     ) -> View {
         let (database, conf, temp_views) = (self.database.clone(), self.conf.clone(), temp_views.into_iter().collect());
-        View { id: uuid::Uuid::new_v4(), plan, database, temp_views, is_temporary: true, conf, comments: Vec::new() }
+        View { id: uuid::Uuid::new_v4(), plan, database, temp_views, is_temporary: true, conf, columns: None }
     }
 
     pub(crate) fn origin(&self) -> Origin {

@@ -25,7 +25,7 @@ use crate::functions::Typed;
 use crate::functions::collection::construct::row;
 use crate::functions::conditional::{maybe_null, only_row};
 use crate::functions::kernel::draw_of;
-use crate::functions::predicate::{balanced, comparable_pair};
+use crate::functions::predicate::{balanced, membership_pair};
 use crate::functions::typed::{has_subquery, subquery_of};
 use crate::plan::{self, Plan};
 use crate::types::DataType;
@@ -78,7 +78,9 @@ fn shown(kind: &str, plan: &LogicalPlan, scope: &Scope) -> Result<String> {
 
 impl Analyzer<'_> {
     fn inner_query(&self, plan: &Plan, scope: &Scope) -> Result<Relation> {
-        let inner = self.growth.in_subquery(|| self.relation(plan, &scope.env.inside(scope.columns, scope.block)))?;
+        // An aggregate's argument cannot hold another aggregate of the same query, even through a subquery.
+        let block = scope.block.filter(|_| scope.clause != super::scope::Clause::AggregateArgument);
+        let inner = self.growth.in_subquery(|| self.relation(plan, &scope.env.inside(scope.columns, block)))?;
         self.refuse_stream_in_subquery(&inner.plan)?;
         inner.trimmed()
     }
@@ -137,7 +139,7 @@ impl Analyzer<'_> {
         }
         let (mut needles, mut columns) = (Vec::new(), Vec::new());
         for (value, column) in values.iter().zip(&inner.attributes) {
-            let pair = comparable_pair(value, &column.reference(), scope.context())?
+            let pair = membership_pair(value, &column.reference(), scope.context())?
                 .filter(|[needle, _]| needle.data_type.is_orderable());
             let Some([needle, candidate]) = pair else {
                 let (left, right) = (value.data_type.sql(), column.value.data_type.sql());

@@ -63,12 +63,11 @@ impl Analyzer<'_> {
             if others.clone().count() == keys.len() || others.clone().any(|key| super::select::ordinal(key).is_some()) {
                 return Err(unsupported("`session_window` outside a GROUP BY that names its keys"));
             }
-            self.sessions(
-                input.plan,
-                args,
-                others.map(|key| Ok(self.expression(key, &scope)?.expr)).collect::<Result<_>>()?,
-                env,
-            )?
+            let others = others.map(|key| {
+                let key = self.expression(&key.clone().clustering_key(), &scope)?;
+                Ok(functions::ordering::normalized(key, env.context).expr)
+            });
+            self.sessions(input.plan, args, others.collect::<Result<_>>()?, env)?
         };
         let named = bounds
             .into_iter()

@@ -1,6 +1,7 @@
 //! `OVER`: windows, their frames, and the operators that compute them.
 
 use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::{
     Expr, LogicalPlan, SortExpr, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition, cast,
@@ -12,17 +13,18 @@ use super::scope::{Clause, Scope};
 use super::select::{Block, sort_expr};
 use crate::error::{Result, bail, err, unsupported};
 use crate::functions::conversion::convert;
-use crate::functions::math::normalized;
-use crate::functions::{self, Invocation, Kind, Over, Reduction, Typed};
+use crate::functions::ordering::normalized;
+use crate::functions::{self, Context, Invocation, Kind, Over, Reduction, Typed};
 use crate::plan::{self, Bound, Call, Frame, Window, WindowSpec};
-use crate::types::{DataType, IntervalUnit, Value, same_name};
+use crate::types::{DataType, IntervalUnit, Value, names_match};
 
-fn specification<'a>(mut window: &'a Window, block: &'a Block) -> Result<&'a WindowSpec> {
+fn specification<'a>(mut window: &'a Window, block: &'a Block, context: &Context) -> Result<&'a WindowSpec> {
     for _ in 0..=block.named_windows.len() {
         match window {
             Window::Spec(spec) => return Ok(spec),
             Window::Named(name) => {
-                let defined = block.named_windows.iter().find(|(other, _)| same_name(name, other));
+                let defined =
+                    block.named_windows.iter().find(|(other, _)| names_match(name, other, context.case_sensitive));
                 window = &defined
                     .ok_or_else(|| err!(MISSING_WINDOW_SPECIFICATION, "The WINDOW clause defines no window `{name}`."))?
                     .1;
@@ -47,7 +49,7 @@ impl Analyzer<'_> {
                 call.name
             ),
         };
-        let spec = specification(window, block)?;
+        let spec = specification(window, block, scope.context())?;
         if call.distinct {
             bail!(DISTINCT_WINDOW_FUNCTION_UNSUPPORTED, "A window function cannot have DISTINCT.");
         }
@@ -55,6 +57,14 @@ impl Analyzer<'_> {
             bail!(WINDOW_FUNCTION_FRAME_NOT_ORDERED, "The window of `{}` needs an ORDER BY.", call.name);
         }
         let partition_by = self.arguments(&spec.partition_by, scope)?;
+        if let Some(key) = partition_by.iter().find(|key| !key.data_type.is_orderable()) {
+            bail!(
+                EXPRESSION_TYPE_IS_NOT_ORDERABLE,
+                "Cannot partition by \"{}\": values of {} have no order.",
+                key.sql,
+                key.data_type.sql()
+            );
+        }
         let keys: Vec<Typed> =
             spec.order_by.iter().map(|key| self.sort_key(&key.expr, scope)).collect::<Result<_>>()?;
         let mut order_by: Vec<SortExpr> = keys
@@ -133,7 +143,7 @@ impl Analyzer<'_> {
                 order_by[0].expr = if in_months {
                     convert(key.clone(), &DataType::TimestampNtz, scope.context())?.expr
                 } else {
-                    as_number(key)
+                    as_number(&normalized(key.clone(), scope.context()))
                 };
                 WindowFrameUnits::Range
             }
@@ -193,6 +203,7 @@ impl Analyzer<'_> {
                 None
             }
         };
+        let results: Vec<String> = windows.iter().map(|(_, name)| name.clone()).collect();
         let mut pending = windows;
         while let Some(first_keys) = pending.first().map(|(window, _)| keys(window)) {
             let is_ready = |window: &Expr| window.column_refs().iter().all(|used| plan.schema().has_column(used));
@@ -201,7 +212,31 @@ impl Analyzer<'_> {
             let mut exprs: Vec<Expr> =
                 [first].into_iter().chain(together).map(|(window, name)| window.alias(name)).collect();
             let input = self.materialize_subqueries(plan, &mut exprs)?;
+            let input = self.materialize_uses_of(&results, input, &mut exprs)?;
             plan = LogicalPlan::Window(datafusion::logical_expr::Window::try_new(exprs, input.into())?);
+        }
+        Ok(plan)
+    }
+
+    /// Makes a column of each operand that is computed from the `results` of other windows. If two calls shared such an
+    /// operand, DataFusion would compute it below all windows, as for `avg(rank() OVER w) OVER ()`.
+    fn materialize_uses_of(
+        &self,
+        results: &[String],
+        mut plan: LogicalPlan,
+        calls: &mut [Expr],
+    ) -> Result<LogicalPlan> {
+        let mut replace = |mut node: Expr| {
+            if matches!(node, Expr::Alias(_) | Expr::WindowFunction(_)) {
+                return Ok(Transformed::no(node));
+            }
+            if node.column_refs().iter().any(|used| results.contains(&used.name)) {
+                plan = self.materialize(std::mem::take(&mut plan), [&mut node])?;
+            }
+            Ok(Transformed::new(node, true, TreeNodeRecursion::Jump))
+        };
+        for call in calls {
+            *call = std::mem::take(call).transform_down(&mut replace).data()?;
         }
         Ok(plan)
     }

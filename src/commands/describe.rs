@@ -96,9 +96,13 @@ impl Executor<'_> {
 
     /// The columns of a table or view, and its definition if the catalog stores one.
     pub(crate) async fn columns_of(&self, name: &[String]) -> Result<(Vec<StructField>, Option<TableDefinition>)> {
+        let temporary = self.state.temp_view(name).cloned().or_else(|| self.state.global_view(name));
+        if let Some(columns) = temporary.as_ref().and_then(|view| view.columns.as_ref()) {
+            return Ok((columns.fields(), None));
+        }
         let query = Plan::Table(name.to_vec());
         let catalog = self.warehouse.catalog.as_ref();
-        if self.state.is_temporary(name) || information_schema::has(&self.state.table_name(name)?, catalog).await? {
+        if information_schema::has(&self.state.table_name(name)?, catalog).await? {
             return Ok((self.analyze(&query).await?.columns, None));
         }
         let table = self.stored(name).await?;

@@ -4,7 +4,7 @@ use super::Executor;
 use crate::analyzer::constant;
 use crate::catalog::{Partition, TableDefinition};
 use crate::error::{Result, bail, suggest};
-use crate::functions::conversion::{cast, partition_text, store};
+use crate::functions::conversion::{partition_text, partition_value, store};
 use crate::functions::{Context, Typed};
 use crate::plan::{Expr, PartitionSpec};
 use crate::storage::{Location, Repair, partition, retry_on_conflict};
@@ -37,8 +37,11 @@ impl Executor<'_> {
             if let Some(value) = value {
                 let text = partition_text(constant(value, &self.state, &context)?, &context)?;
                 let is_null = matches!(text.value()?, Value::String(text) if partition::text_of(&text).is_none());
-                let value =
-                    if is_null { Typed::null(DataType::Null)? } else { cast(text, &columns[at].data_type, &context)? };
+                let value = if is_null {
+                    Typed::null(DataType::Null)?
+                } else {
+                    partition_value(&text, &columns[at].data_type, &context)?
+                };
                 values[at] = Some(store(value, &columns[at], &context)?);
             }
         }

@@ -12,6 +12,7 @@ fn listing<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<
 
 impl Executor<'_> {
     pub(super) fn set(&self, key: &str, value: &str) -> Result<LocalRows> {
+        self.refuse_variable_as_setting(key)?;
         // Hive's scripts set `hivevar:day`, and then use `${day}` or `${hivevar:day}`.
         let name = key.strip_prefix("hivevar:").or(key.strip_prefix("hiveconf:")).unwrap_or(key);
         self.cell.update(|state| state.conf.set(name, value))?;

@@ -8,7 +8,7 @@ use super::views::check_columns;
 use crate::analyzer::{Analyzed, GLOBAL_TEMP};
 use crate::catalog::fold_name;
 use crate::error::{Error, Result, bail, err};
-use crate::plan::{Alteration, CreateView, FileRead, IfExists, Lifetime, Object, Plan, View, quoted};
+use crate::plan::{Alteration, CreateView, FileRead, IfExists, Lifetime, Object, Plan, View, ViewColumns, quoted};
 
 /// Whether a plan keeps today's temporary views, or follows their names when they are replaced.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,12 +71,10 @@ impl Executor<'_> {
         // Other sessions cannot look up this one's views.
         let (plan, query) =
             self.captured(&create.body.plan, if is_global { Binding::Early } else { Binding::Late }).await?;
-        let (columns, comments): (Vec<String>, _) = create.columns.iter().cloned().unzip();
-        check_columns(&name, &columns, &query)?;
-        let view = View {
-            comments,
-            ..self.state.view_of(Plan::Alias { input: Box::new(plan), name: name.clone(), columns }, [])
-        };
+        check_columns(&name, &Vec::from_iter(create.columns.iter().map(|(name, _)| name.clone())), &query)?;
+        let columns =
+            ViewColumns { view: name.clone(), outputs: query.columns.clone(), declared: create.columns.clone() };
+        let view = View { columns: Some(columns), ..self.state.view_of(plan, []) };
         self.update_views(create.lifetime, |views| {
             if views.contains_key(&name) && create.if_exists != IfExists::Replace {
                 return Err(exists(&name));

@@ -46,10 +46,15 @@ impl Executor<'_> {
             Value::Null => bail!(NULL_QUERY_STRING_EXECUTE_IMMEDIATE, "The statement of EXECUTE IMMEDIATE is NULL."),
             _ => bail!(INVALID_EXPR_TYPE_FOR_QUERY_EXECUTE_IMMEDIATE, "EXECUTE IMMEDIATE takes a string."),
         };
-        self.parse_plain(
-            &text,
-            &Args::both(columns.into_iter().skip(1).map(|column| column.name).zip(values).collect()),
-        )
+        let mut aliases =
+            given.iter().filter_map(|arg| if let Expr::Alias(_, names) = arg { names.first() } else { None });
+        let mut seen = std::collections::HashSet::new();
+        if let Some(name) = aliases.find(|name| !seen.insert(*name)) {
+            bail!(EXEC_IMMEDIATE_DUPLICATE_ARGUMENT_ALIASES, "USING gives the parameter `{name}` twice.");
+        }
+        let argument =
+            |(column, value): (StructField, Value)| (column.name, Expr::of_typed_value(value, &column.data_type));
+        self.parse_plain(&text, &Args::both(columns.into_iter().skip(1).zip(values).map(argument).collect()))
     }
 
     /// A query's only row, or NULLs if it has none.
@@ -81,6 +86,14 @@ impl Executor<'_> {
         variable_name(name)
             .and_then(|key| self.state.variables.get(&key).map(|found| (key, found)))
             .ok_or_else(|| not_found(name))
+    }
+
+    /// `SET name = value` would store a setting, and leave the variable of that name as it is.
+    pub(super) fn refuse_variable_as_setting(&self, key: &str) -> Result<()> {
+        if self.variable(&key.split('.').map(str::to_owned).collect()).is_ok() {
+            bail!(UNSUPPORTED_FEATURE.SET_VARIABLE_USING_SET, "`{key}` is a variable. Use SET VARIABLE to change it.");
+        }
+        Ok(())
     }
 
     pub(super) async fn variables(&self, command: &Variables) -> Result<()> {

@@ -49,6 +49,10 @@ impl From<DataFusionError> for Error {
                 )
             }
             DataFusionError::NotImplemented(_) => unsupported("this combination of operators and types"),
+            // Arrow matches a pattern with wildcards in its middle by a regular expression of limited size.
+            DataFusionError::ArrowError(..) if mentions(&["regex from like pattern"]) => {
+                err!(INVALID_PARAMETER_VALUE.PATTERN, "A pattern of LIKE is too long or has too many wildcards.")
+            }
             DataFusionError::ArrowError(..) if mentions(&["parquet"]) => {
                 err!(FAILED_READ_FILE, "A data file cannot be read: {text}")
             }

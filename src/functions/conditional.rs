@@ -1,11 +1,14 @@
 //! Functions that choose among values. They become `CASE`, which evaluates only the branch it takes.
 
-use arrow::array::AsArray;
+use std::cmp::Ordering;
+
+use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::Int64Type;
 use datafusion::functions::core::{greatest, least};
 use datafusion::logical_expr::{Case, Expr};
 
-use super::ordering::{original, sortable};
+use super::collection::{comparator, is_null, joined, picked};
+use super::kernel::{Arguments, At, Kernel};
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, bail};
 use crate::types::DataType;
@@ -92,6 +95,9 @@ fn coalesce(call: &mut Invocation) -> Result<Typed> {
     Ok(Typed::new(case(branches.collect(), last), data_type, nullable))
 }
 
+const LEAST: Kernel = kernel!(total, "least", |args| first_extreme(args, Ordering::Less));
+const GREATEST: Kernel = kernel!(total, "greatest", |args| first_extreme(args, Ordering::Greater));
+
 fn extreme(call: &mut Invocation) -> Result<Typed> {
     let (values, data_type) = call.unified(&call.args)?;
     call.require_orderable(&data_type)?;
@@ -103,9 +109,25 @@ fn extreme(call: &mut Invocation) -> Result<Typed> {
         );
     }
     let nullable = values.iter().all(|value| value.nullable);
-    let values: Vec<Typed> = values.into_iter().map(|value| sortable(value, call.context)).collect::<Result<_>>()?;
-    let (function, stand_in) = (if call.name == "least" { least() } else { greatest() }, values[0].data_type.clone());
-    Ok(Typed { nullable, ..original(Typed::native(function, values, stand_in), &data_type, call.context)? })
+    let (kernel, native) = if call.name == "least" { (LEAST, least()) } else { (GREATEST, greatest()) };
+    // DataFusion orders floats by their bits, and puts a nested NULL last.
+    let extreme = if data_type.is_floating() || data_type.is_nested() {
+        kernel.call(values, data_type, call.context)
+    } else {
+        Typed::native(native, values, data_type)
+    };
+    Ok(Typed { nullable, ..extreme })
+}
+
+/// Each row's least or greatest argument in Spark's order, NULL aside. Of equal ones, such as 0.0 and -0.0, the first.
+fn first_extreme(args: &Arguments, wanted: Ordering) -> Result<ArrayRef> {
+    let (all, starts) = joined(&Vec::from_iter(args.arrays))?;
+    let compare = comparator(&all, &all)?;
+    let extreme_of = |row: usize| {
+        let present = starts.iter().map(|start| start + row).filter(|at| !is_null(&all, *at));
+        present.reduce(|best, next| if compare(next, best) == wanted { next } else { best }).map(At)
+    };
+    picked(&all, args.each_row(extreme_of)?)
 }
 
 /// A subquery's value, from a struct of its first value and its number of rows.

@@ -29,6 +29,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 const CAST: Kernel = kernel!(partial, "cast", run_cast);
+const WITH_INTERVAL: Kernel = kernel!(strict, "interval_cast", run_cast);
 const TO_TEXT: Kernel = kernel!(total, "to_text", run_cast);
 const OF_VARIANT: Kernel = kernel!(strict, "variant_cast", run_cast);
 const CONFORM: Kernel = kernel!(total, "conform", |args| conform(&args.arrays[0], &args.result.to_arrow()));
@@ -53,12 +54,7 @@ pub(crate) fn cast(input: Typed, to: &DataType, context: &Context) -> Result<Typ
     let sql = if to.is_nested() { input.sql.clone() } else { format!("{keyword}({} AS {})", input.sql, to.sql()) };
     // A cast of a column keeps the column's name; a cast of a struct's field does not.
     let name = input.name.clone().filter(|name| !input.sql.ends_with(&format!(".{name}")));
-    let special = match &input.expr {
-        Expr::Literal(ScalarValue::Utf8View(Some(text)), _) => special_moment(text, to, context),
-        _ => None,
-    };
-    let value = special.map_or_else(|| convert(input, to, context), |value| Typed::literal(value, context.zone))?;
-    Ok(Typed { sql, name, is_literal: false, ..value })
+    Ok(Typed { sql, name, is_literal: false, ..convert(input, to, context)? })
 }
 
 /// The words that stand for a date or time where they are written as constants.
@@ -84,12 +80,22 @@ pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<
     if from.to_nullable() == to.to_nullable() {
         return Ok(Typed { data_type: to.clone(), ..input });
     }
+    if *from == DataType::String
+        && to.is_datetime()
+        && input.is_constant()
+        && let Ok(Value::String(text)) = input.value()
+        && let Some(moment) = special_moment(&text, to, context)
+    {
+        return Ok(Typed { sql: input.sql, name: input.name, ..Typed::literal(moment, context.zone)? });
+    }
+    let has_interval = from.holds(&DataType::is_interval) || to.holds(&DataType::is_interval);
+    let fallible = if has_interval { WITH_INTERVAL } else { CAST };
     let converted = match &input.expr {
         Expr::Literal(..) if *from == DataType::Null => Typed::null(to.clone())?,
         // It has to be computed, as in `IF(n > 0, n, raise_error('…'))`.
         _ if *from == DataType::Null => Typed { nullable: true, ..CAST.call(vec![input.clone()], to.clone(), context) },
         Expr::Literal(..) => {
-            let call = CAST.call(vec![input.clone()], to.clone(), context);
+            let call = fallible.call(vec![input.clone()], to.clone(), context);
             // A cast that fails is left to run, since it may sit in a branch that is never taken.
             match (Cast { from, to, mode: context.mode, zone: context.zone }).apply(&input.evaluate()?) {
                 Ok(value) => Typed { expr: Expr::Literal(ScalarValue::try_from_array(&value, 0)?, None), ..call },
@@ -102,7 +108,7 @@ pub(crate) fn convert(input: Typed, to: &DataType, context: &Context) -> Result<
         }
         _ if *from == DataType::Variant => OF_VARIANT.call(vec![input.clone()], to.clone(), context),
         _ if *to == DataType::String => TO_TEXT.call(vec![input.clone()], to.clone(), context),
-        _ => CAST.call(vec![input.clone()], to.clone(), context),
+        _ => fallible.call(vec![input.clone()], to.clone(), context),
     };
     let has_fraction = from.is_numeric() && !from.is_integral();
     let may_become_null = (*from == DataType::String && *to != DataType::Binary)
@@ -143,6 +149,12 @@ pub(crate) fn store(input: Typed, column: &StructField, context: &Context) -> Re
 /// A partition's value as text, spelt the same in every session's mode.
 pub(crate) fn partition_text(value: Typed, context: &Context) -> Result<Typed> {
     convert(value, &DataType::String, &context.in_mode(Mode::Ansi))
+}
+
+/// The inverse of [`partition_text`], for a constant. Unlike a cast, it takes no word such as `today` for a date.
+pub(crate) fn partition_value(text: &Typed, to: &DataType, context: &Context) -> Result<Typed> {
+    let cast = Cast { from: &DataType::String, to, mode: Mode::Ansi, zone: context.zone };
+    Typed::of_array(&cast.apply(&text.evaluate()?)?, to.clone())
 }
 
 fn run_store(args: &Arguments) -> Result<ArrayRef> {

@@ -15,6 +15,7 @@ pub(crate) mod conversion;
 mod datetime;
 mod digest;
 mod document;
+pub(crate) mod equivalence;
 mod invocation;
 pub(crate) mod length;
 pub(crate) mod math;
@@ -120,6 +121,11 @@ impl Context {
 
     pub(crate) fn in_mode(&self, mode: Mode) -> Self {
         Self { mode, ..self.clone() }
+    }
+
+    /// For computing a value of this type. An interval that overflows is an error also without ANSI mode.
+    fn for_result(&self, result: &crate::types::DataType) -> Self {
+        self.in_mode(if result.is_interval() { self.mode.at_least_ansi() } else { self.mode })
     }
 }
 

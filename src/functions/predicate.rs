@@ -2,17 +2,17 @@
 
 use std::collections::HashSet;
 
-use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::expr::InSubquery;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, lit};
 
 use super::conditional::case;
 use super::conversion::convert;
+use super::ordering::normalized;
 use super::typed::has_subquery;
 use super::{Context, Function, Invocation, MANY, Typed, scalar};
 use crate::error::Result;
-use crate::types::coercion::comparable;
+use crate::types::coercion::{comparable, wider};
 use crate::types::{DataType, decimal};
 
 pub(super) static FUNCTIONS: &[Function] = &[
@@ -26,6 +26,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("OR", 1..=MANY, |call| connect(call, Operator::Or)),
     scalar("not,!", 1..=1, not),
     scalar("between", 3..=3, between),
+    scalar("clustering key", 1..=1, super::ordering::clustering_key),
     scalar("in", 1..=MANY, in_list),
     scalar("isnull", 1..=1, |call| test_null(call, "IS NULL", Expr::is_null)),
     scalar("isnotnull", 1..=1, |call| test_null(call, "IS NOT NULL", Expr::is_not_null)),
@@ -41,30 +42,43 @@ pub(super) fn operand_type(operand: &Typed, other: &Typed) -> DataType {
     }
 }
 
-/// Both values in the type that they are compared in, if there is one.
-pub(crate) fn comparable_pair(left: &Typed, right: &Typed, context: &Context) -> Result<Option<[Typed; 2]>> {
-    let common = match (operand_type(left, right), operand_type(right, left)) {
+/// The type in which `=` and `<` compare the values, if there is one.
+fn compared_type(left: &Typed, right: &Typed, context: &Context) -> Option<DataType> {
+    match (operand_type(left, right), operand_type(right, left)) {
         (DataType::Null, DataType::Null) => Some(DataType::Boolean),
         (DataType::Boolean, number) | (number, DataType::Boolean) if number.is_numeric() && !context.ansi => {
             Some(number)
         }
         (left, right) => comparable(&left, &right, context.ansi),
+    }
+}
+
+/// The value as an operand that DataFusion compares as Spark does.
+fn operand(value: &Typed, common: &DataType, context: &Context) -> Result<Typed> {
+    let converted = convert(value.clone(), common, context)?;
+    // An exact number becomes no NaN and no -0.0, and pruning sees through its cast.
+    let was_exact = value.data_type.is_numeric() && !value.data_type.is_floating();
+    Ok(if was_exact { converted } else { normalized(converted, context) })
+}
+
+/// The operands of `IN` with a subquery, if they go together. Their type is the one that a `UNION` would give them, so
+/// without ANSI mode a string and a number are compared as strings.
+pub(crate) fn membership_pair(left: &Typed, right: &Typed, context: &Context) -> Result<Option<[Typed; 2]>> {
+    let common = match wider(&left.data_type, &right.data_type, context.ansi) {
+        Some(DataType::Null) => Some(DataType::Boolean),
+        None if left.data_type.is_nested() => compared_type(left, right, context),
+        common => common,
     };
-    common
-        .map(|common| Ok([convert(left.clone(), &common, context)?, convert(right.clone(), &common, context)?]))
-        .transpose()
+    common.map(|common| Ok([operand(left, &common, context)?, operand(right, &common, context)?])).transpose()
 }
 
 fn compare(call: &mut Invocation, operator: Operator) -> Result<Typed> {
-    let pair = comparable_pair(&call.args[0], &call.args[1], call.context)?.ok_or_else(|| call.wrong_operands())?;
-    call.require_orderable(&pair[0].data_type)?;
-    let (left, right) = (pair[0].expr.clone(), pair[1].expr.clone());
-    let test = match (operator, zeros(&left), zeros(&right)) {
-        (Operator::Eq, _, Some(zeros)) => left.in_list(zeros, false),
-        (Operator::Eq, Some(zeros), _) => right.in_list(zeros, false),
-        _ => binary_expr(left, operator, right),
-    };
-    Ok(Typed::of(test, DataType::Boolean, &pair))
+    let common = compared_type(&call.args[0], &call.args[1], call.context).ok_or_else(|| call.wrong_operands())?;
+    call.require_orderable(&common)?;
+    let left = operand(&call.args[0], &common, call.context)?;
+    let right = operand(&call.args[1], &common, call.context)?;
+    let nullable = left.nullable || right.nullable;
+    Ok(Typed::new(binary_expr(left.expr, operator, right.expr), DataType::Boolean, nullable))
 }
 
 /// Joins terms as a balanced tree, so that thousands of them are only a dozen levels deep.
@@ -148,15 +162,6 @@ fn negated(condition: Expr) -> Expr {
     }
 }
 
-/// Both zeros, if this is a floating-point zero. DataFusion's lists, which it also makes of `OR`, compare bits.
-fn zeros(value: &Expr) -> Option<Vec<Expr>> {
-    match value.as_literal()? {
-        ScalarValue::Float32(Some(0.0)) => Some(vec![lit(0f32), lit(-0f32)]),
-        ScalarValue::Float64(Some(0.0)) => Some(vec![lit(0f64), lit(-0f64)]),
-        _ => None,
-    }
-}
-
 fn between(call: &mut Invocation) -> Result<Typed> {
     let bound =
         |operator, at: usize| super::call(operator, vec![call.args[0].clone(), call.args[at].clone()], call.context);
@@ -172,14 +177,14 @@ fn in_list(call: &mut Invocation) -> Result<Typed> {
         let equal = |other: &Typed| super::call("=", vec![call.args[0].clone(), other.clone()], call.context);
         return super::call("or", call.args[1..].iter().map(equal).collect::<Result<_>>()?, call.context);
     }
-    let (mut values, _) = call.unified(&call.args)?;
+    let (values, _) = call.unified(&call.args)?;
+    let mut values = Vec::from_iter(values.into_iter().map(|value| normalized(value, call.context)));
     let nullable = values.iter().any(|value| value.nullable);
     let needle = values.remove(0).expr;
     // DataFusion's rewrites of IN lists assume that they hold no NULL, so those are compared one by one.
     let (doubtful, certain): (Vec<Typed>, Vec<Typed>) =
         values.into_iter().partition(|value| !matches!(&value.expr, Expr::Literal(scalar, _) if !scalar.is_null()));
-    let certain: Vec<Expr> =
-        certain.into_iter().flat_map(|value| zeros(&value.expr).unwrap_or(vec![value.expr])).collect();
+    let certain: Vec<Expr> = certain.into_iter().map(|value| value.expr).collect();
     let listed = (!certain.is_empty()).then(|| needle.clone().in_list(certain, false));
     let terms = listed.into_iter().chain(doubtful.into_iter().map(|value| needle.clone().eq(value.expr)));
     Ok(Typed::new(balanced(terms.collect(), Operator::Or), DataType::Boolean, nullable))

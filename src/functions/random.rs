@@ -14,7 +14,7 @@ use crate::error::{Result, bail};
 use crate::threads::lock;
 use crate::types::DataType::{self, Double, Long, String as Text};
 use crate::types::cast::integers;
-use crate::types::coercion::wider;
+use crate::types::coercion::is_widening;
 use crate::types::hash::murmur3;
 use crate::types::{Value, span};
 
@@ -97,13 +97,24 @@ fn seeded(call: &Invocation, at: usize, kernel: Kernel, more: Vec<Typed>, result
 }
 
 fn uniform(call: &mut Invocation) -> Result<Typed> {
-    let (low, high) = (call.number(0)?, call.number(1)?);
-    let result = wider(&low.data_type, &high.data_type, call.context.ansi).unwrap_or(Double);
+    let result = uniform_type(&call.number(0)?.data_type, &call.number(1)?.data_type);
     let (Value::Double(low), Value::Double(high)) = (call.constant(0, &Double)?, call.constant(1, &Double)?) else {
         return Typed::null(result);
     };
     let scaled = call.call("*", [call.literal(high - low)?, seeded(call, 2, RAND, Vec::new(), Double)?])?;
     convert(call.call("+", [call.literal(low)?, scaled])?, &result, call.context)
+}
+
+/// The type of one of the bounds, which unlike a common type need not hold the other.
+fn uniform_type(low: &DataType, high: &DataType) -> DataType {
+    let rank = |data_type: &DataType| match data_type {
+        Double => 3,
+        DataType::Float => 2,
+        DataType::Decimal(..) => 1,
+        _ => 0,
+    };
+    let takes_low = if rank(low) == rank(high) { is_widening(high, low) } else { rank(low) > rank(high) };
+    if takes_low { low.clone() } else { high.clone() }
 }
 
 fn draw<O: Output>(args: &Arguments, mut make: impl FnMut(&mut XorShift, usize) -> O) -> Result<ArrayRef> {

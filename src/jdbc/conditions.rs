@@ -72,7 +72,12 @@ impl<'a> Conditions<'a> {
     }
 
     fn column(&self, expr: &Expr) -> Option<&'a Column> {
-        let name = &expr.try_as_col()?.name;
+        let column = match expr {
+            // PostgreSQL has one zero and one NaN, which is its greatest number too.
+            Expr::ScalarFunction(call) if call.name() == crate::types::normal::NORMALIZE => call.args.first()?,
+            other => other,
+        };
+        let name = &column.try_as_col()?.name;
         self.columns.iter().find(|column| column.field.name == *name)
     }
 

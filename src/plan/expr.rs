@@ -19,6 +19,8 @@ pub(crate) enum Expr {
     Column(Name),
     /// A column as the `DataFrame` with this id has it.
     FrameColumn(i64, Name),
+    /// The hidden metadata of a `DataFrame`'s files, even where another column has its name.
+    MetadataColumn(i64, Name),
     FrameStar(i64),
     /// The columns whose names match a pattern.
     Matching(String),
@@ -180,6 +182,44 @@ impl Expr {
             atom => return Self::Literal(atom),
         };
         Self::call(constructor, parts.into_iter().map(Self::of_value).collect())
+    }
+
+    /// The same for a value whose type is known, which a NULL or an interval does not tell by itself.
+    pub(crate) fn of_typed_value(value: Value, data_type: &DataType) -> Self {
+        let (constructor, parts) = match (value, data_type) {
+            (Value::Array(items), DataType::Array(element, _)) => {
+                ("array", items.into_iter().map(|item| Self::of_typed_value(item, element)).collect())
+            }
+            (Value::Map(entries), DataType::Map(key_type, value_type, _)) => {
+                let entry =
+                    |(key, value)| [Self::of_typed_value(key, key_type), Self::of_typed_value(value, value_type)];
+                ("map", entries.into_iter().flat_map(entry).collect())
+            }
+            (Value::Struct(values), DataType::Struct(fields)) => {
+                let parts = values.into_iter().zip(fields).flat_map(|((name, value), field)| {
+                    [Self::literal(name), Self::of_typed_value(value, &field.data_type)]
+                });
+                ("named_struct", parts.collect())
+            }
+            (Value::YearMonthInterval(months), _) => return Self::Interval(months.into(), data_type.clone()),
+            (Value::DayTimeInterval(micros), _) => return Self::Interval(micros, data_type.clone()),
+            // As in Spark, a nested type's NULL is a plain one.
+            (Value::Null, _) if *data_type != DataType::Null && !data_type.is_nested() => {
+                return Self::Literal(Value::Null).cast(data_type.clone());
+            }
+            (atom, _) => return Self::of_value(atom),
+        };
+        Self::call(constructor, parts)
+    }
+
+    /// Stands for this expression where equal values must come together in any order, so that it may be a map.
+    pub(crate) fn clustering_key(self) -> Self {
+        // An integer in a sort is a position, and a star stands for several keys.
+        if matches!(self, Self::Literal(_) | Self::Star { .. } | Self::FrameStar(_) | Self::Matching(_)) {
+            self
+        } else {
+            Self::call("clustering key", vec![self])
+        }
     }
 
     pub(crate) fn call(name: &str, args: Vec<Self>) -> Self {

@@ -135,8 +135,30 @@ pub(crate) struct View {
     /// Whether it may call the session's temporary functions.
     pub is_temporary: bool,
     pub conf: Conf,
-    /// Those that a temporary view gives its columns.
-    pub comments: Vec<Option<String>>,
+    /// Only a temporary view has them.
+    pub columns: Option<ViewColumns>,
+}
+
+/// The columns that a temporary view was made with. It keeps them when the tables under it change.
+#[derive(Debug, Clone)]
+pub(crate) struct ViewColumns {
+    pub view: String,
+    /// What its query gave.
+    pub outputs: Vec<StructField>,
+    /// The names and comments that the view gives those, if it does.
+    pub declared: Vec<(String, Option<String>)>,
+}
+
+impl ViewColumns {
+    /// As the view shows them.
+    pub(crate) fn fields(&self) -> Vec<StructField> {
+        let mut fields = self.outputs.clone();
+        for (field, (name, comment)) in fields.iter_mut().zip(&self.declared) {
+            field.name = name.clone();
+            field.comment = comment.clone().or(field.comment.take());
+        }
+        fields
+    }
 }
 
 /// A projection, with the clauses that see its input as well as its output.

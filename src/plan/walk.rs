@@ -96,7 +96,9 @@ impl Expr {
             | Self::Invalid(_)
             | Self::Position(_)
             | Self::Star { .. } => {}
-            Self::Column(name) | Self::FrameColumn(_, name) => visit(Node::Column(name)),
+            Self::Column(name) | Self::FrameColumn(_, name) | Self::MetadataColumn(_, name) => {
+                visit(Node::Column(name))
+            }
             Self::UpdateField(input, _, value) => walk_all([&**input].into_iter().chain(value.as_deref()), visit),
             Self::Alias(input, _)
             | Self::Annotated(input, _)

@@ -9,16 +9,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 use serde_json::json;
 
 use crate::access::Actor;
-use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_TIMEOUT, TIME_ZONE};
+use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_TIMEOUT};
 use crate::error::{Result, bail, unsupported};
 use crate::plan::{rows, text};
-use crate::types::arrow::{batch_of, conform_batch, to_schema};
-use crate::types::{DataType, StructField, pyspark};
+use crate::types::arrow::{UTC, batch_of, conform_batch, to_schema};
+use crate::types::{DataType, StructField, Zone, pyspark};
 use worker::{Launch, Worker};
 
 pub(crate) const NEEDS_ADMIN: &str = "A Python function runs the client's code on the server";
@@ -73,6 +72,8 @@ pub(crate) struct PythonCall {
     inputs: Vec<StructField>,
     outputs: Vec<StructField>,
     settings: String,
+    /// The session's, by a name that Arrow and pandas know.
+    zone: String,
     launch: Launch,
     actor: Arc<Actor>,
     timeout: Duration,
@@ -93,12 +94,13 @@ impl PythonCall {
             return Err(unsupported(format_args!("{} in a Python function", column.data_type.sql())));
         }
         let batch_rows = i32::try_from(conf.count(&PYTHON_BATCH_ROWS)).ok().filter(|rows| *rows > 0);
+        let zone = if conf.zone() == Zone::UTC { UTC.to_owned() } else { conf.zone().to_string() };
         let settings = json!({
             "kind": code.kind,
             "version": code.version,
             "keywords": keywords,
             "batch_rows": batch_rows.unwrap_or(i32::MAX),
-            "zone": conf.text(&TIME_ZONE),
+            "zone": zone,
         });
         let given = Some(conf.text(&PYTHON).to_owned()).filter(|path| !path.is_empty());
         let program = given.or_else(|| std::env::var("PYSPARK_PYTHON").ok()).unwrap_or_else(|| "python3".into());
@@ -108,6 +110,7 @@ impl PythonCall {
             inputs,
             outputs,
             settings: settings.to_string(),
+            zone,
             launch: Launch { program, modules: code.modules.clone(), is_client: code.kind == FOR_STREAM },
             actor: actor.clone(),
             timeout: conf.duration(&PYTHON_TIMEOUT),
@@ -169,7 +172,8 @@ impl PythonCall {
             }
             Ok(())
         };
-        let (sent, result): (SchemaRef, _) = (pyspark::schema(&self.inputs), to_schema(&self.outputs));
+        let sent = pyspark::schema_in_zone(&self.inputs, &self.zone);
+        let result = to_schema(&self.outputs);
         let mut worker = Worker::take(&self.launch, self.id, &check)?;
         if worker.meet(self.id, &check)? {
             let wanted = pyspark::encode(&RecordBatch::new_empty(pyspark::schema(&self.outputs)))?;

@@ -64,21 +64,27 @@ def or_none(convert: Convert) -> Convert:
     return lambda value: None if value is None else convert(value)
 
 
-def reader(kind: Any, make_row: bool = True) -> Convert:
-    """For what `to_pylist` gives. An instant is shown in the machine's zone, as `collect` shows it."""
+def reader(kind: Any, for_pandas: bool = False) -> Convert:
+    """For what `to_pylist` gives. An instant is shown in the session's zone to pandas, and else in the machine's."""
     if is_variant(kind):
         return or_none(lambda value: spark.VariantVal(value["value"], value["metadata"]))
     if pa.types.is_struct(kind):
-        fields, row = {field.name: reader(field.type, make_row) for field in kind}, spark.Row(*[f.name for f in kind])
-        if not make_row:
+        fields, row = {field.name: reader(field.type, for_pandas) for field in kind}, spark.Row(*[f.name for f in kind])
+        if for_pandas:
             return or_none(lambda value: {name: read(value[name]) for name, read in fields.items()})
         return or_none(lambda value: row(*[read(value[name]) for name, read in fields.items()]))
     if pa.types.is_map(kind):
-        key, item = reader(kind.key_type, make_row), reader(kind.item_type, make_row)
+        key, item = reader(kind.key_type, for_pandas), reader(kind.item_type, for_pandas)
         return or_none(lambda entries: {key(first): item(second) for first, second in entries})
     if pa.types.is_list(kind):
-        element = reader(kind.value_type, make_row)
-        return or_none(lambda items: [element(item) for item in items])
+        element = reader(kind.value_type, for_pandas)
+        if not for_pandas:
+            return or_none(lambda items: [element(item) for item in items])
+        if needs_objects(kind):
+            return or_none(lambda items: pd.Series([element(item) for item in items], dtype=object).to_numpy())
+        return or_none(lambda items: pa.array(items, kind.value_type).to_numpy(zero_copy_only=False))
+    if is_instant(kind) and for_pandas:
+        return or_none(lambda value: pd.Timestamp(value.replace(tzinfo=None)))
     return or_none(lambda value: value.astimezone().replace(tzinfo=None)) if is_instant(kind) else lambda value: value
 
 
@@ -147,6 +153,18 @@ def arrow_writer(kind: Any) -> Convert:
     return lambda value: value
 
 
+def pandas_writer(kind: Any, zone: str) -> Convert:
+    """A time without a zone is in the session's."""
+
+    def instant(value: Any) -> Any:
+        time = pd.Timestamp(value)
+        if time is pd.NaT:
+            return None
+        return (time if time.tz else time.tz_localize(zone, ambiguous=False)).tz_convert("UTC").floor("us")
+
+    return instant if is_instant(kind) else arrow_writer(kind)
+
+
 def array_of(cells: Any, kind: Any, from_pandas: bool) -> Any:
     try:
         return pa.array(cells, kind, from_pandas=from_pandas)
@@ -163,12 +181,14 @@ def holds(kind: Any, test: Callable[[Any], bool]) -> bool:
 
 
 def needs_objects(kind: Any) -> bool:
-    return holds(kind, lambda part: pa.types.is_map(part) or is_variant(part))
+    """Whether Arrow's own conversion to and from pandas gives other values than PySpark's."""
+    has_nested_instant = not is_instant(kind) and holds(kind, is_instant)
+    return has_nested_instant or holds(kind, lambda part: pa.types.is_map(part) or is_variant(part))
 
 
 def to_series(column: Any, zone: str) -> Any:
     if needs_objects(column.type):
-        return pd.Series(list(map(reader(column.type, False), column.to_pylist())), dtype=object)
+        return pd.Series(list(map(reader(column.type, True), column.to_pylist())), dtype=object)
     series = column.to_pandas(date_as_object=True)
     if is_instant(column.type):
         series = series.dt.tz_convert(zone).dt.tz_localize(None)
@@ -203,7 +223,7 @@ def from_vector(vector: Any, kind: Any, zone: str) -> Any:
         series = pd.to_datetime(series)
         series = (series if series.dt.tz else series.dt.tz_localize(zone, ambiguous=False)).dt.floor("us")
     elif needs_objects(kind) or pa.types.is_struct(kind):
-        series = series.map(writer(kind, arrow_writer), na_action="ignore")
+        series = series.map(writer(kind, lambda leaf: pandas_writer(leaf, zone)), na_action="ignore")
     return pa.nulls(len(series), kind) if series.isna().all() else array_of(series, kind, True)
 
 

@@ -53,7 +53,7 @@ impl Parser<'_> {
         let first = self.peek();
         if self.sees_parameter() {
             return match self.parameter()? {
-                Value::String(text) => Ok(text),
+                Expr::Literal(Value::String(text)) => Ok(text),
                 _ => {
                     Err(self
                         .at_token(first, err!(PARSE_SYNTAX_ERROR, "Syntax error: this parameter must be a string.")))
@@ -125,16 +125,16 @@ impl Parser<'_> {
     }
 }
 
-fn sum_of(terms: &[(IntervalUnit, i64)]) -> Option<Expr> {
+fn sum_of(terms: &[(IntervalUnit, i128)]) -> Option<Expr> {
     let units = || terms.iter().map(|(unit, _)| *unit);
-    let total = terms.iter().try_fold(0i64, |total, (_, amount)| total.checked_add(*amount))?;
+    let total = terms.iter().map(|(_, amount)| amount).sum::<i128>().try_into().ok()?;
     interval_of(total, units().min()?, units().max()?)
 }
 
 fn ranged(text: &str, first: &str, last: &str, negated: bool) -> Option<Expr> {
     let (first, last) = (IntervalUnit::named(first)?, IntervalUnit::named(last)?);
     let amount = interval::parse(text, first, last)?;
-    interval_of(if negated { -amount } else { amount }, first, last)
+    interval_of(if negated { amount.checked_neg()? } else { amount }, first, last)
 }
 
 fn interval_of(amount: i64, first: IntervalUnit, last: IntervalUnit) -> Option<Expr> {

@@ -2,32 +2,33 @@
 
 use super::parser::Parser;
 use crate::error::{Result, err};
+use crate::plan::Expr;
 use crate::types::Value;
 
 /// The arguments of a statement's parameters. They are bound as values and never read as SQL.
 #[derive(Debug, Clone, Default)]
 pub struct Args {
-    named: Vec<(String, Value)>,
-    positional: Vec<Value>,
+    named: Vec<(String, Expr)>,
+    positional: Vec<Expr>,
 }
 
 impl Args {
     /// Values for `:name` parameters.
     pub fn named<K: Into<String>, V: Into<Value>>(args: impl IntoIterator<Item = (K, V)>) -> Self {
         Self {
-            named: args.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            named: args.into_iter().map(|(name, value)| (name.into(), Expr::of_value(value.into()))).collect(),
             positional: Vec::new(),
         }
     }
 
-    /// Values that either kind of parameter can take.
-    pub(crate) fn both(named: Vec<(String, Value)>) -> Self {
+    /// Constants that either kind of parameter can take.
+    pub(crate) fn both(named: Vec<(String, Expr)>) -> Self {
         Self { positional: named.iter().map(|(_, value)| value.clone()).collect(), named }
     }
 
     /// Values for `?` parameters, in order.
     pub fn positional<V: Into<Value>>(args: impl IntoIterator<Item = V>) -> Self {
-        Self { named: Vec::new(), positional: args.into_iter().map(Into::into).collect() }
+        Self { named: Vec::new(), positional: args.into_iter().map(|value| Expr::of_value(value.into())).collect() }
     }
 }
 
@@ -36,7 +37,7 @@ impl Parser<'_> {
         self.peek().is_any("? :")
     }
 
-    pub(super) fn parameter(&mut self) -> Result<Value> {
+    pub(super) fn parameter(&mut self) -> Result<Expr> {
         let marker = self.advance();
         let (value, label) = if marker.is("?") {
             self.positional += 1;

@@ -15,7 +15,7 @@ impl Parser<'_> {
             Kind::Word => self.keyword_expression()?.map_or_else(|| self.column_or_call(), Ok),
             Kind::QuotedWord => self.column_or_call(),
             _ if token.is("-") => self.number().map(Expr::Literal),
-            _ if self.sees_parameter() => self.parameter().map(Expr::of_value),
+            _ if self.sees_parameter() => self.parameter(),
             _ if self.eat("*") => self.star(Vec::new()),
             _ if self.sees_subquery() => Ok(Expr::ScalarSubquery(Box::new(self.parenthesized(Self::query)?))),
             _ if token.is("(") => {

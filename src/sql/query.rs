@@ -165,15 +165,18 @@ impl Parser<'_> {
     pub(super) fn ordered_and_limited(&mut self, mut plan: Plan) -> Result<Plan> {
         let start = self.at;
         if self.eat("order by") {
-            let order = match !self.ahead(1).is_any(", . (") && self.eat("all") {
-                true => Order::All(self.direction()),
-                false => Order::Keys(self.list(Self::sort_key)?),
+            let keys = self.list(Self::sort_key)?;
+            let order = match keys.as_slice() {
+                [only] if is_all(&only.expr) => Order::All(only.direction),
+                _ => Order::Keys(keys),
             };
             plan = Plan::Sort { input: Box::new(plan), order };
         }
         // The result is one partition, so sorting each is sorting all, and the keys that spread the rows break ties.
-        let spread =
-            (self.eat("cluster by") || self.eat("distribute by")).then(|| self.list(Self::expression)).transpose()?;
+        let spread = match self.after("distribute by", |parser| parser.list(Self::expression))? {
+            Some(keys) => Some(keys.into_iter().map(Expr::clustering_key).collect()),
+            None => self.after("cluster by", |parser| parser.list(Self::expression))?,
+        };
         let mut keys = self.after("sort by", |parser| parser.list(Self::sort_key))?.unwrap_or_default();
         let direction = Direction::ASCENDING;
         keys.extend(spread.into_iter().flatten().map(|expr| SortKey { expr, direction }));
@@ -197,9 +200,6 @@ impl Parser<'_> {
     }
 
     fn grouping(&mut self) -> Result<Grouping> {
-        if !self.ahead(1).is_any(", . (") && self.eat("all") {
-            return Ok(Grouping::All);
-        }
         let mut keys = Vec::new();
         let mut sets = vec![Vec::new()];
         let mut plain = true;
@@ -217,7 +217,11 @@ impl Parser<'_> {
         } else if self.sees("grouping sets") {
             sets = self.grouping_sets(&mut keys)?;
         } else if plain {
-            return Ok(Grouping::Keys(keys));
+            return Ok(if matches!(keys.as_slice(), [only] if is_all(only)) {
+                Grouping::All
+            } else {
+                Grouping::Keys(keys)
+            });
         }
         Ok(Grouping::Sets { keys, sets })
     }
@@ -252,6 +256,11 @@ impl Parser<'_> {
         }
         Ok((first..keys.len()).collect())
     }
+}
+
+/// `ALL` is a keyword only as the one key of its clause.
+fn is_all(key: &Expr) -> bool {
+    matches!(key, Expr::Column(name) if matches!(name.as_slice(), [only] if only.eq_ignore_ascii_case("all")))
 }
 
 pub(super) fn with(ctes: Vec<Cte>, body: Plan) -> Plan {

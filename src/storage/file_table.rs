@@ -148,7 +148,7 @@ impl FileTable {
     }
 
     /// It follows the other columns, unless one of them has its name.
-    pub(crate) fn metadata_column(&self) -> Option<StructField> {
+    pub(crate) fn metadata_column(&self) -> StructField {
         let fields = [
             ("file_path", DataType::String),
             ("file_name", DataType::String),
@@ -158,10 +158,14 @@ impl FileTable {
             ("file_modification_time", DataType::Timestamp),
         ];
         let fields = fields.map(|(name, data_type)| StructField::new(name, data_type, false));
-        let is_taken = [&self.reading.columns, &self.partition_columns]
-            .iter()
-            .any(|all| position_of(all, METADATA_COLUMN).is_some());
-        (!is_taken).then(|| StructField::new(METADATA_COLUMN, DataType::Struct(fields.into()), false))
+        let is_taken = |name: &str| {
+            [&self.reading.columns, &self.partition_columns].iter().any(|all| position_of(all, name).is_some())
+        };
+        let mut name = METADATA_COLUMN.to_owned();
+        while is_taken(&name) {
+            name.insert(0, '_');
+        }
+        StructField::new(name, DataType::Struct(fields.into()), false)
     }
 
     /// Only these partitions' files, with the partitions' values as they are stored.

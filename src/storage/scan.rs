@@ -132,7 +132,7 @@ impl FileTable {
 
     async fn scan_of(&self, files: Vec<DataFile>, projection: Vec<usize>) -> Result<Scan> {
         let (data_width, mut constants) = (self.reading.columns.len(), self.partition_columns.clone());
-        let metadata = self.metadata_column().filter(|_| projection.contains(&(data_width + constants.len())));
+        let metadata = projection.contains(&(data_width + constants.len())).then(|| self.metadata_column());
         constants.extend(metadata.clone());
         let read = projection.iter().copied().filter(|at| *at < data_width).collect();
         let (reading, mut parts) = (Reading { projection: read, ..self.reading.clone() }, Vec::new());
@@ -162,7 +162,7 @@ fn metadata_of(files: &[DataFile], column: &StructField) -> Result<ArrayRef> {
 #[async_trait]
 impl TableProvider for FileTable {
     fn schema(&self) -> SchemaRef {
-        to_schema(&self.columns().into_iter().chain(self.metadata_column()).collect::<Vec<_>>())
+        to_schema(&self.columns().into_iter().chain([self.metadata_column()]).collect::<Vec<_>>())
     }
 
     fn table_type(&self) -> TableType {

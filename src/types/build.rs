@@ -61,17 +61,27 @@ pub(crate) fn array_of(values: &[&Value], data_type: &DataType) -> Result<ArrayR
 
 /// Replaces each array that is not nested, at any depth. `change` may give it another type.
 pub(crate) fn map_leaves(array: &ArrayRef, change: &dyn Fn(&ArrayRef) -> Result<ArrayRef>) -> Result<ArrayRef> {
+    map_tree(array, change, &Ok)
+}
+
+/// Like [`map_leaves`], but `change_nested` also replaces each list, map and struct, after its children.
+pub(crate) fn map_tree(
+    array: &ArrayRef,
+    change_leaf: &dyn Fn(&ArrayRef) -> Result<ArrayRef>,
+    change_nested: &dyn Fn(ArrayRef) -> Result<ArrayRef>,
+) -> Result<ArrayRef> {
     let children = match array.data_type() {
         Arrow::List(_) => vec![array.as_list::<i32>().values().clone()],
         Arrow::Map(..) => vec![Arc::new(array.as_map().entries().clone()) as ArrayRef],
         Arrow::Struct(_) => array.as_struct().columns().to_vec(),
-        _ => return change(array),
+        _ => return change_leaf(array),
     };
-    let children: Vec<ArrayRef> = children.iter().map(|child| map_leaves(child, change)).collect::<Result<_>>()?;
+    let children: Vec<ArrayRef> =
+        children.iter().map(|child| map_tree(child, change_leaf, change_nested)).collect::<Result<_>>()?;
     let mut types = children.iter().map(|child| child.data_type().clone());
     let data_type = with_child_types(array.data_type(), &mut |old| types.next().unwrap_or_else(|| old.clone()));
     let children = children.iter().map(|child| child.to_data()).collect();
-    Ok(make_array(array.to_data().into_builder().data_type(data_type).child_data(children).build()?))
+    change_nested(make_array(array.to_data().into_builder().data_type(data_type).child_data(children).build()?))
 }
 
 /// Picked strings still point into all the buffers that they came from. These have buffers of their own.

@@ -30,8 +30,8 @@ impl CalendarInterval {
         interval::terms(text)?.into_iter().try_fold(Self::default(), |total, (unit, amount)| {
             total.checked_add(match unit {
                 Year | Month => Self { months: amount.try_into().ok()?, ..Self::default() },
-                Day => Self { days: (amount / MICROS_PER_DAY).try_into().ok()?, ..Self::default() },
-                _ => Self { micros: amount, ..Self::default() },
+                Day => Self { days: (amount / i128::from(MICROS_PER_DAY)).try_into().ok()?, ..Self::default() },
+                _ => Self { micros: amount.try_into().ok()?, ..Self::default() },
             })
         })
     }
@@ -52,7 +52,8 @@ impl CalendarInterval {
         (months.abs().max(days.abs()) <= i32::MAX.into()).then(|| Self {
             months: months as i32,
             days: days as i32,
-            micros: micros.round() as i64,
+            // Java rounds halves up, also below zero.
+            micros: (micros + 0.5).floor() as i64,
         })
     }
 

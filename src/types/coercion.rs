@@ -82,6 +82,7 @@ pub(crate) fn comparable(a: &DataType, b: &DataType, ansi: bool) -> Option<DataT
             };
             a.iter().zip(b).map(merge).collect::<Option<_>>().map(Struct)
         }
+        (Array(a, _), Array(b, _)) if a.is_nested() => Some(DataType::array(comparable(a, b, ansi)?, true)),
         _ => wider(a, b, ansi),
     }
 }

@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use super::DataType;
 use super::datetime::{self, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND};
-use super::decimal::Digits;
 
 /// The first or last unit of an interval type.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -87,7 +86,7 @@ pub(crate) fn write(out: &mut String, amount: i64, first: IntervalUnit, last: In
 pub(crate) fn parse(text: &str, first: IntervalUnit, last: IntervalUnit) -> Option<i64> {
     let text = text.trim();
     let mut rest = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let mut amount = 0i64;
+    let mut amount = 0i128;
     let mut larger: Option<IntervalUnit> = None;
     for unit in units(first, last) {
         if larger.is_some() {
@@ -95,20 +94,30 @@ pub(crate) fn parse(text: &str, first: IntervalUnit, last: IntervalUnit) -> Opti
         }
         let digits;
         (digits, rest) = rest.split_at(rest.bytes().take_while(u8::is_ascii_digit).count());
-        let part = digits.parse::<i64>().ok()?.checked_mul(unit.size())?;
-        if larger.replace(unit).is_some_and(|larger| part >= larger.size()) {
+        let part = scaled(digits, unit.size())?;
+        if larger.replace(unit).is_some_and(|larger| part >= larger.size().into()) {
             return None;
         }
-        amount = amount.checked_add(part)?;
+        amount += part;
     }
     match rest.strip_prefix('.') {
-        Some(digits) if last == Second && digits.bytes().all(|byte| byte.is_ascii_digit()) => {
-            amount = amount.checked_add(datetime::fraction_micros(digits))?;
-        }
+        Some(digits) if last == Second && !digits.is_empty() => amount += fraction(digits)?,
         _ if rest.is_empty() => {}
         _ => return None,
     }
-    Some(if text.starts_with('-') { -amount } else { amount })
+    (if text.starts_with('-') { -amount } else { amount }).try_into().ok()
+}
+
+/// A count of units of this size, given as digits without a sign.
+fn scaled(digits: &str, size: i64) -> Option<i128> {
+    let count: u64 = digits.parse().ok().filter(|_| !digits.starts_with('+'))?;
+    Some(i128::from(count) * i128::from(size))
+}
+
+/// The microseconds of the digits after a point. Nanoseconds are cut off, and anything finer is a mistake.
+fn fraction(digits: &str) -> Option<i128> {
+    let is_valid = digits.len() <= 9 && digits.bytes().all(|byte| byte.is_ascii_digit());
+    is_valid.then(|| datetime::fraction_micros(digits).into())
 }
 
 /// The unit of the type that a word gives, and the word's size in months or microseconds.
@@ -123,17 +132,28 @@ pub(crate) fn unit_named(word: &str) -> Option<(IntervalUnit, i64)> {
 }
 
 /// A unit, and an amount of it in months or microseconds.
-pub(crate) fn term(amount: &str, unit: &str, negated: bool) -> Option<(IntervalUnit, i64)> {
+pub(crate) fn term(amount: &str, unit: &str, negated: bool) -> Option<(IntervalUnit, i128)> {
     let (unit, size) = unit_named(unit)?;
-    let amount: i64 = match size == Second.size() {
-        true => Digits::parse(amount.trim())?.unscaled(6)?.try_into().ok()?,
-        false => amount.trim().parse::<i64>().ok()?.checked_mul(size)?,
+    let amount = amount.trim();
+    let digits = amount.strip_prefix(['-', '+']).unwrap_or(amount).trim_start();
+    let magnitude = match digits.split_once('.') {
+        None => scaled(digits, size)?,
+        Some(_) if size != Second.size() || digits == "." => return None,
+        Some(("", decimals)) => fraction(decimals)?,
+        Some((whole, decimals)) => scaled(whole, size)? + fraction(decimals)?,
     };
-    Some((unit, if negated { amount.checked_neg()? } else { amount }))
+    Some((unit, if negated == amount.starts_with('-') { magnitude } else { -magnitude }))
 }
 
-/// Reads `1 day 2 hours`, with or without `interval` before it.
-pub(crate) fn terms(text: &str) -> Option<Vec<(IntervalUnit, i64)>> {
-    let words: Vec<&str> = text.split_whitespace().skip_while(|word| word.eq_ignore_ascii_case("interval")).collect();
-    words.chunks(2).map(|pair| term(pair[0], pair.get(1)?, false)).collect::<Option<_>>().filter(|_| !words.is_empty())
+/// Reads `1 day - 2 hours`, with or without `interval` before it.
+pub(crate) fn terms(text: &str) -> Option<Vec<(IntervalUnit, i128)>> {
+    let mut words = text.split_whitespace().peekable();
+    words.next_if(|word| word.eq_ignore_ascii_case("interval"));
+    let mut terms = Vec::new();
+    while terms.is_empty() || words.peek().is_some() {
+        let sign = words.next_if(|word| matches!(*word, "-" | "+")).unwrap_or_default();
+        let amount = format!("{sign}{}", words.next()?);
+        terms.push(term(&amount, words.next()?, false)?);
+    }
+    Some(terms)
 }

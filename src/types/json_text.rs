@@ -48,8 +48,16 @@ fn leading<'a, T: Deserialize<'a>>(text: &'a str, first: &str) -> Option<T> {
         .then(|| T::deserialize(&mut serde_json::Deserializer::from_str(text)).ok())?
 }
 
+/// The value that `text` starts with. As in Spark, a number must end at white space, and `true` where a word does.
 pub(crate) fn first_value(text: &str) -> Option<&RawValue> {
-    leading(text, "")
+    let value: &RawValue = leading(text, "")?;
+    let next = text.trim_ascii_start().get(value.get().len()..)?.chars().next();
+    let runs_on = next.is_some_and(|next| match value.get().as_bytes() {
+        [b'-' | b'0'..=b'9', ..] => !next.is_ascii_whitespace(),
+        [b't' | b'f' | b'n', ..] => next.is_alphanumeric() || next == '_',
+        _ => false,
+    });
+    (!runs_on).then_some(value)
 }
 
 /// An object's members, in order.

@@ -14,6 +14,7 @@ pub(crate) mod interval;
 pub(crate) mod json;
 pub(crate) mod json_text;
 #[cfg(feature = "cluster")]
+pub(crate) mod normal;
 pub(crate) mod packed;
 pub(crate) mod pattern;
 pub(crate) mod pyspark;

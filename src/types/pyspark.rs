@@ -8,6 +8,7 @@ use arrow::datatypes::{DataType as Arrow, Field, Fields, Schema, SchemaRef, Time
 use arrow::ipc::writer::StreamWriter;
 
 use super::arrow::{batch_of, conform, portable_schema, relabel, to_schema};
+use super::build::with_child_types;
 use super::{DataType, StructField};
 use crate::error::{Result, bail};
 
@@ -15,6 +16,18 @@ const VARIANT_MARK: &str = "variant";
 
 pub(crate) fn schema(columns: &[StructField]) -> SchemaRef {
     let field = |column: &StructField| Field::new(&column.name, layout(&column.data_type), true);
+    Arc::new(Schema::new(columns.iter().map(field).collect::<Fields>()))
+}
+
+/// The [`schema`] with its instants labelled by a zone, in which Arrow shows them.
+pub(crate) fn schema_in_zone(columns: &[StructField], zone: &str) -> SchemaRef {
+    fn in_zone(layout: &Arrow, zone: &str) -> Arrow {
+        match layout {
+            Arrow::Timestamp(unit, Some(_)) => Arrow::Timestamp(*unit, Some(zone.into())),
+            other => with_child_types(other, &mut |child| in_zone(child, zone)),
+        }
+    }
+    let field = |column: &StructField| Field::new(&column.name, in_zone(&layout(&column.data_type), zone), true);
     Arc::new(Schema::new(columns.iter().map(field).collect::<Fields>()))
 }
 

@@ -33,3 +33,4 @@ mod streams;
 mod support;
 mod syntax;
 mod uploads;
+mod values;

@@ -61,7 +61,10 @@ impl Analyzer<'_> {
         };
         let partition = match spread {
             Spread::InTurn => modulo(row_number()?)?,
-            Spread::ByHash(keys) => modulo(self.expression(&Expr::call("hash", keys.clone()), &scope)?)?,
+            Spread::ByHash(keys) => {
+                let keys = keys.iter().cloned().map(Expr::clustering_key).collect();
+                modulo(self.expression(&Expr::call("hash", keys), &scope)?)?
+            }
             Spread::Slices(rows) => slice_of(row_number()?, rows.cast_unsigned(), count, env.context)?,
             Spread::Coalesce => {
                 let Some(before) = before.filter(|before| before.partitions > Some(count)) else { return Ok(input) };

@@ -102,7 +102,7 @@ fn doubles(values: &ArrayRef, data_type: &DataType, args: &Arguments) -> Result<
         .as_primitive::<Float64Type>()
         .values()
         .iter()
-        .map(|value| crate::functions::math::canonical(*value))
+        .map(|value| crate::types::normal::canonical_nan(*value))
         .collect())
 }
 

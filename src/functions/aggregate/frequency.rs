@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::functions::collection::{Span, identities, picked, places};
 use crate::functions::conversion::convert;
 use crate::functions::kernel::{Arguments, At};
+use crate::functions::ordering::normalized;
 use crate::functions::{Function, Int, Invocation, Typed};
 use crate::types::DataType::{self, Boolean, Double, Long};
 use crate::types::cast::integers;
@@ -57,9 +58,13 @@ fn mode(call: &mut Invocation) -> Result<Typed> {
             format!("mode() WITHIN GROUP (ORDER BY {}{})", values.sql, if smallest { " DESC" } else { "" })
         }
     });
-    call.require_orderable(&values.data_type)?;
+    // Maps can be counted, but cannot break a tie.
+    if smallest.is_some() || values.data_type.holds(&|part| *part == DataType::Variant) {
+        call.require_orderable(&values.data_type)?;
+    }
     let constants = vec![convert(call.literal(smallest)?, &Boolean, call.context)?];
-    call.gathered(kernel!(total, "mode", run_mode), values.clone(), constants, values.data_type)
+    let result = values.data_type.clone();
+    call.gathered(kernel!(total, "mode", run_mode), normalized(values, call.context), constants, result)
 }
 
 /// Without a direction, a tie goes to the first slot of the hash table that Spark counts in.

@@ -19,7 +19,7 @@ use crate::functions::collection::construct::row;
 use crate::functions::collection::{Span, comparator, identities, is_null, joined, picked, places};
 use crate::functions::conditional::case;
 use crate::functions::kernel::{Arguments, At, Kernel, KernelCall};
-use crate::functions::math::normalized;
+use crate::functions::ordering::normalized;
 use crate::functions::{Function, Invocation, Over, Reduction, Typed};
 use crate::types::arrow::{Offsets, list_of};
 use crate::types::hash::java_code;
@@ -213,7 +213,9 @@ fn collect(call: &mut Invocation, as_set: bool) -> Result<Typed> {
     if !as_set && !call.distinct {
         return call.gathered(AS_LIST, values, Vec::new(), result).map(Typed::never_null);
     }
-    call.require_orderable(&values.data_type)?;
+    if as_set {
+        call.require_orderable(&values.data_type)?;
+    }
     call.gather(AS_SET, normalized(values, call.context), Vec::new(), result, true).map(Typed::never_null)
 }
 

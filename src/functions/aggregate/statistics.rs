@@ -10,7 +10,7 @@ use crate::error::{Result, unsupported};
 use crate::functions::collection::Span;
 use crate::functions::conditional::case;
 use crate::functions::kernel::{Arguments, Kernel};
-use crate::functions::math::normalized;
+use crate::functions::ordering::normalized;
 use crate::functions::{Function, Invocation, Over, Reduction, Typed};
 use crate::types::DataType::Double;
 use Statistic::*;

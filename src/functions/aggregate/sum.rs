@@ -25,7 +25,12 @@ const HEADROOM: u8 = 10;
 const WIDE_LONG: DataType = DataType::Decimal(MAX_PRECISION, 0);
 
 const NARROW: Kernel = kernel!(partial, "checked_sum", |args| {
-    Cast { from: &args.types[0], to: args.result, mode: args.mode, zone: args.zone }
+    // The total of intervals counts months or microseconds.
+    let stored = match args.result {
+        DataType::YearMonthInterval(..) => &DataType::Integer,
+        _ => &DataType::Long,
+    };
+    Cast { from: &args.types[0], to: stored, mode: args.mode, zone: args.zone }
         .apply(&args.arrays[0])
         .map_err(|_| overflow(args.result))
 });
@@ -106,9 +111,8 @@ pub(super) fn sum(call: &mut Invocation) -> Result<Typed> {
         }
         _ => {
             let wide = Typed::new(total(call, widened(values.expr, WIDE_LONG.to_arrow()))?, WIDE_LONG, true);
-            let stored =
-                if matches!(data_type, DataType::YearMonthInterval(..)) { DataType::Integer } else { DataType::Long };
-            Typed::new(NARROW.call(vec![wide], stored, call.context).expr, data_type, true)
+            let context = call.context.for_result(&data_type);
+            NARROW.call(vec![wide], data_type, &context).or_null()
         }
     })
 }

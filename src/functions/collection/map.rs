@@ -11,6 +11,7 @@ use crate::functions::kernel::{Arguments, At, Kernel, offsets};
 use crate::functions::{Function, Invocation, MANY, Str, Typed, scalar};
 use crate::types::DataType::{self, String as Text};
 use crate::types::arrow::{field_of, list_of, map_of, struct_of};
+use crate::types::normal::normalized;
 use crate::types::text::TextFormat;
 use crate::types::{StructField, span};
 
@@ -64,8 +65,18 @@ pub(super) fn gathered(lists: &ArrayRef, keys: &ArrayRef, values: &ArrayRef) -> 
     map_of(offsets(lists).clone(), picked(keys, at.clone())?, picked(values, at.clone())?, lists.nulls().cloned())
 }
 
+/// As in Spark, a key that is a float has its normal form, and one that only holds floats stays as it is.
+fn with_normal_float_keys(maps: ArrayRef) -> Result<ArrayRef> {
+    let given = maps.as_map();
+    if !given.key_type().is_floating() {
+        return Ok(maps);
+    }
+    map_of(given.offsets().clone(), normalized(given.keys())?, given.values().clone(), given.nulls().cloned())
+}
+
 /// Checks the keys of new maps. Where the last value wins, it takes the place of the first.
 pub(super) fn with_unique_keys(maps: ArrayRef, args: &Arguments) -> Result<ArrayRef> {
+    let maps = with_normal_float_keys(maps)?;
     let keys = maps.as_map().keys();
     let (identities, mut repeated) = (identities(keys)?, None);
     let mut seen = HashMap::new();

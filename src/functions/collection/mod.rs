@@ -15,24 +15,22 @@ pub(super) mod vector;
 
 use std::cmp::Ordering;
 use std::ops::Range;
-use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, DynComparator, make_comparator, new_null_array};
 use arrow::compute::{SortOptions, take};
-use arrow::datatypes::{DataType as Arrow, Float32Type, Float64Type};
+use arrow::datatypes::DataType as Arrow;
 use arrow::row::{RowConverter, Rows, SortField};
 
 use super::conversion::convert;
 use super::kernel::{At, Kernel};
-use super::math::canonical;
 use super::{Flag, Function, Invocation, MANY, Typed, scalar};
 use crate::error::{Result, err};
 use crate::functions::kernel::{Budget, copied_bytes};
 use crate::types::DataType;
 use crate::types::arrow::list_of;
-use crate::types::build::map_leaves;
 use crate::types::cast::Mode;
 use crate::types::coercion::{mixes_text, wider};
+use crate::types::normal::normalized;
 
 pub(super) static FUNCTIONS: &[Function] = &[
     scalar("array", 0..=MANY, construct::array),
@@ -85,21 +83,6 @@ pub(super) fn joined(sources: &[&ArrayRef]) -> Result<(ArrayRef, Vec<usize>)> {
 /// Also true of an array of the type `void`, which Arrow gives no validity bits.
 pub(super) fn is_null(array: &ArrayRef, at: usize) -> bool {
     array.is_null(at) || *array.data_type() == Arrow::Null
-}
-
-/// With -0.0 as 0.0 and one NaN, at any depth.
-fn normalized(values: &ArrayRef) -> Result<ArrayRef> {
-    map_leaves(values, &|leaf| {
-        Ok(match leaf.data_type() {
-            Arrow::Float64 => {
-                Arc::new(leaf.as_primitive::<Float64Type>().unary::<_, Float64Type>(|x| canonical(x + 0.0)))
-            }
-            Arrow::Float32 => Arc::new(
-                leaf.as_primitive::<Float32Type>().unary::<_, Float32Type>(|x| canonical(f64::from(x) + 0.0) as f32),
-            ),
-            _ => leaf.clone(),
-        })
-    })
 }
 
 /// Spark's order, with NULL first.

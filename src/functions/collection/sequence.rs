@@ -5,7 +5,7 @@ use arrow::array::ArrayRef;
 use crate::error::{Result, bail};
 use crate::functions::datetime::arithmetic::{as_calendar_interval, moved};
 use crate::functions::datetime::zone_for;
-use crate::functions::kernel::{Arguments, Budget};
+use crate::functions::kernel::{Arguments, Budget, overflow};
 use crate::functions::{Invocation, Typed};
 use crate::types::DataType;
 use crate::types::calendar_interval::CalendarInterval;
@@ -18,10 +18,6 @@ pub(super) fn sequence(call: &mut Invocation) -> Result<Typed> {
     let kernel = if element.is_integral() {
         kernel!(strict, "sequence", of_numbers)
     } else if element.is_datetime() && step.is_none_or(DataType::is_span) {
-        let has_days = |step: &DataType| !matches!(step, DataType::DayTimeInterval(first, _) if *first > crate::types::IntervalUnit::Day);
-        if element == DataType::Date && !step.is_none_or(has_days) {
-            bail!(FAILED_FUNCTION_CALL, "A `sequence` of dates needs a step of days or months.");
-        }
         args.extend(call.args.get(2).map(|step| as_calendar_interval(call, step.clone())));
         kernel!(strict, "sequence_of_times", of_times)
     } else {
@@ -58,10 +54,22 @@ fn of_numbers(args: &Arguments) -> Result<ArrayRef> {
 /// Each element is a multiple of the step away from the start, so the 31st comes back after a short month.
 fn of_times(args: &Arguments) -> Result<ArrayRef> {
     const SHORTEST_MONTH: i128 = 28;
-    let zone = zone_for(&args.types[0], args);
-    let (unit, mut budget) = (if args.types[0] == DataType::Date { MICROS_PER_DAY } else { 1 }, Budget::default());
+    let is_of_dates = args.types[0] == DataType::Date;
+    let mut budget = Budget::default();
     let mut times = |start: i64, stop: i64, step: CalendarInterval| {
-        let (start, stop) = (start.saturating_mul(unit), stop.saturating_mul(unit));
+        if is_of_dates && step.months == 0 && step.days == 0 {
+            bail!(FAILED_FUNCTION_CALL, "A `sequence` of dates needs a step of days or months.");
+        }
+        // A step with hours moves from a date's midnight in the session's zone, where a day may be short or long.
+        let zone = if is_of_dates && step.micros != 0 { args.zone } else { zone_for(&args.types[0], args) };
+        let instant_of = |bound: i64| match is_of_dates {
+            true => zone.to_instant(bound.saturating_mul(MICROS_PER_DAY)).ok_or_else(|| overflow(args.result)),
+            false => Ok(bound),
+        };
+        let element_at =
+            |instant: i64| if is_of_dates { zone.to_local(instant).div_euclid(MICROS_PER_DAY) } else { instant };
+        let start = instant_of(start)?;
+        let stop = instant_of(stop)?;
         let size = (i128::from(step.months) * SHORTEST_MONTH + i128::from(step.days)) * i128::from(MICROS_PER_DAY)
             + i128::from(step.micros);
         // One more than seems to fit, for a day that a change of the clocks shortens.
@@ -72,7 +80,7 @@ fn of_times(args: &Arguments) -> Result<ArrayRef> {
         };
         let within =
             (0..most as i32).map_while(nth).take_while(|time| if size < 0 { *time >= stop } else { *time <= stop });
-        Ok(within.map(|time| time.div_euclid(unit)).collect::<Vec<_>>())
+        Ok(within.map(element_at).collect::<Vec<_>>())
     };
     match args.arrays.len() {
         2 => args.map2(|start: i64, stop: i64| {

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::functions::kernel::Arguments;
 use crate::functions::{Function, Invocation, Typed, scalar};
 use crate::types::DataType;
+use crate::types::normal::normalized;
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("array_distinct", 1..=1, |call| {
@@ -41,7 +42,7 @@ pub(in crate::functions) fn distinct(args: &Arguments) -> Result<ArrayRef> {
         seen.clear();
         places(items.filter(|at| seen.insert(keys.row(*at))))
     };
-    picked(args.elements(0), args.map(first_ones)?)
+    picked(&normalized(args.elements(0))?, args.map(first_ones)?)
 }
 
 /// The first array's elements that are in the second, or those that are not.
@@ -55,7 +56,7 @@ fn sieve(args: &Arguments, keeps_shared: bool) -> Result<ArrayRef> {
             items.filter(|at| if keeps_shared { others.remove(&keys.row(*at)) } else { others.insert(keys.row(*at)) }),
         )
     };
-    picked(&source, args.map2(kept)?)
+    picked(&normalized(&source)?, args.map2(kept)?)
 }
 
 fn overlap(args: &Arguments) -> Result<ArrayRef> {

@@ -26,18 +26,22 @@ const DIFFERENCE: Kernel = kernel!(total, "timestamp_difference", |args| args.zi
 /// `None` if the operands are no business of dates.
 pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bool) -> Result<Option<Typed>> {
     let is_moment = |data_type: &DataType| data_type.is_datetime() || *data_type == DataType::String;
-    let is_step = |data_type: &DataType| data_type.is_span() || data_type.is_numeric();
+    let is_step = |data_type: &DataType| data_type.is_span() || data_type.is_numeric() || *data_type == Null;
     if !subtracts
         && ((is_step(call.type_of(0)) && call.type_of(1).is_datetime())
             || (call.type_of(0).is_span() && is_moment(call.type_of(1))))
     {
         call.args.swap(0, 1);
     }
+    if !subtracts && call.type_of(0).is_datetime() && *call.type_of(1) == Null {
+        // Spark takes the NULL for a day-time interval, which makes a timestamp of a date.
+        call.args[1] = convert(call.args[1].clone(), &interval::FULL_DAY_TIME, call.context)?;
+    }
     let (left, right) = (call.type_of(0), call.type_of(1));
     Ok(Some(if is_moment(left) && right.is_span() {
         move_by_interval(call, subtracts)?
     } else if subtracts
-        && is_moment(left)
+        && (is_moment(left) || *left == Null)
         && (is_moment(right) || *right == Null)
         && (left.is_datetime() || right.is_datetime())
     {
@@ -54,8 +58,6 @@ pub(in crate::functions) fn add_or_subtract(call: &mut Invocation, subtracts: bo
     } else if *left == Date {
         call.shown_as = Some(format!("{}({})", if subtracts { "date_sub" } else { "date_add" }, call.sql_of_args(0)));
         move_days(call, subtracts)?
-    } else if left.is_datetime() && *right == Null {
-        Typed::null(left.clone())?
     } else {
         return Ok(None);
     }))

@@ -16,7 +16,10 @@ const SECONDS: DataType = DataType::Decimal(18, 6);
 
 pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     partial("make_date", &[Integer, Integer, Integer], Date, |args| args.map3(date)),
-    scalar("make_timestamp,try_make_timestamp", 1..=7, |call| timestamp(call, call.context.conf.timestamp_type())),
+    scalar("make_timestamp,try_make_timestamp", 1..=7, |call| {
+        // The form that starts with a date does not heed `spark.sql.timestampType`.
+        timestamp(call, if call.args.len() <= 3 { Timestamp } else { call.context.conf.timestamp_type() })
+    }),
     scalar("make_timestamp_ltz,try_make_timestamp_ltz", 2..=7, |call| timestamp(call, Timestamp)),
     scalar("make_timestamp_ntz,try_make_timestamp_ntz", 2..=6, |call| timestamp(call, TimestampNtz)),
     strict("make_ym_interval", &[Integer, Integer], interval::FULL_YEAR_MONTH, |args| {
@@ -82,8 +85,12 @@ fn timestamp(call: &mut Invocation, result: DataType) -> Result<Typed> {
         }
         _ => return Err(call.wrong_count("1 to 3, 6 or 7")),
     };
-    if call.args.len() == zone || result == TimestampNtz {
+    if call.args.len() == zone {
         return convert(local, &result, call.context);
+    }
+    if result == TimestampNtz {
+        // The zone moves nothing, but a NULL there still gives NULL.
+        return call.call("when", [call.call("isnotnull", [call.arg(zone, &Text)?])?, local]);
     }
     let kernel = kernel!(partial, "at_zone", |args| {
         let mut zones = args.memo.compiler(zone_named);

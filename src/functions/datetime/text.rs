@@ -29,7 +29,8 @@ pub(in crate::functions) static FUNCTIONS: &[Function] = &[
     scalar("to_date,try_to_date", 1..=2, |call| match call.args.len() {
         1 if !call.type_of(0).is_datetime() => by_cast(call, call.arg(0, &Text)?, Date),
         1 => by_cast(call, call.args[0].clone(), Date),
-        _ => convert(by_pattern(call, call.context.conf.timestamp_type())?, &Date, call.context),
+        _ if call.type_of(0).is_datetime() => by_cast(call, call.args[0].clone(), Date),
+        _ => convert(by_pattern(call, Timestamp)?, &Date, call.context),
     }),
     scalar("to_timestamp,try_to_timestamp", 1..=2, |call| timestamp(call, call.context.conf.timestamp_type())),
     scalar("to_timestamp_ltz", 1..=2, |call| timestamp(call, Timestamp)),
@@ -95,7 +96,7 @@ fn parse(args: &Arguments) -> Result<ArrayRef> {
     let mut patterns = args.memo.compiler(|text| Pattern::for_parsing(text, args.policies.legacy_patterns));
     args.map2(|text: &str, pattern: &str| {
         let parsed = patterns.get(pattern)?.parse(text).and_then(|(local, zone)| match args.result {
-            TimestampNtz => zone.is_none().then_some(local),
+            TimestampNtz => Some(local),
             _ => zone.unwrap_or(args.zone).to_instant(local),
         });
         parsed.ok_or_else(|| {

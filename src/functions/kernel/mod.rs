@@ -242,7 +242,7 @@ fn label_for(args: &[Expr]) -> Option<u64> {
     args.iter().any(|arg| is_deeper(arg, MAX_SPELT_DEPTH)).then(|| hasher.hash_one(parts()))
 }
 
-fn kernel_call(expr: &Expr) -> Option<&KernelCall> {
+pub(super) fn kernel_call(expr: &Expr) -> Option<&KernelCall> {
     if let Expr::ScalarFunction(function) = expr { function.func.inner().downcast_ref() } else { None }
 }
 
@@ -275,6 +275,19 @@ pub(super) struct KernelCall {
 }
 
 impl KernelCall {
+    /// Whether both give the same for the same arguments. Their labels and the order of their types may differ.
+    pub(super) fn is_same_function(&self, other: &Self) -> bool {
+        let has_same_types = self.types.len() == other.types.len()
+            && self.types.iter().all(|own| other.types.contains(own))
+            && self.result == other.result;
+        let has_same_settings = self.mode == other.mode && self.zone == other.zone && self.policies == other.policies;
+        self.kernel == other.kernel
+            && has_same_types
+            && has_same_settings
+            && self.lambdas == other.lambdas
+            && self.draw == other.draw
+    }
+
     pub(super) fn run(&self, arrays: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
         let Self { kernel, ref types, ref result, mode, zone, policies, ref lambdas, ref memo, .. } = *self;
         let forgives = kernel.forgives(mode);

@@ -166,7 +166,7 @@ output! {
     i64: Int64Builder = |value| value;
     usize: Int64Builder = |value| value as i64;
     i128: Decimal128Builder = |value| value;
-    f64: Float64Builder = |value| crate::functions::math::canonical(value);
+    f64: Float64Builder = |value| crate::types::normal::canonical_nan(value);
     &str: StringViewBuilder = |value| value;
     String: StringViewBuilder = |value| value;
     Cow<'_, str>: StringViewBuilder = |value| value;

@@ -62,7 +62,8 @@ fn signed(call: &Invocation) -> Result<Typed> {
 
 fn unary(call: &Invocation, kernel: Kernel) -> Result<Typed> {
     let input = signed(call)?;
-    Ok(Typed { nullable: input.nullable, ..kernel.call(vec![input.clone()], input.data_type, call.context) })
+    let context = call.context.for_result(&input.data_type);
+    Ok(Typed { nullable: input.nullable, ..kernel.call(vec![input.clone()], input.data_type, &context) })
 }
 
 fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
@@ -114,7 +115,8 @@ fn arithmetic(call: &mut Invocation, operation: Operation) -> Result<Typed> {
         Remainder => kernels::REMAINDER,
         PositiveRemainder => kernels::POSITIVE_REMAINDER,
     };
-    Ok(Typed { nullable, ..kernel.call(operands, common, call.context) })
+    let context = call.context.for_result(&common);
+    Ok(Typed { nullable, ..kernel.call(operands, common, &context) })
 }
 
 fn of_decimals(call: &Invocation, operation: Operation, (p1, s1): (u8, u8), (p2, s2): (u8, u8)) -> Result<Typed> {

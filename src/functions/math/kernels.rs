@@ -8,11 +8,11 @@ use arrow::compute::{binary, cast};
 use arrow::datatypes::{DataType as Arrow, Decimal128Type, Float64Type, i256};
 use arrow::error::ArrowError;
 
-use super::canonical;
 use crate::error::{Error, Result, err};
 use crate::functions::kernel::{Arguments, Kernel, both, overflow};
 use crate::types::calendar_interval::CalendarInterval;
 use crate::types::cast::{Mode, integers};
+use crate::types::normal::canonical_nan;
 use crate::types::{DataType, Value, decimal};
 
 pub(super) const ADD: Kernel = kernel!(partial, "add", |args| total(args, numeric::add, |a, b| a + b, |a, b| a + b));
@@ -27,7 +27,13 @@ pub(super) const REMAINDER: Kernel =
 pub(super) const POSITIVE_REMAINDER: Kernel =
     kernel!(partial, "pmod", |args| dividing(args, remainder_by_zero, positive_remainder, positive_remainder));
 pub(super) const NEGATE: Kernel = kernel!(partial, "negate", |args| of_one(args, |x| -x, |x| -x));
-pub(super) const ABS: Kernel = kernel!(partial, "abs", |args| of_one(args, i128::abs, f64::abs));
+pub(super) const ABS: Kernel = kernel!(partial, "abs", |args| {
+    // Spark reports an interval's overflow here as a number's.
+    of_one(args, i128::abs, f64::abs).map_err(|error| match args.result.is_interval() {
+        true => err!(ARITHMETIC_OVERFLOW, "{}", error.message()),
+        false => error,
+    })
+});
 
 pub(super) const EXACT_ADD: Kernel = kernel!(total, "exact_add", |args| exact_sum(args, 1));
 pub(super) const EXACT_SUBTRACT: Kernel = kernel!(total, "exact_subtract", |args| exact_sum(args, -1));
@@ -129,7 +135,7 @@ fn total(
 ) -> Result<ArrayRef> {
     if args.result.is_floating() {
         let result = binary::<_, _, _, Float64Type>(&doubles(&args.arrays[0])?, &doubles(&args.arrays[1])?, |a, b| {
-            canonical(of_doubles(a, b))
+            canonical_nan(of_doubles(a, b))
         })?;
         return Ok(cast(&result, &args.result.to_arrow())?);
     }
@@ -148,7 +154,7 @@ fn dividing(
         let (left, right) = (doubles(&args.arrays[0])?, doubles(&args.arrays[1])?);
         let result = args.mode.map::<_, Float64Type>(
             both(left.iter(), right.iter()),
-            |(a, b)| (b != 0.0).then(|| canonical(of_doubles(a, b))),
+            |(a, b)| (b != 0.0).then(|| canonical_nan(of_doubles(a, b))),
             |_| zero(),
         )?;
         return Ok(cast(&result, &args.result.to_arrow())?);
@@ -160,14 +166,14 @@ fn dividing(
     })
 }
 
-pub(super) fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn(f64) -> f64) -> Result<ArrayRef> {
+fn of_one(args: &Arguments, of_exact: fn(i128) -> i128, of_double: fn(f64) -> f64) -> Result<ArrayRef> {
     match args.result {
         DataType::CalendarInterval => args.map(|interval: CalendarInterval| span(interval.checked_neg())),
         DataType::Decimal(..) => {
             Ok(Arc::new(decimals(args, 0).unary::<_, Decimal128Type>(of_exact).with_data_type(args.result.to_arrow())))
         }
         DataType::Float | DataType::Double => Ok(cast(
-            &doubles(&args.arrays[0])?.unary::<_, Float64Type>(|x| canonical(of_double(x))),
+            &doubles(&args.arrays[0])?.unary::<_, Float64Type>(|x| canonical_nan(of_double(x))),
             &args.result.to_arrow(),
         )?),
         _ => args.map_integers(|x| to_long(args, of_exact(x.into()))),

@@ -15,9 +15,10 @@ use datafusion::functions::math::isnan;
 pub(super) use kernels::{DECIMAL_DIVIDE, DIVIDE};
 
 use super::kernel::Arguments;
-use super::{Context, Function, Invocation, Typed, scalar, total};
+use super::{Function, Invocation, Typed, scalar, total};
 use crate::error::Result;
 use crate::types::DataType::{self, Double, Long};
+use crate::types::normal::canonical_nan;
 
 /// A function of one double. `libm` has the algorithms that Java's `StrictMath` has.
 macro_rules! of_double {
@@ -83,23 +84,11 @@ pub(super) static FUNCTIONS: &[Function] = &[
     scalar("width_bucket", 4..=4, width_bucket),
 ];
 
-/// The processor's NaN has its sign bit set, and Arrow would sort that one first.
-pub(super) fn canonical(value: f64) -> f64 {
-    if value.is_nan() { f64::NAN } else { value }
-}
-
-/// For sorting and for `DISTINCT`, where -0.0 is 0.0 and every NaN is the same one.
-pub(crate) fn normalized(value: Typed, context: &Context) -> Typed {
-    if !value.data_type.is_floating() {
-        return value;
-    }
-    let kernel = kernel!(total, "normalize", |args| kernels::of_one(args, |exact| exact, |x| x + 0.0));
-    Typed { expr: kernel.call(vec![value.clone()], value.data_type.clone(), context).expr, ..value }
-}
-
 fn map_doubles<O: Into<Option<f64>>>(args: &Arguments, compute: impl Fn(f64) -> O) -> Result<ArrayRef> {
     Ok(Arc::new(
-        args.arrays[0].as_primitive::<Float64Type>().unary_opt::<_, Float64Type>(|x| compute(x).into().map(canonical)),
+        args.arrays[0]
+            .as_primitive::<Float64Type>()
+            .unary_opt::<_, Float64Type>(|x| compute(x).into().map(canonical_nan)),
     ))
 }
 

@@ -4,7 +4,7 @@ use arrow::array::ArrayRef;
 use datafusion::logical_expr::{Expr, Like};
 
 use super::Units;
-use super::regex::JavaRegex;
+use super::regex::{JavaRegex, check_length};
 use crate::error::{Result, bail, err, excerpt};
 use crate::functions::kernel::Budget;
 use crate::functions::kernel::{Arguments, Output};
@@ -101,13 +101,19 @@ fn like(call: &mut Invocation) -> Result<Typed> {
             args[1] = call.run_on(kernel, vec![args[1].clone(), call.literal(escape.to_string())?], Text);
         }
     }
-    let like =
-        Like::new(false, Box::new(args[0].expr.clone()), Box::new(args[1].expr.clone()), None, call.name == "ilike");
+    if call.name == "ilike" {
+        // Spark compares in lower case. DataFusion's ILIKE folds case, to which `ς` is `σ`.
+        args = args.into_iter().map(|arg| call.call("lower", [arg])).collect::<Result<_>>()?;
+    }
+    let like = Like::new(false, Box::new(args[0].expr.clone()), Box::new(args[1].expr.clone()), None, false);
     Ok(Typed::of(Expr::Like(like), Boolean, &args))
 }
 
 /// Checks a pattern's escapes, and respells them with the backslash that DataFusion knows.
 fn with_backslashes(pattern: &str, escape: char) -> Result<String> {
+    if pattern.contains(['%', '_']) {
+        check_length(pattern)?;
+    }
     let (mut respelt, mut characters) = (String::new(), pattern.chars());
     while let Some(character) = characters.next() {
         let literal = match character == escape {

@@ -76,6 +76,12 @@ pub(crate) fn parse_double(text: &str) -> Option<f64> {
 /// Java allows a type suffix, as in `1.5d`.
 fn parse_float<F: FromStr>(text: &str) -> Option<F> {
     let text = trim(text);
+    // Only Java's own spelling of NaN may have a sign, which it does not keep.
+    let text = match text.strip_prefix(['-', '+']) {
+        Some("NaN") => "NaN",
+        Some(unsigned) if unsigned.eq_ignore_ascii_case("nan") => return None,
+        _ => text,
+    };
     let unsuffixed = || text.strip_suffix(['d', 'D', 'f', 'F']).filter(|number| Digits::parse(number).is_some());
     text.parse().ok().or_else(|| unsuffixed()?.parse().ok())
 }
@@ -94,11 +100,11 @@ fn parse_truncating(text: &str) -> Option<i64> {
 fn parse_interval(text: &str, first: IntervalUnit, last: IntervalUnit) -> Option<i64> {
     match trim(text).split('\'').collect::<Vec<_>>().as_slice() {
         [bare] => interval::parse(bare, first, last),
-        [keyword, quoted, units]
-            if keyword.trim().eq_ignore_ascii_case("interval")
-                && units.trim().eq_ignore_ascii_case(&interval::qualifier(first, last)) =>
-        {
-            interval::parse(quoted, first, last)
+        [opening, quoted, units] if units.trim().eq_ignore_ascii_case(&interval::qualifier(first, last)) => {
+            let opening = opening.trim_end();
+            let keyword = opening.strip_suffix(['-', '+']).unwrap_or(opening).trim_end();
+            let amount = interval::parse(quoted, first, last).filter(|_| keyword.eq_ignore_ascii_case("interval"))?;
+            if opening.ends_with('-') { amount.checked_neg() } else { Some(amount) }
         }
         _ => None,
     }

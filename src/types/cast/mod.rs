@@ -31,6 +31,11 @@ pub(crate) enum Mode {
 }
 
 impl Mode {
+    /// For what fails also without ANSI mode.
+    pub(crate) fn at_least_ansi(self) -> Self {
+        if self == Self::Legacy { Self::Ansi } else { self }
+    }
+
     /// Maps the valid values of `input`. A `None` from `convert` is `error` in ANSI mode, and NULL otherwise.
     pub(crate) fn map<I, O: ArrowPrimitiveType>(
         self,
@@ -66,6 +71,10 @@ impl Cast<'_> {
             (DataType::Null, to) => Ok(new_null_array(&to.to_arrow(), array.len())),
             (DataType::Variant, _) | (_, DataType::Variant) => self.with_variant(array),
             (_, DataType::String) => Ok(self.to_text(array)),
+            // Intervals came after ANSI mode, so their casts know no other.
+            (from, to) if self.mode == Mode::Legacy && (from.is_interval() || to.is_interval()) => {
+                Cast { mode: Mode::Ansi, ..self }.apply(array)
+            }
             (DataType::String, _) => self.parse_text(array),
             (DataType::Array(from, _), DataType::Array(to, _)) => {
                 let list = without_hidden_children(array)?;
@@ -155,6 +164,9 @@ impl Cast<'_> {
 
     fn malformed(self, array: &ArrayRef, row: usize) -> Error {
         let (value, from, to) = (self.shown(array, row), self.from.sql(), self.to.sql());
+        if self.to.is_interval() {
+            return err!(INVALID_INTERVAL_FORMAT, "'{value}' is not a valid {to}. `try_cast` gives NULL instead.");
+        }
         err!(CAST_INVALID_INPUT, "The {from} value '{value}' is not a valid {to}. `try_cast` gives NULL instead.")
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Decimal128Array, Float64Array, Int64Array};
 use arrow::compute::cast;
 use arrow::datatypes::{
-    DataType as Arrow, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    DataType as Arrow, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, i256,
 };
 
 use super::{Cast, Mode};
@@ -97,9 +97,10 @@ impl Cast<'_> {
                         DataType::Timestamp => {
                             (value.checked_mul(MICROS_PER_SECOND.into())? / one).clamp(i64::MIN.into(), i64::MAX.into())
                         }
-                        to if has_fraction(to) => decimal::shift(value, 6 - i32::from(scale))?,
+                        // As in Spark, the value keeps a fraction of its last unit, although its text does not show it.
                         to if to.is_interval() => {
-                            decimal::shift(value, -i32::from(scale))?.checked_mul(unit_of(to).into())?
+                            let stored = i256::from_i128(value).checked_mul(i256::from(unit_of(to)))?;
+                            decimal::shift_wide(stored, -i32::from(scale))?.to_i128()?
                         }
                         _ if *self.from == DataType::Timestamp => value.div_euclid(one),
                         _ if scale == 0 => value,

@@ -6,10 +6,14 @@ use std::ops::Range;
 
 use fancy_regex::{Captures, Regex, RegexBuilder};
 
-use crate::error::{Error, Result, err, excerpt};
+use crate::error::{Error, Result, bail, err, excerpt};
 use translate::{LINE_ENDS, translate};
 
 const MAX_BACKTRACKING: usize = 20_000_000;
+/// A pattern is parsed before its size is known, which takes a hundred times its length.
+const MAX_PATTERN_BYTES: usize = 1 << 20;
+/// Enough for `\p{L}{1,500}`, since each repetition of a Unicode class is compiled by itself.
+const MAX_COMPILED_BYTES: usize = 32 << 20;
 
 pub(in crate::functions) struct JavaRegex {
     regex: Regex,
@@ -23,14 +27,34 @@ fn gave_up(_: fancy_regex::Error) -> Error {
     err!(INVALID_PARAMETER_VALUE.PATTERN, "A regular expression backtracks over {MAX_BACKTRACKING} times on one value.")
 }
 
+pub(super) fn check_length(pattern: &str) -> Result<()> {
+    if pattern.len() > MAX_PATTERN_BYTES {
+        bail!(
+            INVALID_PARAMETER_VALUE.PATTERN,
+            "The pattern '{}' has over {MAX_PATTERN_BYTES} bytes.",
+            excerpt(pattern)
+        );
+    }
+    Ok(())
+}
+
 impl JavaRegex {
     pub(in crate::functions) fn new(pattern: &str) -> Result<Self> {
+        check_length(pattern)?;
         let compile = |translated: &Option<String>| {
-            let built = translated
-                .as_ref()
-                .and_then(|text| RegexBuilder::new(text).backtrack_limit(MAX_BACKTRACKING).build().ok());
+            let built = translated.as_ref().and_then(|text| {
+                RegexBuilder::new(text)
+                    .backtrack_limit(MAX_BACKTRACKING)
+                    .delegate_size_limit(MAX_COMPILED_BYTES)
+                    .build()
+                    .ok()
+            });
             built.ok_or_else(|| {
-                err!(INVALID_PARAMETER_VALUE.PATTERN, "'{}' is no valid regular expression.", excerpt(pattern))
+                err!(
+                    INVALID_PARAMETER_VALUE.PATTERN,
+                    "'{}' is no valid regular expression, or too large a one.",
+                    excerpt(pattern)
+                )
             })
         };
         let (quick, exact) = (translate(pattern, false), translate(pattern, true));

@@ -62,6 +62,7 @@ impl Translator<'_> {
             ExprType::Literal(literal) => self.literal(&literal)?,
             ExprType::UnresolvedAttribute(column) => {
                 match (parse_column_name(&column.unparsed_identifier)?, column.plan_id) {
+                    (name, Some(frame)) if column.is_metadata_column() => Expr::MetadataColumn(frame, name),
                     (name, Some(frame)) => Expr::FrameColumn(frame, name),
                     (name, None) => Expr::Column(name),
                 }

@@ -61,7 +61,10 @@ impl Translator<'_> {
                 None => other,
             });
         }
-        let key = |name: &str| SortKey { expr: Expr::Column(vec![name.into()]), direction: Direction::ASCENDING };
+        let key = |name: &str| SortKey {
+            expr: Expr::Column(vec![name.into()]).clustering_key(),
+            direction: Direction::ASCENDING,
+        };
         let number = match names.iter().map(|name| key(name)).collect::<Vec<_>>() {
             none if none.is_empty() => Expr::literal(1),
             order_by => Expr::call("dense_rank", Vec::new()).over(WindowSpec { order_by, ..Default::default() })?,

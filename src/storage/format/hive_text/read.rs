@@ -219,8 +219,8 @@ impl HiveText {
                     })
                 });
                 let texts: ArrayRef = Arc::new(texts.collect::<StringViewArray>());
-                Cast { from: &DataType::String, to: data_type, mode: Mode::Legacy, zone: self.common.zone }
-                    .apply(&texts)
+                let mode = if data_type.is_interval() { Mode::Try } else { Mode::Legacy };
+                Cast { from: &DataType::String, to: data_type, mode, zone: self.common.zone }.apply(&texts)
             }
         }
     }

@@ -60,7 +60,10 @@ impl Json {
             _ if text.contains(['.', 'e', 'E']) => {
                 self.prefers_decimals.then(decimal).flatten().unwrap_or(DataType::Double)
             }
-            _ => infer::merge(&DataType::Long, &infer::type_of(text, Guess::AsSpark)),
+            _ => match infer::type_of(text, Guess::AsSpark) {
+                DataType::Integer => DataType::Long,
+                wider => wider,
+            },
         })
     }
 
