@@ -38,6 +38,7 @@ mod subquery_joins;
 mod time_window;
 mod user_function;
 mod values;
+mod views;
 mod window;
 
 use std::cell::{Cell, RefCell};

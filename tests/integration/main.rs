@@ -34,3 +34,4 @@ mod streams;
 mod support;
 mod syntax;
 mod uploads;
+mod values;
