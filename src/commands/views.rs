@@ -83,6 +83,7 @@ impl Executor<'_> {
         let (query, name) = (self.analyze(&parse_query(&body.text, &self.state.conf)?).await?, view.name());
         check_columns(&name.table, &named.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>(), &query)?;
         require_persistent(&query.uses)?;
+        crate::types::json::require_readable(&query.columns)?;
         if let Some(unnamed) = query.unnamed_column().filter(|_| named.is_empty()) {
             bail!(CREATE_PERMANENT_VIEW_WITHOUT_ALIAS, "The view {name} needs a name for its column \"{unnamed}\".");
         }

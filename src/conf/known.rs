@@ -12,7 +12,7 @@ pub(crate) struct Setting {
     values: Values,
 }
 
-enum Values {
+pub(super) enum Values {
     Any,
     Boolean,
     Count,
@@ -30,7 +30,7 @@ enum Values {
     DefaultOnly,
 }
 
-const fn session(key: &'static str, default: &'static str, values: Values) -> Setting {
+pub(super) const fn session(key: &'static str, default: &'static str, values: Values) -> Setting {
     Setting { key, default: Some(default), is_static: false, values }
 }
 
@@ -38,11 +38,11 @@ const fn at_start(key: &'static str, default: Option<&'static str>, values: Valu
     Setting { key, default, is_static: true, values }
 }
 
-const fn fixed(key: &'static str, default: &'static str) -> Setting {
+pub(super) const fn fixed(key: &'static str, default: &'static str) -> Setting {
     session(key, default, Values::DefaultOnly)
 }
 
-const fn rebase_mode(key: &'static str) -> Setting {
+pub(super) const fn rebase_mode(key: &'static str) -> Setting {
     session(key, "CORRECTED", Values::OneOf(&["corrected", "legacy"]))
 }
 
@@ -222,11 +222,9 @@ pub(crate) static SETTINGS: &[Setting] = &[
     fixed("spark.sql.groupByOrdinal", "true"),
     fixed("spark.sql.orderByOrdinal", "true"),
     fixed("spark.sql.parquet.binaryAsString", "false"),
-    fixed("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED"),
     fixed("spark.sql.parquet.inferTimestampNTZ.enabled", "true"),
     fixed("spark.sql.parser.escapedStringLiterals", "false"),
     fixed("spark.sql.parser.quotedRegexColumnNames", "false"),
-    fixed("spark.sql.avro.datetimeRebaseModeInWrite", "CORRECTED"),
     fixed("spark.sql.charAsVarchar", "false"),
     fixed("spark.sql.csv.parser.columnPruning.enabled", "true"),
     fixed("spark.sql.defaultColumn.enabled", "true"),
@@ -276,7 +274,7 @@ static FOR_CLIENTS: &[Setting] = &[
 
 impl Setting {
     pub(crate) fn named(key: &str) -> Option<&'static Self> {
-        SETTINGS.iter().chain(FOR_CLIENTS).find(|setting| setting.key == key)
+        SETTINGS.iter().chain(FOR_CLIENTS).chain(super::formats::FORMAT_SETTINGS).find(|setting| setting.key == key)
     }
 
     #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Settings: which exist, which values they take, and which a session may change.
 
+mod formats;
 mod known;
 pub(crate) mod properties;
 
@@ -7,6 +8,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub(crate) use formats::*;
 pub(crate) use known::*;
 
 use crate::error::{Result, bail, unsupported};

@@ -118,7 +118,7 @@ impl SharedState {
         let bytes = |size: u64| size.try_into().unwrap_or(usize::MAX);
         let columns = conf.size(&CACHE_SIZE).unwrap_or(limit / 100 * DEFAULT_CACHE_PERCENT);
         let cache = Arc::new(FileCache::new(bytes(limit / 100 * FOOTER_PERCENT), bytes(columns)));
-        let warehouse = Warehouse::open(&conf, &runtime, cache.clone()).await?;
+        let warehouse = Warehouse::open(&conf, cache.clone()).await?;
         let (path, spilled) =
             (conf.spill_folder().unwrap_or_else(|| warehouse.scratch_folder()), Arc::<AtomicU64>::default());
         let folder = SpillFolder { path, bytes_written: spilled.clone() };

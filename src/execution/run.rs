@@ -21,9 +21,10 @@ use super::compact::with_short_runs;
 use super::memory::QueryMemory;
 use super::placement::Placement;
 use super::rules::Plan;
+use super::scan::shortest_batches;
 use super::{Prepared, SharedState, Turn, reuse};
-use crate::error::{Error, Kind, Result, classes, err};
-use crate::storage::{ReadLease, Warehouse, shortest_batches};
+use crate::error::{Error, Result, classes, err};
+use crate::storage::ReadLease;
 use crate::threads::workers;
 use crate::types::size::{batch_bytes, check_row, pieces};
 
@@ -82,7 +83,6 @@ struct Run {
     memory: Arc<QueryMemory>,
     context: Arc<TaskContext>,
     reused: Arc<reuse::Results>,
-    warehouse: Arc<Warehouse>,
     scanned: BytesScanned,
 }
 
@@ -115,23 +115,19 @@ impl Run {
             Ok(())
         };
         builder.spawn_on(drive, workers()?);
-        let (batches, warehouse) = (AssertUnwindSafe(builder.build()).catch_unwind().boxed(), shared.warehouse.clone());
-        Ok(Self { batches, plan, watch, memory, context, reused, warehouse, scanned })
+        let batches = AssertUnwindSafe(builder.build()).catch_unwind().boxed();
+        Ok(Self { batches, plan, watch, memory, context, reused, scanned })
     }
 
     async fn next(&mut self) -> Result<Option<RecordBatch>> {
-        let error: Error = match self.batches.next().await {
+        match self.batches.next().await {
             None => {
                 self.scanned.0.store(bytes_scanned(self.plan.as_ref()), Ordering::Relaxed);
-                return Ok(None);
+                Ok(None)
             }
-            Some(Ok(Ok(batch))) => return Ok(Some(batch)),
-            Some(Ok(Err(error))) if Error::find_in(&error).is_some() => return Err(error.into()),
-            Some(Ok(Err(error))) => error.into(),
-            Some(Err(_)) => err!(INTERNAL_ERROR, "The query panicked."),
-        };
-        let is_fault = error.kind() == Kind::Fault;
-        Err(if is_fault { self.warehouse.find_damage(self.plan.as_ref()).await.unwrap_or(error) } else { error })
+            Some(Ok(batch)) => Ok(Some(batch?)),
+            Some(Err(_)) => Err(err!(INTERNAL_ERROR, "The query panicked.")),
+        }
     }
 
     /// The first rows, and all that come before the last hash table is built. Until then, the query may have to start again.

@@ -6,7 +6,6 @@ mod check;
 mod checkpoints;
 pub(crate) mod columnar;
 mod commit;
-mod damage;
 mod fence;
 mod file_table;
 mod files;
@@ -30,7 +29,7 @@ mod warehouse;
 mod write;
 
 pub(crate) use arrivals::{Backlog, Pace, Seen, not_only_appended};
-pub(crate) use batch_size::{BatchBytes, shortest_batches};
+pub(crate) use batch_size::BatchBytes;
 pub(crate) use columnar::FileCache;
 pub(crate) use commit::{Data, Destination, Overwrite, ReadLease, Repair, retry_on_conflict};
 pub(crate) use fence::Fence;

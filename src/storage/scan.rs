@@ -16,7 +16,7 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::file_table::FileSet;
-use super::format::parquet::Native;
+use super::format::parquet::Inspected;
 use super::format::{Kind, Reading};
 use super::listing::{DataFile, file_name};
 use super::pruning::partition_filter;
@@ -43,9 +43,22 @@ pub(crate) struct Scan {
 }
 
 pub(super) enum Part {
-    Parquet(Vec<Native>),
+    Parquet(Box<Format>, Vec<Inspected>),
     /// Files that are decoded whole, each by a thread.
     Decoded(Box<Format>, Vec<PartitionedFile>),
+}
+
+impl Part {
+    pub(super) async fn new(
+        warehouse: &Warehouse,
+        format: Format,
+        files: Vec<PartitionedFile>,
+        reading: &Reading,
+    ) -> Result<Self> {
+        let Kind::Parquet(parquet) = &format.kind else { return Ok(Self::Decoded(format.into(), files)) };
+        let inspected = parquet.inspect(warehouse, files, reading).await?;
+        Ok(Self::Parquet(format.into(), inspected))
+    }
 }
 
 impl FileTable {
@@ -136,14 +149,8 @@ impl FileTable {
         constants.extend(metadata.clone());
         let read = projection.iter().copied().filter(|at| *at < data_width).collect();
         let (reading, mut parts) = (Reading { projection: read, ..self.reading.clone() }, Vec::new());
-        for (storage, mut files) in self.grouped(files, metadata.as_ref())? {
-            let format = self.format_of(storage.as_deref())?;
-            if let Kind::Parquet(format) = &format.kind {
-                let native;
-                (native, files) = format.inspect(&self.warehouse, files, &reading).await?;
-                parts.extend((!native.is_empty()).then_some(Part::Parquet(native)));
-            }
-            parts.extend((!files.is_empty()).then(|| Part::Decoded(format.into(), files)));
+        for (storage, files) in self.grouped(files, metadata.as_ref())? {
+            parts.push(Part::new(&self.warehouse, self.format_of(storage.as_deref())?, files, &reading).await?);
         }
         Ok(Scan { warehouse: self.warehouse.clone(), projection, reading, constants, parts })
     }
@@ -198,6 +205,6 @@ impl TableProvider for FileTable {
         limit: Option<usize>,
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let scan = self.scans(state, filters, &[projection.cloned()]).await?.remove(0);
-        Ok(scan.plan(state, limit, &|_| None).await?)
+        Ok(scan.plan(state, limit, None)?)
     }
 }

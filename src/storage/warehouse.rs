@@ -5,8 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use datafusion::execution::cache::cache_manager::FileMetadataCache;
-use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::ObjectStore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -43,7 +41,6 @@ pub(crate) struct Warehouse {
     pub(super) retired: Arc<RetiredFiles>,
     pub(super) cache: Arc<FileCache>,
     /// Those of DataFusion's own scans.
-    pub(super) engine_footers: Arc<FileMetadataCache>,
     pub(super) leases: Leases,
     /// Commits and clean-ups, which go on when their caller goes away.
     pub(super) tasks: TaskTracker,
@@ -58,7 +55,7 @@ impl std::fmt::Debug for Warehouse {
 }
 
 impl Warehouse {
-    pub(crate) async fn open(conf: &Conf, runtime: &RuntimeEnv, cache: Arc<FileCache>) -> Result<Arc<Self>> {
+    pub(crate) async fn open(conf: &Conf, cache: Arc<FileCache>) -> Result<Arc<Self>> {
         let root = Location::parse(conf.text(&conf::WAREHOUSE_DIR))?;
         let (hidden, faults) = (root.join(HIDDEN_FOLDER)?, Faults::default());
         let files = Files::new(conf, Fence::new(&root, &hidden)?, faults.clone());
@@ -77,7 +74,6 @@ impl Warehouse {
         let warehouse = Arc::new(Self {
             retired: Arc::new(RetiredFiles::under(&hidden, &files)?),
             cache,
-            engine_footers: runtime.cache_manager.get_file_metadata_cache(),
             leases: Leases::new(conf.duration(&conf::LEASE)),
             tasks: TaskTracker::new(),
             closing: CancellationToken::new(),

@@ -50,6 +50,21 @@ pub(crate) fn read_schema(text: &str) -> Option<Vec<StructField>> {
     read_fields(&serde_json::from_str(text).ok()?, read_named_type)
 }
 
+/// Refuses the columns whose stored schema could not be read again.
+pub(crate) fn require_readable(columns: &[StructField]) -> Result<()> {
+    let is_lost = |column: &&StructField| read_schema(&write_schema(std::slice::from_ref(*column))).is_none();
+    match columns.iter().find(is_lost) {
+        None => Ok(()),
+        Some(StructField { name, data_type, .. }) if data_type.is_nested() => Err(unsupported(format_args!(
+            "storing the column `{name}`, whose type nests too deeply or holds an INTERVAL or a TIME. The most is 41 \
+             structs within each other"
+        ))),
+        Some(StructField { name, data_type, .. }) => {
+            Err(unsupported(format_args!("storing the column `{name}` of the type {}", data_type.sql())))
+        }
+    }
+}
+
 pub(crate) fn read_any_type(text: &str) -> Option<DataType> {
     read_type(&serde_json::from_str(text).ok()?, read_named_type)
 }

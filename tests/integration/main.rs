@@ -20,6 +20,8 @@ mod inspection;
 mod jdbc;
 mod layout;
 mod limits;
+mod orc_and_avro_files;
+mod parquet_files;
 mod plans;
 mod readme;
 mod resources;

@@ -57,7 +57,7 @@ impl TableProvider for Listed {
         limit: Option<usize>,
     ) -> EngineResult<Plan> {
         let threads = state.config().target_partitions();
-        Ok(self.scan.plan(state, limit, &|files| Some(Arc::new(ParquetScan::new(files, threads)))).await?)
+        Ok(self.scan.plan(state, limit, Some(&|files| Arc::new(ParquetScan::new(files, threads))))?)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The scan of Parquet's flat columns, which applies its filters itself.
+//! The scan of Parquet files, which applies its filters itself.
 
 mod filter;
 mod listed;
@@ -67,6 +67,13 @@ fn all_of(terms: &[Arc<dyn PhysicalExpr>]) -> Arc<dyn PhysicalExpr> {
         ([only], _) => only.clone(),
         (_, (left, right)) => Arc::new(BinaryExpr::new(all_of(left), Operator::And, all_of(right))),
     }
+}
+
+/// The length of the batches of a plan's widest rows. The operators above would otherwise gather them into long ones.
+pub(super) fn shortest_batches(plan: &dyn ExecutionPlan) -> Option<usize> {
+    let below = plan.children().into_iter().filter_map(|child| shortest_batches(child.as_ref()));
+    let files = plan.downcast_ref::<ParquetScan>().map(|scan| &scan.files).filter(|files| files.has_wide_rows());
+    below.chain(files.map(|files| files.block_rows)).min()
 }
 
 impl ParquetScan {

@@ -19,7 +19,7 @@ use super::{ParquetScan, all_of};
 use crate::error::Result;
 use crate::execution::operator::{Gathering, Pace};
 use crate::execution::run::Batches;
-use crate::storage::columnar::{BLOCK_ROWS, ParquetFiles, RowGroup};
+use crate::storage::columnar::{ParquetFiles, RowGroup};
 use crate::types::arrow::batch_of;
 
 /// A row group is split among threads no finer than this, since each must fetch it.
@@ -39,10 +39,14 @@ pub(super) fn pieces(files: &ParquetFiles, threads: usize) -> Vec<Piece> {
         own.group_rows().enumerate().map(move |(group, rows)| Piece {
             file,
             group,
-            blocks: 0..rows.div_ceil(BLOCK_ROWS),
+            blocks: 0..rows.div_ceil(files.block_rows),
         })
     });
     let mut pieces = Vec::from_iter(groups.filter(|piece| !piece.blocks.is_empty()));
+    // Each thread would hold all of a wide group's bytes.
+    if files.has_wide_rows() {
+        return pieces;
+    }
     for last in pieces.split_off(pieces.len().saturating_sub(threads)) {
         let (end, step) = (last.blocks.end, last.blocks.end.div_ceil(threads).max(FEWEST_BLOCKS));
         pieces.extend(last.blocks.clone().step_by(step).map(|at| Piece { blocks: at..end.min(at + step), ..last }));

@@ -16,8 +16,15 @@ use crate::threads::lock;
 /// What an entry takes besides its values.
 const ENTRY_BYTES: usize = 256;
 
-/// A footer's id, a row group, a field, and the type that it is read as.
-pub(super) type ChunkKey = (u64, usize, usize, Arrow);
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(super) struct ChunkKey {
+    pub footer_id: u64,
+    pub group: usize,
+    pub field: usize,
+    pub read_as: Arrow,
+    /// Whether its values were taken from the old calendar, which a session may choose for a file that does not say.
+    pub is_rebased: bool,
+}
 
 /// The blocks of one column of one row group. Only those that some scan has needed are there.
 #[derive(Debug)]
@@ -103,7 +110,7 @@ pub(crate) struct FileCache {
     column_bytes: usize,
     /// What queries leave of the memory.
     room: AtomicUsize,
-    footers: Mutex<Recent<Path, Arc<Footer>>>,
+    footers: Mutex<Recent<Path, (ObjectMeta, Arc<Footer>)>>,
     chunks: Mutex<Recent<ChunkKey, Arc<Chunk>>>,
 }
 
@@ -132,13 +139,13 @@ impl FileCache {
 
     /// The same path, size, time of change and entity tag make the same file. On a disk, the tag has the inode.
     pub(in crate::storage) fn footer(&self, file: &ObjectMeta) -> Option<Arc<Footer>> {
-        lock(&self.footers).get(&file.location).filter(|footer| footer.file == *file)
+        lock(&self.footers).get(&file.location).filter(|(known, _)| known == file).map(|(_, footer)| footer)
     }
 
-    pub(in crate::storage) fn keep_footer(&self, footer: Arc<Footer>) {
-        let bytes = footer.metadata.memory_size() + (footer.leaves.len() + 1) * ENTRY_BYTES;
+    pub(in crate::storage) fn keep_footer(&self, file: &ObjectMeta, footer: Arc<Footer>) {
+        let bytes = footer.metadata.memory_size() + (footer.schema.fields().len() + 1) * ENTRY_BYTES;
         let mut footers = lock(&self.footers);
-        footers.put(footer.file.location.clone(), footer, bytes);
+        footers.put(file.location.clone(), (file.clone(), footer), bytes);
         footers.shrink_to(self.footer_bytes);
     }
 
@@ -148,10 +155,11 @@ impl FileCache {
 
     /// For files that are no longer part of a table.
     pub(in crate::storage) fn forget<'a>(&self, files: impl Iterator<Item = &'a Path>) {
-        let ids: HashSet<u64> = files.filter_map(|file| Some(lock(&self.footers).remove(file)?.id)).collect();
+        let ids: HashSet<u64> = files.filter_map(|file| Some(lock(&self.footers).remove(file)?.1.id)).collect();
         if !ids.is_empty() {
             let mut chunks = lock(&self.chunks);
-            let dropped = chunks.entries.extract_if(|(id, ..), _| ids.contains(id)).map(|(_, entry)| entry.bytes);
+            let dropped =
+                chunks.entries.extract_if(|key, _| ids.contains(&key.footer_id)).map(|(_, entry)| entry.bytes);
             chunks.bytes -= dropped.sum::<usize>();
         }
     }
@@ -190,7 +198,7 @@ mod tests {
     #[test]
     fn the_longest_unused_columns_give_way() {
         let cache = FileCache::new(0, 40_000);
-        let key = |field| (0, 0, field, Arrow::Int32);
+        let key = |field| ChunkKey { footer_id: 0, group: 0, field, read_as: Arrow::Int32, is_rebased: false };
         let kept = || Vec::from_iter((0..5).filter(|field| lock(&cache.chunks).entries.contains_key(&key(*field))));
         let add = |field| cache.grew(&key(field), &cache.chunk(&key(field), Some(1)).unwrap(), 10_000);
         assert!((0..3).all(add));

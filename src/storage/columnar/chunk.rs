@@ -1,4 +1,4 @@
-//! Decodes one column of one row group, and only the pages that are asked for.
+//! Decodes one flat column of one row group, and only the pages that are asked for.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,52 +7,24 @@ use arrow::array::{ArrayRef, UInt32Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::compute::take;
 use arrow::datatypes::{DataType as Arrow, Fields};
-use bytes::{Buf, Bytes};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{FieldLevels, ProjectionMask, parquet_to_arrow_field_levels};
 use parquet::basic::{Encoding, Type as Physical};
 use parquet::column::page::{Page, PageIterator, PageMetadata, PageReader};
-use parquet::errors::{ParquetError, Result as ParquetResult};
+use parquet::errors::Result as ParquetResult;
 use parquet::file::metadata::{ParquetMetaData, RowGroupMetaData};
-use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::{SchemaDescriptor, Type};
 
+use super::fetched::Fetched;
 use super::{Block, Footer, Values, hybrid};
 use crate::error::{Error, Result};
+use crate::storage::format::parquet::Conversion;
 use crate::storage::format::text::unreadable;
-use crate::types::arrow::conform;
+use crate::types::DataType;
 
 fn damaged() -> Error {
     unreadable("a page is damaged")
-}
-
-/// A column chunk's bytes, and where they start in their file.
-struct Fetched(Bytes, u64);
-
-impl Fetched {
-    fn from(&self, start: u64) -> ParquetResult<Bytes> {
-        let at = start.checked_sub(self.1).filter(|at| *at <= self.0.len() as u64);
-        Ok(self.0.slice(at.ok_or_else(|| ParquetError::EOF("a page lies outside its column".into()))? as usize..))
-    }
-}
-
-impl Length for Fetched {
-    fn len(&self) -> u64 {
-        self.1 + self.0.len() as u64
-    }
-}
-
-impl ChunkReader for Fetched {
-    type T = bytes::buf::Reader<Bytes>;
-
-    fn get_read(&self, start: u64) -> ParquetResult<Self::T> {
-        Ok(self.from(start)?.reader())
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> ParquetResult<Bytes> {
-        self.from(start)?.get_bytes(0, length)
-    }
 }
 
 /// Pages in the shape of a whole file, which is how the `parquet` crate takes them.
@@ -118,8 +90,9 @@ pub(super) struct ChunkDecoder {
     pages: SerializedPageReader<Fetched>,
     metadata: Arc<ParquetMetaData>,
     levels: FieldLevels,
-    stored: Arrow,
-    wanted: Arrow,
+    /// `None` if the values are wanted as they are stored.
+    conversion: Option<Conversion>,
+    wanted: DataType,
     is_optional: bool,
     dictionary_page: Option<Page>,
     pub dictionary: Option<Arc<Values>>,
@@ -131,15 +104,23 @@ pub(super) struct ChunkDecoder {
 }
 
 impl ChunkDecoder {
-    pub(super) fn new(footer: &Footer, group: usize, field: usize, wanted: &Arrow, bytes: Bytes) -> Result<Self> {
-        let (chunk, stored) = (footer.chunk(group, field)?, footer.schema.field(field));
+    pub(super) fn new(
+        footer: &Footer,
+        group: usize,
+        field: usize,
+        fetched: Fetched,
+        conversion: Conversion,
+        wanted: &DataType,
+    ) -> Result<Self> {
+        let chunk = footer.chunk(group, field)?;
+        let stored = footer.schema.field(field);
+        let is_as_wanted = *stored.data_type() == wanted.to_arrow() && !conversion.rebases(stored.data_type());
         let column = chunk.column_descr();
         let decoded = match (stored.data_type(), column.physical_type()) {
-            (Arrow::Utf8, _) => Arrow::Utf8View,
-            (own @ &Arrow::Decimal128(digits @ ..=9, scale), Physical::INT32) if own == wanted => {
+            (&Arrow::Decimal128(digits @ ..=9, scale), Physical::INT32) if is_as_wanted => {
                 Arrow::Decimal32(digits, scale)
             }
-            (own @ &Arrow::Decimal128(digits @ ..=18, scale), Physical::INT64) if own == wanted => {
+            (&Arrow::Decimal128(digits @ ..=18, scale), Physical::INT64) if is_as_wanted => {
                 Arrow::Decimal64(digits, scale)
             }
             (own, _) => own.clone(),
@@ -147,12 +128,12 @@ impl ChunkDecoder {
         let alone = Type::group_type_builder("").with_fields(vec![column.self_type_ptr()]).build();
         let hint = Fields::from(vec![stored.clone().with_data_type(decoded)]);
         let schema = SchemaDescriptor::new(alone.map_err(unreadable)?.into());
-        let (fetched, rows) = (Fetched(bytes, footer.range_of(group, field)?.start), footer.rows_of(group));
+        let rows = footer.rows_of(group);
         Ok(Self {
             pages: SerializedPageReader::new(Arc::new(fetched), chunk, rows, None).map_err(unreadable)?,
             levels: parquet_to_arrow_field_levels(&schema, ProjectionMask::all(), Some(&hint)).map_err(unreadable)?,
             metadata: footer.metadata.clone(),
-            stored: stored.data_type().clone(),
+            conversion: (!is_as_wanted).then_some(conversion),
             wanted: wanted.clone(),
             is_optional: column.max_def_level() > 0,
             dictionary_page: None,
@@ -175,7 +156,11 @@ impl ChunkDecoder {
             pieces.push(page.slice(rows.start - first..end - first));
             rows.start = end;
         }
-        if pieces.len() == 1 { pieces.pop().ok_or_else(damaged) } else { Block::joined(&pieces, &self.wanted) }
+        if pieces.len() == 1 {
+            pieces.pop().ok_or_else(damaged)
+        } else {
+            Block::joined(&pieces, &self.wanted.to_arrow())
+        }
     }
 
     /// Passes one page, and decodes it if it has `row`.
@@ -200,7 +185,10 @@ impl ChunkDecoder {
         let batch = reader.map_err(unreadable)?.next().ok_or_else(damaged)?.map_err(unreadable)?;
         let array: &ArrayRef =
             batch.columns().first().filter(|all| all.len() == pages.num_rows()).ok_or_else(damaged)?;
-        Ok(Values::of(if self.stored == self.wanted { array.clone() } else { conform(array, &self.wanted)? }))
+        Ok(Values::of(match self.conversion {
+            Some(conversion) => conversion.apply(array, &self.wanted)?,
+            None => array.clone(),
+        }))
     }
 
     /// A dictionary's page is read as one of plain values, with a NULL after them if the column can have any.
@@ -249,7 +237,7 @@ impl ChunkDecoder {
         }
         Ok(Block::Plain(Values::of(match &*dictionary {
             Values::Other(array) => take(array, &UInt32Array::from(codes), None)?,
-            integers => integers.array(Some(&codes), &self.wanted)?,
+            integers => integers.array(Some(&codes), &self.wanted.to_arrow())?,
         })))
     }
 }

@@ -196,7 +196,6 @@ impl Warehouse {
             let intents = self.catalog.all_intents().await?;
             let retired = intents.iter().flat_map(|intent| &intent.retire).map(|own| Location::parse(&own.file));
             let retired = retired.collect::<Result<Vec<_>>>()?;
-            retired.iter().for_each(|file| drop(self.engine_footers.remove(file.path())));
             self.cache.forget(retired.iter().map(Location::path));
         }
         Ok(())

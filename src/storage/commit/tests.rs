@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use arrow::array::{Int64Array, RecordBatch};
-use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use object_store::ObjectStoreExt;
 use tempfile::TempDir;
@@ -40,9 +39,7 @@ impl Fixture {
         let (folder, mut conf) = (tempfile::tempdir().unwrap(), Conf::default());
         conf.set_at_start(WAREHOUSE_DIR.key, folder.path().to_str().unwrap()).unwrap();
         conf.set_at_start(CATALOG.key, "hive").unwrap();
-        let warehouse = Warehouse::open(&conf, &RuntimeEnv::default(), Arc::new(crate::storage::FileCache::new(0, 0)))
-            .await
-            .unwrap();
+        let warehouse = Warehouse::open(&conf, Arc::new(crate::storage::FileCache::new(0, 0))).await.unwrap();
         warehouse.closing.cancel();
         warehouse.tasks.close();
         warehouse.tasks.wait().await;

@@ -7,6 +7,7 @@ use crate::types::calendar::OldCalendar;
 
 pub(super) const SPARK_VERSION_KEY: &str = "org.apache.spark.version";
 pub(super) const OLD_CALENDAR_KEY: &str = "org.apache.spark.legacyDateTime";
+pub(super) const OLD_INT96_KEY: &str = "org.apache.spark.legacyINT96";
 pub(super) const ZONE_KEY: &str = "org.apache.spark.timeZone";
 
 pub(super) struct SparkMarks {
@@ -31,7 +32,7 @@ impl SparkMarks {
             version,
             calendar: OldCalendar { julian: true, zone },
             says_old_dates: value_of(OLD_CALENDAR_KEY).is_some(),
-            says_old_int96: value_of("org.apache.spark.legacyINT96").is_some(),
+            says_old_int96: value_of(OLD_INT96_KEY).is_some(),
         })
     }
 

@@ -2,12 +2,15 @@
 
 mod avro;
 pub(super) mod csv;
+mod hadoop;
 mod hive_text;
 pub(super) mod infer;
 pub(super) mod json;
 mod marks;
+mod matching;
 mod orc;
 pub(crate) mod parquet;
+mod read_back;
 mod reading;
 pub(super) mod recipe;
 mod serde;
@@ -140,7 +143,7 @@ impl Format {
     pub(crate) fn imposed_columns(&self, declared: &[StructField]) -> Result<Option<Vec<StructField>>> {
         let as_text = |column: &StructField| StructField::new(&column.name, DataType::String, true);
         match (&self.kind, self.text()) {
-            (Kind::Avro(avro), _) => avro.given_columns(),
+            (Kind::Avro(avro), _) => avro.imposed_columns(declared),
             (_, Some(TextFormat::Hive(hive))) if hive.is_untyped() => Ok(Some(declared.iter().map(as_text).collect())),
             _ => Ok(None),
         }
@@ -159,7 +162,7 @@ impl Format {
                 (kind, text) if data_type.holds(&|part| *part == DataType::Variant) => {
                     matches!(kind, Kind::Parquet(_)) || matches!(text, Some(TextFormat::Json(_)))
                 }
-                (Kind::Avro(_), _) => avro::can_hold(name, data_type)?,
+                (Kind::Avro(avro), _) => avro.can_hold(name, data_type)?,
                 (Kind::Orc(_), _) => !data_type.holds(&|part| *part == DataType::Null),
                 (_, Some(TextFormat::Csv(_))) => !data_type.is_nested() && *data_type != DataType::Null,
                 (_, Some(TextFormat::Plain(_))) => *data_type == DataType::String,
@@ -174,11 +177,14 @@ impl Format {
                 );
             }
         }
-        Ok(())
+        crate::types::json::require_readable(columns)
     }
 
     /// The format for rewriting a table's rows, in which none is dropped, trimmed or rounded.
     pub(crate) fn lossless(mut self, columns: &[StructField]) -> Result<Self> {
+        if let Kind::Parquet(parquet) = &mut self.kind {
+            parquet.keep_microseconds();
+        }
         let Kind::Text(text) = &mut self.kind else { return Ok(self) };
         let common = match &mut **text {
             TextFormat::Csv(_) if columns.iter().any(|column| column.data_type == DataType::Binary) => {
@@ -216,9 +222,12 @@ impl Format {
                 return Err(unsupported("writing with RegexSerDe, which can only read"));
             }
             (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)?),
-            (Kind::Orc(orc), _) => Box::new(orc.encoder(columns)),
+            (Kind::Orc(orc), _) => Box::new(orc.encoder(columns)?),
             (Kind::Avro(avro), _) => Box::new(avro.encoder(columns)?),
-            (Kind::Text(text), _) => Box::new(TextEncoder::new(text, columns)?),
+            (Kind::Text(text), _) => {
+                read_back::require_read_back(text, columns)?;
+                Box::new(TextEncoder::new(text, columns)?)
+            }
         })
     }
 
@@ -235,7 +244,7 @@ impl Format {
     /// Needs a blocking thread.
     fn refine(&self, file: &BlockingFile, columns: &mut Vec<StructField>) -> Result<()> {
         match &self.kind {
-            Kind::Parquet(_) => infer::unite(columns, parquet::columns_of(file)?),
+            Kind::Parquet(parquet) => infer::unite(columns, parquet.columns_of(file)?),
             Kind::Orc(_) => infer::unite(columns, orc::columns_of(file)?),
             Kind::Avro(_) => infer::unite(columns, avro::columns_of(file)?),
             Kind::Text(text) => text.infer(text.common().open(file.bytes()?, file.name())?, columns),

@@ -1,9 +1,11 @@
 //! What a scan wants of each file, and how a file's own columns are fitted to that.
 
 use arrow::array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
+use arrow::datatypes::Fields;
 
+use super::matching::Matching;
 use crate::error::{Result, bail};
-use crate::types::arrow::{batch_of, conform, to_schema};
+use crate::types::arrow::{batch_of, to_schema};
 use crate::types::coercion::is_widening;
 use crate::types::text::TextFormat;
 use crate::types::{DataType, StructField, Zone, position_of};
@@ -49,19 +51,20 @@ impl Reading {
         }
     }
 
-    /// Finds each projected column among a file's, by `locate`, which is given its place and its name.
-    pub(super) fn matched(&self, locate: impl Fn(usize, &str) -> Option<usize>) -> Matched<'_> {
-        let places: Vec<Option<usize>> =
-            self.projection.iter().map(|at| locate(*at, &self.columns[*at].name)).collect();
+    /// Finds each projected column among those that a file has `stored`.
+    pub(super) fn matched(&self, stored: &Fields, matching: Matching) -> Result<Matched<'_>> {
+        let places = self.projection.iter().map(|at| matching.locate(stored, *at, &self.columns[*at]));
+        let places = places.collect::<Result<Vec<_>>>()?;
         let mut decoded: Vec<usize> = places.iter().flatten().copied().collect();
         decoded.sort_unstable();
         decoded.dedup();
-        Matched { reading: self, places, decoded }
+        Ok(Matched { reading: self, matching, places, decoded })
     }
 }
 
 pub(super) struct Matched<'a> {
     reading: &'a Reading,
+    matching: Matching,
     pub places: Vec<Option<usize>>,
     /// The file's columns that are needed, in its order.
     pub decoded: Vec<usize>,
@@ -83,20 +86,24 @@ impl Matched<'_> {
         Ok(())
     }
 
-    /// `decoded` has the columns of [`Self::decoded`]. `repair` sees each before it is given the wanted type.
+    /// `decoded` has the columns of [`Self::decoded`]. `repair` sees each before it is given the wanted type, with its
+    /// place in the file and that type.
     pub(super) fn fit(
         &self,
         decoded: &RecordBatch,
-        repair: impl Fn(&ArrayRef) -> Result<ArrayRef>,
+        repair: impl Fn(usize, &ArrayRef, &DataType) -> Result<ArrayRef>,
     ) -> Result<RecordBatch> {
-        let (reading, rows) = (self.reading, decoded.num_rows());
-        let column = |(at, place): (&usize, &Option<usize>)| match place
-            .and_then(|place| decoded.columns().get(self.decoded.binary_search(&place).ok()?))
-        {
-            Some(array) => conform(&repair(array)?, &reading.columns[*at].data_type.to_arrow()),
-            None => reading.missing(*at, rows),
+        let rows = decoded.num_rows();
+        let find = |place: usize| Some((place, decoded.columns().get(self.decoded.binary_search(&place).ok()?)?));
+        let column = |(at, place): (&usize, &Option<usize>)| {
+            let wanted = &self.reading.columns[*at].data_type;
+            match place.and_then(find) {
+                Some((place, array)) => self.matching.fit(&repair(place, array, wanted)?, wanted),
+                None => self.reading.missing(*at, rows),
+            }
         };
-        reading.batch(reading.projection.iter().zip(&self.places).map(column).collect::<Result<_>>()?, rows)
+        let columns = self.reading.projection.iter().zip(&self.places).map(column);
+        self.reading.batch(columns.collect::<Result<_>>()?, rows)
     }
 }
 

@@ -54,7 +54,7 @@ impl Format {
         let source = Source::Serde { library: serde.to_owned(), input_format: storage.input_format.clone() };
         let recipe = Recipe::new(source, properties, conf);
         let kind = match HiveFormat::of_serde(serde) {
-            Some(HiveFormat::PARQUET) => Kind::Parquet(parquet::Parquet::new(properties, conf)?),
+            Some(HiveFormat::PARQUET) => Kind::Parquet(parquet::Parquet::of_serde(properties, conf)?),
             Some(HiveFormat::ORC) => Kind::Orc(orc::Orc::new(properties, conf)?),
             Some(HiveFormat::AVRO) => Kind::Avro(avro::Avro::of_serde(properties, conf)?),
             _ => text_serde(serde, storage, properties, conf)?.into(),

@@ -13,12 +13,17 @@ pub(super) fn write_zigzag(out: &mut Vec<u8>, value: i128) {
 }
 
 pub(super) fn read_zigzag(input: &mut impl std::io::Read) -> std::io::Result<i64> {
-    let (mut value, mut byte) = (0_u64, [0]);
+    read_varint(input).map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
+}
+
+pub(super) fn read_varint(input: &mut impl std::io::Read) -> std::io::Result<u64> {
+    let mut value = 0;
+    let mut byte = [0];
     for shift in (0..64).step_by(7) {
         input.read_exact(&mut byte)?;
         value |= u64::from(byte[0] & 0x7f) << shift;
         if byte[0] < 0x80 {
-            return Ok((value >> 1) as i64 ^ -((value & 1) as i64));
+            return Ok(value);
         }
     }
     Err(std::io::Error::other("a number has more than 64 bits"))

@@ -46,9 +46,9 @@ impl Clustering {
     /// `None` unless all files are Parquet that tasks can share.
     pub(crate) fn of(scan: &Scan, column: usize) -> Option<Self> {
         let (data_type, mut files) = (scan.column(column).data_type.to_arrow(), Vec::new());
-        for (.., native) in scan.files() {
-            let native = native.filter(|native| can_be_split(native))?;
-            let (footer, origin) = (&native.footer, scan.origin(native, column).ok()?);
+        for (.., inspected) in scan.files() {
+            let inspected = inspected.filter(|inspected| can_be_split(inspected))?;
+            let (footer, origin) = (&inspected.footer, scan.origin(inspected, column).ok()?);
             let groups = footer.group_starts().flatten().zip(footer.group_rows()).enumerate();
             let group = |(at, (start, rows))| Group { start, rows, facts: origin.facts(footer, Some(at), &data_type) };
             files.push(groups.map(group).collect());

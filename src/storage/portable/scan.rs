@@ -10,14 +10,13 @@ use object_store::ObjectMeta;
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
 
-use crate::conf::Conf;
-use crate::error::{Result, bail};
+use crate::error::Result;
+use crate::storage::Warehouse;
 use crate::storage::format::Reading;
-use crate::storage::format::parquet::{Native, Parquet};
+use crate::storage::format::parquet::Inspected;
 use crate::storage::format::recipe::Recipe;
 use crate::storage::scan::{Part, Scan};
 use crate::storage::scan_plans::order_if_tiny;
-use crate::storage::{Location, Options, Warehouse};
 use crate::types::packed::{Packed, PackedType, not_portable};
 
 /// All of a scan but its files.
@@ -28,8 +27,8 @@ pub(crate) struct PackedScan {
     read: Vec<usize>,
     backfill: Vec<Option<Packed>>,
     constants: PackedType,
-    /// For each part. `None` for Parquet that needs no converting.
-    formats: Vec<Option<Recipe>>,
+    /// For each part.
+    formats: Vec<Recipe>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -78,20 +77,20 @@ impl PackedFile {
 }
 
 /// A row group that claims to begin outside its file would be in no task's range.
-pub(super) fn can_be_split(Native { footer, .. }: &Native) -> bool {
-    footer.group_starts().all(|start| start.is_some_and(|start| start.cast_unsigned() < footer.file.size))
+pub(super) fn can_be_split(Inspected { file, footer, .. }: &Inspected) -> bool {
+    footer.group_starts().all(|start| start.is_some_and(|start| start.cast_unsigned() < file.object_meta.size))
 }
 
 impl Scan {
     /// Each with its part, and with what was read of it if it is Parquet.
-    pub(super) fn files(&self) -> impl Iterator<Item = (usize, &PartitionedFile, Option<&Native>)> {
+    pub(super) fn files(&self) -> impl Iterator<Item = (usize, &PartitionedFile, Option<&Inspected>)> {
         self.parts.iter().enumerate().flat_map(|(at, part)| {
-            let (natives, others) = match part {
-                Part::Parquet(own) => (&own[..], &[][..]),
+            let (inspected, others) = match part {
+                Part::Parquet(_, own) => (&own[..], &[][..]),
                 Part::Decoded(_, own) => (&[][..], &own[..]),
             };
-            let natives = natives.iter().map(move |native| (at, &native.file, Some(native)));
-            natives.chain(others.iter().map(move |file| (at, file, None)))
+            let inspected = inspected.iter().map(move |own| (at, &own.file, Some(own)));
+            inspected.chain(others.iter().map(move |file| (at, file, None)))
         })
     }
 
@@ -105,11 +104,11 @@ impl Scan {
         order_if_tiny(&mut files, |(_, file, _)| file.object_meta.size);
         let (step, mut start) = (self.stored_bytes().div_ceil(count as u64).max(1), 0);
         let share_of = |byte: u64| ((byte / step) as usize).min(count - 1);
-        for (part, file, native) in files {
+        for (part, file, inspected) in files {
             let file = PackedFile::of(part, file)?;
             let (end, first, last) =
                 (start + file.size, share_of(start), share_of(start + file.size.saturating_sub(1)));
-            if first < last && native.is_some_and(can_be_split) {
+            if first < last && inspected.is_some_and(can_be_split) {
                 for (at, share) in shares.iter_mut().enumerate().take(last + 1).skip(first) {
                     let [from, to] =
                         [at, at + 1].map(|at| ((at as u64 * step).clamp(start, end) - start).cast_signed());
@@ -127,10 +126,7 @@ impl Scan {
 impl PackedScan {
     pub(crate) fn of(scan: &Scan) -> Result<Self> {
         let value = |array| Packed::of_value(&ScalarValue::try_from_array(array, 0)?);
-        let recipe = |part: &Part| match part {
-            Part::Parquet(_) => Ok(None),
-            Part::Decoded(format, _) => format.bare_recipe().map(Some),
-        };
+        let recipe = |(Part::Parquet(format, _) | Part::Decoded(format, _)): &Part| format.bare_recipe();
         Ok(Self {
             projection: scan.projection.clone(),
             columns: PackedType::of_columns(&scan.reading.columns),
@@ -154,22 +150,11 @@ impl PackedScan {
         for (at, recipe) in self.formats.iter().enumerate() {
             let own =
                 files.iter().filter(|file| file.part == at).map(PackedFile::unpack).collect::<Result<Vec<_>>>()?;
-            match recipe {
-                _ if own.is_empty() => {}
-                Some(recipe) => parts.push(Part::Decoded(recipe.format()?.into(), own)),
-                None => parts.push(Part::Parquet(with_footers(warehouse, own, &reading).await?)),
+            if !own.is_empty() {
+                parts.push(Part::new(warehouse, recipe.format()?, own, &reading).await?);
             }
         }
         let (projection, constants) = (self.projection.clone(), self.constants.columns()?);
         Ok(Scan { warehouse: warehouse.clone(), projection, reading, constants, parts })
     }
-}
-
-async fn with_footers(warehouse: &Warehouse, files: Vec<PartitionedFile>, reading: &Reading) -> Result<Vec<Native>> {
-    let format = Parquet::new(&mut Options::default(), &Conf::default())?;
-    let (native, others) = format.inspect(warehouse, files, reading).await?;
-    if let Some(file) = others.first() {
-        bail!(FAILED_READ_FILE, "{} is not the file that the server saw.", Location::from(file.path().clone()));
-    }
-    Ok(native)
 }

@@ -23,7 +23,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::streaming::PartitionStream;
 
 use super::Options;
-use super::format::parquet::{self, Parquet};
+use super::format::parquet::Parquet;
 use super::format::text::compression::{Compression, decompressed};
 use super::format::text::{Common, OnMalformed, TextFormat};
 use super::format::{Emit, Reading, infer, json::Json, source::blocking_stream};
@@ -84,7 +84,7 @@ pub(crate) type Detected = serde_json::Map<String, serde_json::Value>;
 #[derive(Debug)]
 enum Decoder {
     Text(Box<TextFormat>),
-    Parquet(Parquet),
+    Parquet(Box<Parquet>),
     Arrow,
 }
 
@@ -176,7 +176,9 @@ impl Inspection<'_> {
             }
             Content::Parquet => {
                 let parquet = Parquet::new(&mut self.options, self.conf)?;
-                self.options.finish().and_then(|()| Ok((Decoder::Parquet(parquet), parquet::columns_of(self.file)?)))
+                self.options.finish()?;
+                let columns = parquet.columns_of(self.file)?;
+                Ok((Decoder::Parquet(parquet.into()), columns))
             }
             Content::Arrow => self
                 .options

@@ -2,6 +2,7 @@
 
 mod answers;
 mod failures;
+mod formats;
 mod members;
 
 use std::path::Path;

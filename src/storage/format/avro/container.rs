@@ -90,10 +90,11 @@ impl Header {
         out.extend(self.marker);
     }
 
-    pub(super) fn compress(&self, plain: Vec<u8>) -> Result<Vec<u8>> {
+    pub(super) fn compress(&self, plain: Vec<u8>, level: Option<u32>) -> Result<Vec<u8>> {
         let packed = match self.get(CODEC_KEY) {
             Some("deflate") => {
-                let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), Default::default());
+                let level = level.map(flate2::Compression::new).unwrap_or_default();
+                let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), level);
                 encoder.write_all(&plain).and_then(|()| encoder.finish())
             }
             Some("bzip2") => {
@@ -104,7 +105,7 @@ impl Header {
                 .compress_vec(&plain)
                 .map(|packed| [&packed[..], &crc32fast::hash(&plain).to_be_bytes()].concat())
                 .map_err(io::Error::from),
-            Some("zstandard") => zstd::bulk::compress(&plain, 0),
+            Some("zstandard") => zstd::bulk::compress(&plain, level.unwrap_or(0).cast_signed()),
             _ => Ok(plain),
         };
         packed.map_err(unwritable)

@@ -5,25 +5,44 @@
 mod container;
 mod read;
 mod schema;
+mod shape;
 mod unions;
 mod write;
 
 use serde_json::Value as Json;
 
 pub(super) use read::columns_of;
-pub(super) use schema::can_hold;
 
-use crate::conf::{AVRO_CODEC, AVRO_REBASE, Conf};
+use super::matching::Matching;
+use crate::conf::{
+    AVRO_CODEC, AVRO_DEFLATE_LEVEL, AVRO_REBASE, AVRO_WRITE_REBASE, AVRO_ZSTD_LEVEL, Conf, machine_zone,
+};
 use crate::error::{Result, bail, err, unsupported};
 use crate::storage::Options;
+use crate::types::calendar::OldCalendar;
+
+/// The options whose other values skep lacks, with their defaults.
+const ONLY_DEFAULTS: [(&str, &str); 4] = [
+    ("ignoreExtension", "true"),
+    ("avroSchemaUrl", ""),
+    ("enableStableIdentifiersForUnionType", "false"),
+    ("recursiveFieldMaxDepth", "-1"),
+];
+const ONLY_HADOOP_DEFAULTS: [(&str, &str); 2] =
+    [("avro.mapred.ignore.inputs.without.extension", "false"), ("avro.mapred.sync.interval", "64000")];
 
 #[derive(Debug, Clone)]
 pub(in crate::storage) struct Avro {
     /// As a file's header names it.
     codec: &'static str,
+    /// `None` for the codec's usual one.
+    level: Option<u32>,
     is_serde: bool,
+    matching: Matching,
     /// Whether the files that do not say are in the old calendar.
     old_dates: bool,
+    /// The old calendar, if new files are written in it.
+    written_calendar: Option<OldCalendar>,
     /// `avroSchema` or `avro.schema.literal`.
     given: Option<Json>,
     record_name: String,
@@ -31,9 +50,8 @@ pub(in crate::storage) struct Avro {
 
 impl Avro {
     pub(super) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
-        options.require_default("positionalFieldMatching", "false")?;
-        options.require_default("ignoreExtension", "true")?;
-        options.require_default("avroSchemaUrl", "")?;
+        options.require_defaults(&ONLY_DEFAULTS)?;
+        options.take_hadoop("avro.", conf).require_defaults(&ONLY_HADOOP_DEFAULTS)?;
         let codec = match options.remove("compression").unwrap_or(conf.text(&AVRO_CODEC).into()).to_lowercase().as_str()
         {
             "uncompressed" | "none" | "null" => "null",
@@ -50,8 +68,18 @@ impl Avro {
             serde_json::from_str(&text).map_err(|error| err!(INVALID_OPTIONS, "The Avro schema is no JSON: {error}"))
         };
         let name = [options.remove("recordNamespace"), options.remove("recordName").or(Some("topLevelRecord".into()))];
+        let level = match codec {
+            "deflate" => conf.text(&AVRO_DEFLATE_LEVEL).parse().ok(),
+            "zstandard" => conf.text(&AVRO_ZSTD_LEVEL).parse().ok(),
+            _ => None,
+        };
+        let positional_levels = if options.take_flag("positionalFieldMatching")? { usize::MAX } else { 0 };
+        let writes_old_dates = conf.is(&AVRO_WRITE_REBASE, "legacy");
         Ok(Self {
             codec,
+            level,
+            matching: Matching { positional_levels, ..Matching::by_name(conf) },
+            written_calendar: writes_old_dates.then(|| OldCalendar { julian: true, zone: conf.zone() }),
             is_serde: false,
             old_dates: options.take_rebase_mode("datetimeRebaseMode", conf.text(&AVRO_REBASE))?,
             given: options.remove("avroSchema").map(parse).transpose()?,
@@ -64,9 +92,16 @@ impl Avro {
         if literal.is_none() && properties.get("avro.schema.url").is_some_and(|url| url != "none") {
             return Err(unsupported("`avro.schema.url`; put the schema in `avro.schema.literal`"));
         }
-        let codec = properties.get("compression").or(properties.get("avro.output.codec"));
+        let hadoop = properties.clone().take_hadoop("avro.", conf);
+        let codec = properties.get("compression").or(hadoop.get("avro.output.codec"));
         let options = [("avroSchema", literal), ("compression", codec)];
         let mut options = options.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
-        Ok(Self { is_serde: true, old_dates: true, ..Self::new(&mut options, conf)? })
+        Ok(Self {
+            is_serde: true,
+            matching: Matching::default(),
+            old_dates: true,
+            written_calendar: Some(OldCalendar { julian: true, zone: machine_zone() }),
+            ..Self::new(&mut options, conf)?
+        })
     }
 }

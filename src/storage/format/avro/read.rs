@@ -8,18 +8,18 @@ use serde_json::Value as Json;
 
 use super::Avro;
 use super::container::{CODEC_KEY, Header, SCHEMA_KEY, not_whole};
-use super::schema::keep_spark_types;
-use super::unions::{flattened, spark_type};
+use super::schema::{alias_records, keep_spark_types};
+use super::unions::{flattened, flattened_type};
 use crate::error::{Result, err};
 use crate::storage::format::source::BlockingFile;
 use crate::storage::format::text::unreadable;
 use crate::storage::format::{BATCH_ROWS, Emit, Reading, SparkMarks};
-use crate::types::arrow::find_field;
 use crate::types::calendar::Rebase;
 use crate::types::{DataType, StructField};
 
 fn simplified(mut schema: Json) -> String {
     keep_spark_types(&mut schema);
+    alias_records(&mut schema);
     schema.to_string()
 }
 
@@ -39,7 +39,9 @@ fn columns_in(header: &Header) -> Result<Vec<StructField>> {
     schema
         .fields()
         .iter()
-        .map(|field| Ok(StructField::new(field.name(), spark_type(field.data_type())?, true)))
+        .map(|field| {
+            Ok(StructField::new(field.name(), DataType::from_arrow(&flattened_type(field.data_type())?)?, true))
+        })
         .collect()
 }
 
@@ -47,10 +49,10 @@ pub(in crate::storage::format) fn columns_of(file: &BlockingFile) -> Result<Vec<
     columns_in(&Header::read(&mut BufReader::new(file.bytes()?)).map_err(not_whole)?)
 }
 
-/// Avro has no integers narrower than `int`, so that is how they are stored.
+/// Avro has no integers narrower than `int`, so that is how they are stored. A date may be a plain `int` too.
 fn as_wanted(stored: DataType, wanted: &DataType) -> DataType {
     match (stored, wanted) {
-        (DataType::Integer, DataType::Byte | DataType::Short) => wanted.clone(),
+        (DataType::Integer, DataType::Byte | DataType::Short | DataType::Date) => wanted.clone(),
         (DataType::Array(stored, _), DataType::Array(wanted, _)) => DataType::array(as_wanted(*stored, wanted), true),
         (DataType::Map(key, stored, _), DataType::Map(_, wanted, _)) => {
             DataType::map(*key, as_wanted(*stored, wanted), true)
@@ -67,7 +69,15 @@ fn as_wanted(stored: DataType, wanted: &DataType) -> DataType {
 }
 
 impl Avro {
-    pub(in crate::storage::format) fn given_columns(&self) -> Result<Option<Vec<StructField>>> {
+    /// Hive's serde takes a table's columns from its schema. Spark's source does so only if the table declares none.
+    pub(in crate::storage::format) fn imposed_columns(
+        &self,
+        declared: &[StructField],
+    ) -> Result<Option<Vec<StructField>>> {
+        Ok(self.given_columns()?.filter(|_| self.is_serde || declared.is_empty()))
+    }
+
+    fn given_columns(&self) -> Result<Option<Vec<StructField>>> {
         let Some(schema) = &self.given else { return Ok(None) };
         let header = Header { metadata: [(SCHEMA_KEY.into(), schema.to_string())].into(), ..Header::default() };
         columns_in(&header)
@@ -89,8 +99,11 @@ impl Avro {
         let given = self.given.clone().map(|schema| AvroSchema::new(simplified(schema)));
         let builder = || given.clone().into_iter().fold(ReaderBuilder::new(), ReaderBuilder::with_reader_schema);
         let schema = decoder(builder(), start.clone())?.schema();
-        let matched = reading.matched(|at, name| find_field(schema.fields(), name, at));
-        matched.check(|at, wanted| Ok(as_wanted(spark_type(schema.field(at).data_type())?, wanted)))?;
+        let matched = reading.matched(schema.fields(), self.matching)?;
+        matched.check(|at, wanted| {
+            let stored = self.matching.stored_type(&flattened_type(schema.field(at).data_type())?, wanted)?;
+            Ok(as_wanted(stored, wanted))
+        })?;
         // A batch needs a column to have a length.
         let projection = if matched.decoded.is_empty() { vec![0] } else { matched.decoded.clone() };
         while let Some((mut rows, content)) = header.read_block(&mut input).map_err(not_whole)? {
@@ -102,7 +115,7 @@ impl Avro {
             while rows > 0 {
                 let batch = batches.next().ok_or_else(|| not_whole("a block lacks rows"))?.map_err(not_whole)?;
                 rows = rows.saturating_sub(batch.num_rows());
-                emit(matched.fit(&batch, |array| rebase.apply(&flattened(array)?))?)?;
+                emit(matched.fit(&batch, |_, array, _| rebase.apply(&flattened(array)?))?)?;
             }
         }
         Ok(())

@@ -1,6 +1,4 @@
-//! Avro schemas: the one for a table's columns, and the shape that a schema gives the bytes of a value.
-
-use std::collections::HashMap;
+//! The Avro schema for a table's columns.
 
 use serde_json::{Value as Json, json};
 
@@ -9,21 +7,29 @@ use crate::error::{Result, bail, unsupported};
 use crate::types::declared::Length;
 use crate::types::{DataType, StructField};
 
-const MAX_SHAPES: usize = 100_000;
-
-pub(in crate::storage::format) fn can_hold(name: &str, data_type: &DataType) -> Result<bool> {
-    let is_odd = |name: &str| crate::types::declared::sql_name(name) != name;
-    if is_odd(name) || data_type.holds(&|part| part.fields().iter().any(|field| is_odd(&field.name))) {
-        bail!(INVALID_COLUMN_NAME_AS_PATH, "Avro's names are letters, digits and _. Rename `{name}` or its fields.");
-    }
-    Ok(!data_type.holds(&|part| {
-        part.is_interval()
-            || *part == DataType::Null
-            || matches!(part, DataType::Map(key, ..) if **key != DataType::String)
-    }))
-}
-
 impl Avro {
+    pub(in crate::storage::format) fn can_hold(&self, name: &str, data_type: &DataType) -> Result<bool> {
+        let is_odd = |name: &str| crate::types::declared::sql_name(name) != name;
+        if is_odd(name) || data_type.holds(&|part| part.fields().iter().any(|field| is_odd(&field.name))) {
+            bail!(
+                INVALID_COLUMN_NAME_AS_PATH,
+                "Avro's names are letters, digits and _. Rename `{name}` or its fields."
+            );
+        }
+        // The reader's JSON parser has a limit of depth, which the writer's lacks.
+        let schema = self.schema_for(&[StructField::new(name, data_type.clone(), true)]);
+        if serde_json::from_str::<Json>(&schema.to_string()).is_err() {
+            return Err(unsupported(format_args!(
+                "the column `{name}` in Avro, whose type nests too deeply. The most is 30 structs within each other"
+            )));
+        }
+        Ok(!data_type.holds(&|part| {
+            part.is_interval()
+                || *part == DataType::Null
+                || matches!(part, DataType::Map(key, ..) if **key != DataType::String)
+        }))
+    }
+
     pub(super) fn schema_for(&self, columns: &[StructField]) -> Json {
         self.given.clone().unwrap_or_else(|| {
             let lengths = Length::nested(columns.iter().map(|column| column.length.clone()).collect());
@@ -92,59 +98,31 @@ pub(super) fn keep_spark_types(schema: &mut Json) {
     }
 }
 
-#[derive(Debug, Clone)]
-pub(super) enum Shape {
-    /// The Spark type's own bytes.
-    Plain,
-    Milliseconds,
-    Fixed(usize),
-    Enum(Vec<String>),
-    /// An array's items or a map's values.
-    Items(Box<Shape>),
-    Record(Vec<Shape>),
-    /// A union: the branch for NULL if there is one, and the other branch.
-    Branches(Option<usize>, usize, Box<Shape>),
-}
-
-impl Shape {
-    pub(super) fn of(schema: &Json) -> Result<Self> {
-        let mut left = MAX_SHAPES;
-        shape_of(schema, &mut HashMap::new(), &mut left).ok_or_else(|| unsupported("writing with this Avro schema"))
+/// Gives all records one alias, so that a given schema fits a file whatever their records are called, as in Spark.
+/// Only in a union of several types does a record's name tell which it is.
+pub(super) fn alias_records(schema: &mut Json) {
+    const ALIAS: &str = "skep.any_record";
+    let is_choice =
+        schema.as_array().is_some_and(|branches| branches.iter().filter(|branch| *branch != "null").count() > 1);
+    match schema {
+        Json::Array(branches) if is_choice => branches.iter_mut().for_each(alias_inner_records),
+        Json::Array(branches) => branches.iter_mut().for_each(alias_records),
+        Json::Object(members) if members.get("type").is_some_and(|kind| kind == "record") => {
+            if let Json::Array(aliases) = members.entry("aliases").or_insert(json!([])) {
+                aliases.push(ALIAS.into());
+            }
+            alias_inner_records(schema);
+        }
+        _ => alias_inner_records(schema),
     }
 }
 
-/// `named` has each named type with its size, since types that use each other can grow exponentially.
-fn shape_of(schema: &Json, named: &mut HashMap<String, (Shape, usize)>, left: &mut usize) -> Option<Shape> {
-    let short = |name: &str| name.rsplit('.').next().unwrap_or(name).to_owned();
-    let before = *left;
-    *left = left.checked_sub(1)?;
-    if let Some(branches) = schema.as_array() {
-        let null = branches.iter().position(|branch| branch == "null");
-        let other = branches.iter().position(|branch| branch != "null")?;
-        let shape =
-            shape_of(&branches[other], named, left).filter(|_| branches.len() == 1 + usize::from(null.is_some()));
-        return Some(Shape::Branches(null, other, Box::new(shape?)));
+fn alias_inner_records(schema: &mut Json) {
+    for (key, inner) in schema.as_object_mut().into_iter().flatten() {
+        match (key.as_str(), inner) {
+            ("fields", Json::Array(fields)) => fields.iter_mut().for_each(alias_inner_records),
+            ("type" | "items" | "values", inner) => alias_records(inner),
+            _ => {}
+        }
     }
-    let shape = match schema.as_str().or(schema["type"].as_str()) {
-        None => shape_of(schema.get("type")?, named, left)?,
-        Some("long") if schema["logicalType"].as_str().is_some_and(|name| name.ends_with("stamp-millis")) => {
-            Shape::Milliseconds
-        }
-        Some("null" | "boolean" | "int" | "long" | "float" | "double" | "bytes" | "string") => Shape::Plain,
-        Some("fixed") => Shape::Fixed(schema["size"].as_u64().filter(|size| *size <= 1 << 20)? as usize),
-        Some("enum") => Shape::Enum(serde_json::from_value(schema["symbols"].clone()).ok()?),
-        Some("array") => Shape::Items(Box::new(shape_of(&schema["items"], named, left)?)),
-        Some("map") => Shape::Items(Box::new(shape_of(&schema["values"], named, left)?)),
-        Some("record") => {
-            let fields = schema["fields"].as_array()?.iter();
-            Shape::Record(fields.map(|field| shape_of(&field["type"], named, left)).collect::<Option<_>>()?)
-        }
-        Some(name) => {
-            let (shape, size) = named.get(&short(name))?;
-            *left = left.checked_sub(*size)?;
-            shape.clone()
-        }
-    };
-    named.extend(schema["name"].as_str().map(|name| (short(name), (shape.clone(), before - *left))));
-    Some(shape)
 }

@@ -8,11 +8,10 @@ use arrow::compute::{cast, is_not_null, union_extract};
 use arrow::datatypes::{DataType as Arrow, Field};
 
 use crate::error::Result;
-use crate::types::DataType;
 use crate::types::build::map_leaves;
 
-pub(super) fn spark_type(stored: &Arrow) -> Result<DataType> {
-    DataType::from_arrow(flattened(&new_empty_array(stored))?.data_type())
+pub(super) fn flattened_type(stored: &Arrow) -> Result<Arrow> {
+    Ok(flattened(&new_empty_array(stored))?.data_type().clone())
 }
 
 pub(super) fn flattened(array: &ArrayRef) -> Result<ArrayRef> {

@@ -4,8 +4,8 @@ use arrow::array::RecordBatch;
 
 use super::Avro;
 use super::container::{CODEC_KEY, Header, SCHEMA_KEY, write_sized};
-use super::schema::Shape;
-use crate::conf::{SPARK_VERSION, machine_zone};
+use super::shape::{RecordField, Shape, match_columns};
+use crate::conf::SPARK_VERSION;
 use crate::error::{Result, err};
 use crate::storage::format::marks::{OLD_CALENDAR_KEY, ZONE_KEY};
 use crate::storage::format::varint::write_zigzag;
@@ -17,30 +17,31 @@ use crate::types::{StructField, Value};
 pub(in crate::storage::format) struct AvroEncoder {
     header: Header,
     columns: Vec<StructField>,
-    shapes: Vec<Shape>,
+    fields: Vec<RecordField>,
+    level: Option<u32>,
     calendar: Option<OldCalendar>,
     ready: Vec<u8>,
 }
 
 impl Avro {
     pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> Result<AvroEncoder> {
-        let (schema, zone) = (self.schema_for(columns), machine_zone());
-        let types = |columns: &[StructField]| -> Vec<_> {
-            columns.iter().map(|column| column.data_type.to_nullable()).collect()
-        };
-        let agrees = self.given_columns()?.is_none_or(|given| types(&given) == types(columns));
-        let (Shape::Record(shapes), true) = (Shape::of(&schema)?, agrees) else {
-            return Err(err!(INVALID_OPTIONS, "The Avro schema must have the types of the columns, in their order."));
-        };
+        let schema = self.schema_for(columns);
+        let fields = match_columns(&schema, columns, self.matching)?;
         let mut metadata = vec![(SCHEMA_KEY, schema.to_string()), (CODEC_KEY, self.codec.into())];
         metadata.push((SPARK_VERSION_KEY, SPARK_VERSION.into()));
-        if self.is_serde {
+        if let Some(OldCalendar { zone, .. }) = self.written_calendar {
             metadata.extend([(OLD_CALENDAR_KEY, String::new()), (ZONE_KEY, zone.to_string())]);
         }
         let metadata = metadata.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
         let header = Header { metadata, marker: uuid::Uuid::new_v4().into_bytes() };
-        let calendar = self.is_serde.then_some(OldCalendar { julian: true, zone });
-        Ok(AvroEncoder { ready: header.to_bytes(), header, columns: columns.to_vec(), shapes, calendar })
+        Ok(AvroEncoder {
+            ready: header.to_bytes(),
+            header,
+            columns: columns.to_vec(),
+            fields,
+            level: self.level,
+            calendar: self.written_calendar,
+        })
     }
 }
 
@@ -48,13 +49,29 @@ impl AvroEncoder {
     /// `None` if the value has no place in the shape.
     fn write_value(&self, out: &mut Vec<u8>, value: &Value, shape: &Shape) -> Option<()> {
         match (shape, value) {
-            (Shape::Branches(null, ..), Value::Null) => write_zigzag(out, (*null)? as i128),
-            (Shape::Branches(_, branch, inner), _) => {
+            (Shape::Union { null, .. } | Shape::Members { null, .. }, Value::Null) => {
+                write_zigzag(out, (*null)? as i128)
+            }
+            (Shape::Null, _) => {}
+            (Shape::Union { branch, inner, .. }, _) => {
                 write_zigzag(out, *branch as i128);
                 self.write_value(out, value, inner)?;
             }
-            (Shape::Record(shapes), Value::Struct(fields)) => {
-                fields.iter().zip(shapes).try_for_each(|((_, value), shape)| self.write_value(out, value, shape))?
+            (Shape::Members { null, branches }, Value::Struct(members)) => {
+                let mut given = branches.iter().zip(members).filter(|(_, (_, value))| !matches!(value, Value::Null));
+                match (given.next(), given.next()) {
+                    (None, _) => write_zigzag(out, (*null)? as i128),
+                    (Some(((branch, shape), (_, value))), None) => {
+                        write_zigzag(out, *branch as i128);
+                        self.write_value(out, value, shape)?;
+                    }
+                    (Some(_), Some(_)) => return None,
+                }
+            }
+            (Shape::Record(fields), Value::Struct(values)) => {
+                for RecordField { source, shape } in fields {
+                    self.write_value(out, source.map_or(&Value::Null, |at| &values[at].1), shape)?;
+                }
             }
             (Shape::Items(shape), Value::Array(items)) => {
                 write_items(out, items, |out, item| self.write_value(out, item, shape))?
@@ -101,17 +118,18 @@ impl Encoder for AvroEncoder {
     fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
         let mut rows = Vec::new();
         for row in 0..batch.num_rows() {
-            for ((column, array), shape) in self.columns.iter().zip(batch.columns()).zip(&self.shapes) {
-                self.write_value(&mut rows, &Value::read(array, row, &column.data_type), shape).ok_or_else(|| {
+            for RecordField { source, shape } in &self.fields {
+                let read = |at: usize| Value::read(batch.column(at), row, &self.columns[at].data_type);
+                self.write_value(&mut rows, &source.map_or(Value::Null, read), shape).ok_or_else(|| {
+                    let name = source.map_or("", |at| self.columns[at].name());
                     err!(
                         AVRO_CANNOT_WRITE_NULL_FIELD,
-                        "A value of `{}` is NULL, or not one that the Avro schema allows.",
-                        column.name
+                        "A value of `{name}` is NULL, or not one that the Avro schema allows."
                     )
                 })?;
             }
         }
-        self.header.write_block(&mut self.ready, batch.num_rows(), &self.header.compress(rows)?);
+        self.header.write_block(&mut self.ready, batch.num_rows(), &self.header.compress(rows, self.level)?);
         Ok(std::mem::take(&mut self.ready))
     }
 

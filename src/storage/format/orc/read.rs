@@ -1,39 +1,33 @@
-//! Reads ORC. `orc-rust` decodes the columns; the types, the calendar and the time zone are settled here.
+//! Reads ORC. `orc-rust` decodes the columns, from footers that are rewritten here into ones that it knows.
 
 use std::cell::Cell;
-use std::collections::HashSet;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::{DataType as Arrow, Decimal128Type, Schema, TimeUnit, TimestampMicrosecondType};
+use arrow::datatypes::{DataType as Arrow, Field, Fields, Schema};
 use bytes::{Buf, Bytes};
 use orc_rust::array_decoder::NaiveStripeDecoder;
 use orc_rust::compression::{Compression, Decompressor};
 use orc_rust::projection::ProjectionMask;
 use orc_rust::proto::r#type::Kind;
-use orc_rust::proto::{CalendarKind, CompressionKind, Footer, PostScript, StripeFooter, Type};
+use orc_rust::proto::{CalendarKind, CompressionKind, Footer, PostScript, StripeFooter, Type, column_encoding};
 use orc_rust::reader::ChunkReader;
 use orc_rust::reader::metadata::{FileMetadata, read_metadata};
 use orc_rust::stripe::{Stripe, StripeMetadata};
 use prost::Message;
 
-use super::streams::uncompressed_chunks;
-use super::{Orc, SPARK_TYPE_KEY, YEAR_2015_SECONDS, epoch_seconds};
+use super::leaves::{Clocks, Leaf, UNSIZED_DECIMAL, decodable_type, restore_column};
+use super::streams::{MAX_CHUNK_BYTES, uncompressed_chunks};
+use super::{Orc, SPARK_TYPE_KEY};
 use crate::conf::machine_zone;
 use crate::error::{Error, Result, bail, err, unsupported};
 use crate::storage::format::source::BlockingFile;
 use crate::storage::format::text::unreadable;
-use crate::storage::format::{BATCH_ROWS, Emit, Reading};
-use crate::types::arrow::UTC;
-use crate::types::build::with_child_types;
-use crate::types::calendar::{OldCalendar, Rebase};
-use crate::types::datetime::MICROS_PER_DAY;
+use crate::storage::format::{BATCH_ROWS, Emit, Reading, SPARK_VERSION_KEY};
 use crate::types::declared::parse_simple_string;
-use crate::types::{DataType, StructField, Zone, decimal, same_name};
+use crate::types::{DataType, StructField, Zone, decimal};
 
-/// The only form in which `orc-rust` gives timestamps of any year and any precision.
-const NANOSECONDS: Arrow = Arrow::Decimal128(38, 9);
+const ACID_COLUMNS: [&str; 6] = ["operation", "originalTransaction", "bucket", "rowId", "currentTransaction", "row"];
 const MAX_DEPTH: usize = 200;
 
 fn not_whole(error: impl std::fmt::Display) -> Error {
@@ -66,6 +60,8 @@ struct OrcFile<'a> {
     chunks: Chunks<'a>,
     metadata: FileMetadata,
     footer: Footer,
+    /// For each of the footer's types.
+    leaves: Vec<Leaf>,
 }
 
 fn message<M: Message + Default>(bytes: Bytes, compression: Option<Compression>) -> Result<M> {
@@ -74,23 +70,40 @@ fn message<M: Message + Default>(bytes: Bytes, compression: Option<Compression>)
     M::decode(plain.as_slice()).map_err(not_whole)
 }
 
-/// `orc-rust` gives a codec only with a file's metadata, so it is shown an empty file that has this one.
-fn compression_of(postscript: &PostScript) -> Result<Option<Compression>> {
-    const MAX_CHUNK_BYTES: u64 = 1 << 23;
-    if postscript.compression() == CompressionKind::None {
-        return Ok(None);
+/// A message as a file with this codec holds it.
+fn framed(message: &impl Message, is_compressed: bool) -> Vec<u8> {
+    let plain = message.encode_to_vec();
+    if is_compressed { uncompressed_chunks(&plain) } else { plain }
+}
+
+/// `orc-rust` takes metadata only from a file, so it is shown one that has nothing but this footer.
+fn metadata_of(footer: &Footer, postscript: &PostScript) -> Result<FileMetadata> {
+    let is_compressed = postscript.compression() != CompressionKind::None;
+    if is_compressed && postscript.compression_block_size() > MAX_CHUNK_BYTES as u64 {
+        return Err(not_whole("its ending is damaged"));
     }
-    let root = Type { kind: Some(Kind::Struct.into()), ..Type::default() };
-    let mut file = uncompressed_chunks(&Footer { types: vec![root], ..Footer::default() }.encode_to_vec());
-    let ending = PostScript { footer_length: Some(file.len() as u64), metadata_length: Some(0), ..postscript.clone() };
+    let mut file = framed(footer, is_compressed);
+    let ending = PostScript {
+        footer_length: Some(file.len() as u64),
+        metadata_length: Some(0),
+        compression: postscript.compression,
+        compression_block_size: postscript.compression_block_size,
+        ..PostScript::default()
+    };
     file.extend(ending.encode_to_vec().into_iter().chain([ending.encoded_len() as u8]));
-    let metadata =
-        read_metadata(&mut Bytes::from(file)).ok().filter(|_| postscript.compression_block_size() <= MAX_CHUNK_BYTES);
-    Ok(metadata.ok_or_else(|| not_whole("its ending is damaged"))?.compression())
+    read_metadata(&mut Bytes::from(file)).map_err(not_whole)
+}
+
+fn compression_of(postscript: &PostScript) -> Result<Option<Compression>> {
+    let root = Type { kind: Some(Kind::Struct.into()), ..Type::default() };
+    Ok(metadata_of(&Footer { types: vec![root], ..Footer::default() }, postscript)?.compression())
 }
 
 /// `orc-rust` follows the types by recursion, so a loop among them would overflow the stack.
 fn check_tree(types: &[Type]) -> Result<()> {
+    if types.first().is_none_or(|root| root.kind() != Kind::Struct) {
+        return Err(unsupported("ORC files whose rows are not structs"));
+    }
     let mut depths = vec![0; types.len()];
     for (parent, child) in
         types.iter().enumerate().flat_map(|(at, node)| node.subtypes.iter().map(move |child| (at, *child as usize)))
@@ -109,40 +122,46 @@ impl<'a> OrcFile<'a> {
         let end = file.meta.size.saturating_sub(1);
         let length = u64::from(before(end + 1, 1)?[0]);
         let postscript: PostScript = message(before(end, length)?, None)?;
-        if postscript.magic() != "ORC" {
-            return Err(not_whole("it does not end as one"));
+        // The files of Hive 0.11 have the mark only at their start.
+        if postscript.magic() != "ORC" && file.range(0, 3).map_err(not_whole)? != "ORC" {
+            return Err(not_whole("it neither starts nor ends as one"));
+        }
+        if postscript.footer_length() == 0 {
+            return Err(not_whole("it has no footer"));
         }
         let footer: Footer = message(before(end - length, postscript.footer_length())?, compression_of(&postscript)?)?;
         check_tree(&footer.types)?;
-        let mut chunks = Chunks { file, substitute: Cell::default() };
-        let metadata = read_metadata(&mut chunks).map_err(not_whole)?;
-        let names = footer.types.first().map_or(&[][..], |root| &root.field_names);
-        if names.starts_with(&["operation".into(), "originalTransaction".into()]) {
+        let is_sparks = footer.metadata.iter().any(|entry| entry.name() == SPARK_VERSION_KEY);
+        if footer.types[0].field_names == ACID_COLUMNS && !is_sparks {
             return Err(unsupported("the files of Hive ACID tables"));
         }
         if footer.encryption.is_some() {
             return Err(unsupported("encrypted ORC"));
         }
-        Ok(Self { chunks, metadata, footer })
+        let leaves = Vec::from_iter((0..footer.types.len()).map(|id| Leaf::of(&footer, &postscript, id)));
+        let types = leaves.iter().zip(&footer.types).map(|(leaf, stored)| leaf.declared_type(stored)).collect();
+        let declared = Footer { types, stripes: footer.stripes.clone(), ..Footer::default() };
+        let metadata = metadata_of(&declared, &postscript)?;
+        Ok(Self { chunks: Chunks { file, substitute: Cell::default() }, metadata, footer, leaves })
+    }
+
+    fn root(&self) -> &Type {
+        &self.footer.types[0]
     }
 
     fn column(&self, at: usize) -> Result<StructField> {
-        let column = &self.metadata.root_data_type().children()[at];
-        let data_type = spark_type(&self.footer.types, column.data_type().column_index() as u32)?;
-        Ok(StructField::new(column.name(), data_type, true))
+        let data_type = spark_type(&self.footer.types, self.root().subtypes[at])?;
+        Ok(StructField::new(&self.root().field_names[at], data_type, true))
     }
 
-    /// For each leaf of a type, a time in microseconds that none of its values reaches, where that must be checked.
-    ///
-    /// Before 1970, Arrow's C++ writer stores negative fractions, which `orc-rust` takes for 73 years or more.
-    fn add_latest_times(&self, id: usize, latest: &mut Vec<Option<i64>>) {
-        const CPP_WRITER: u32 = 1;
-        let children = self.footer.types.get(id).map_or(&[][..], |node| &node.subtypes);
-        children.iter().for_each(|child| self.add_latest_times(*child as usize, latest));
-        if children.is_empty() {
-            let statistics = self.footer.statistics.get(id).filter(|_| self.footer.writer == Some(CPP_WRITER));
-            let millis = statistics.and_then(|all| all.timestamp_statistics.as_ref()?.maximum_utc);
-            latest.push(millis.map(|millis| millis.saturating_mul(1000).saturating_add(2 * MICROS_PER_DAY)));
+    /// Those of the type with this id, in their order.
+    fn leaves_of(&self, id: u32) -> Vec<Leaf> {
+        let stored = &self.footer.types[id as usize];
+        match stored.kind() {
+            Kind::Struct | Kind::List | Kind::Map => {
+                stored.subtypes.iter().flat_map(|id| self.leaves_of(*id)).collect()
+            }
+            _ => vec![self.leaves[id as usize]],
         }
     }
 
@@ -156,10 +175,12 @@ impl<'a> OrcFile<'a> {
             Some(name) => Zone::parse(&name).ok_or_else(|| unreadable(format_args!("'{name}' is no time zone")))?,
             None => machine_zone(),
         };
-        let plain = footer.encode_to_vec();
-        self.chunks
-            .substitute
-            .set(Some(if compression.is_some() { uncompressed_chunks(&plain) } else { plain }.into()));
+        for (encoding, leaf) in footer.columns.iter_mut().zip(&self.leaves) {
+            if let Leaf::LongDecimal { .. } = leaf {
+                encoding.set_kind(column_encoding::Kind::DirectV2);
+            }
+        }
+        self.chunks.substitute.set(Some(framed(&footer, compression.is_some()).into()));
         let columns = self.metadata.root_data_type().project(mask);
         Ok((Stripe::new(&mut self.chunks, &self.metadata, &columns, info).map_err(unreadable)?, zone))
     }
@@ -184,6 +205,7 @@ fn spark_type(types: &[Type], id: u32) -> Result<DataType> {
         (Kind::Binary, _) => DataType::Binary,
         (Kind::Date, _) => DataType::Date,
         (Kind::Timestamp | Kind::TimestampInstant, _) => DataType::Timestamp,
+        (Kind::Decimal, _) if stored.precision() == 0 => DataType::Decimal(UNSIZED_DECIMAL.0, UNSIZED_DECIMAL.1),
         (Kind::Decimal, _) => decimal::checked_type(stored.precision(), stored.scale())?,
         (Kind::List, _) => DataType::array(child(0)?, true),
         (Kind::Map, _) => DataType::map(child(0)?, child(1)?, true),
@@ -197,40 +219,42 @@ fn spark_type(types: &[Type], id: u32) -> Result<DataType> {
 
 pub(in crate::storage::format) fn columns_of(file: &BlockingFile) -> Result<Vec<StructField>> {
     let file = OrcFile::open(file)?;
-    (0..file.metadata.root_data_type().children().len()).map(|at| file.column(at)).collect()
+    (0..file.root().subtypes.len()).map(|at| file.column(at)).collect()
 }
 
 impl Orc {
     pub(in crate::storage::format) fn read(&self, file: &BlockingFile, reading: &Reading, emit: Emit) -> Result<()> {
         let mut file = OrcFile::open(file)?;
-        let root = file.metadata.root_data_type().clone();
-        let stored = root.children();
+        let names = &file.root().field_names;
+        let mut matching = self.matching;
         // Hive's older releases did not name the columns.
-        let by_position = self.by_position || stored.iter().all(|column| column.name().starts_with("_col"));
-        let matched = reading.matched(|at, name| match by_position {
-            true => (at < stored.len()).then_some(at),
-            false => stored.iter().position(|column| same_name(column.name(), name)),
-        });
-        matched.check(|at, _| Ok(file.column(at)?.data_type))?;
-        let mask =
-            ProjectionMask::roots(&root, matched.decoded.iter().map(|at| stored[*at].data_type().column_index()));
+        if names.iter().all(|name| name.starts_with("_col")) {
+            matching.positional_levels = matching.positional_levels.max(1);
+        }
+        let stored = Fields::from_iter(names.iter().map(|name| Field::new(name, Arrow::Null, true)));
+        let matched = reading.matched(&stored, matching)?;
+        matched.check(|at, wanted| matching.stored_type(&file.column(at)?.data_type.to_arrow(), wanted))?;
+        let ids = file.root().subtypes.clone();
+        let leaves = Vec::from_iter(ids.iter().map(|id| file.leaves_of(*id)));
+        let root = file.metadata.root_data_type();
+        let mask = ProjectionMask::roots(root, matched.decoded.iter().map(|at| ids[*at] as usize));
         let natural = root.project(&mask).create_arrow_schema(&Default::default());
-        let mut latest = Vec::new();
-        matched
-            .decoded
-            .iter()
-            .for_each(|at| file.add_latest_times(stored[*at].data_type().column_index(), &mut latest));
-        let (mut times, mut leaves) = (Times { latest, ..Times::default() }, 0);
-        let decoded = times.decodable(&Arrow::Struct(natural.fields().clone()), &mut leaves);
-        let schema = Arc::new(if let Arrow::Struct(fields) = decoded { Schema::new(fields) } else { natural });
-        let julian = file.footer.calendar() != CalendarKind::ProlepticGregorian;
+        let decodable = |field: &Arc<Field>| field.as_ref().clone().with_data_type(decodable_type(field.data_type()));
+        let schema = Arc::new(Schema::new(Vec::from_iter(natural.fields().iter().map(decodable))));
+        let is_julian = match file.footer.calendar() {
+            CalendarKind::UnknownCalendar => self.old_dates,
+            named => named == CalendarKind::JulianGregorian,
+        };
         for info in file.metadata.stripe_metadatas().to_vec() {
-            let (stripe, zone) = file.stripe(&info, &mask)?;
-            let (rebase, mut rows) = (Rebase { days: julian, instants: Some(OldCalendar { julian, zone }) }, 0);
+            let (stripe, writer) = file.stripe(&info, &mask)?;
+            let restore = |at: usize, column: &_, wanted: &DataType| {
+                restore_column(column, &leaves[at], Clocks { is_julian, writer, reader: reader_zone(wanted) })
+            };
+            let mut rows = 0;
             for batch in NaiveStripeDecoder::new(stripe, schema.clone(), BATCH_ROWS).map_err(unreadable)? {
-                let batch = times.restored(batch.map_err(unreadable)?, zone)?;
+                let batch = batch.map_err(unreadable)?;
                 rows += batch.num_rows() as u64;
-                emit(matched.fit(&batch, |array| rebase.apply(array))?)?;
+                emit(matched.fit(&batch, restore)?)?;
             }
             if rows != info.number_of_rows() {
                 bail!(FAILED_READ_FILE, "a stripe has {rows} of its {} rows", info.number_of_rows());
@@ -240,60 +264,7 @@ impl Orc {
     }
 }
 
-/// Which leaves of the decoded columns are timestamps: those on a zone's clock, and those in UTC.
-#[derive(Default)]
-struct Times {
-    zoned: HashSet<usize>,
-    utc: HashSet<usize>,
-    latest: Vec<Option<i64>>,
-}
-
-impl Times {
-    fn decodable(&mut self, natural: &Arrow, leaves: &mut usize) -> Arrow {
-        if natural.is_nested() {
-            return with_child_types(natural, &mut |child| self.decodable(child, leaves));
-        }
-        *leaves += 1;
-        let Arrow::Timestamp(_, zone) = natural else { return natural.clone() };
-        if zone.is_some() { &mut self.utc } else { &mut self.zoned }.insert(*leaves);
-        NANOSECONDS
-    }
-
-    fn restored(&self, batch: arrow::array::RecordBatch, zone: Zone) -> Result<arrow::array::RecordBatch> {
-        if self.zoned.is_empty() && self.utc.is_empty() {
-            return Ok(batch);
-        }
-        let leaves = Cell::new(0);
-        let restore = |leaf: &ArrayRef| {
-            leaves.set(leaves.get() + 1);
-            let shift = match leaves.get() {
-                at if self.zoned.contains(&at) => epoch_seconds(zone) - YEAR_2015_SECONDS,
-                at if self.utc.contains(&at) => 0,
-                _ => return Ok(leaf.clone()),
-            };
-            let micros = leaf
-                .as_primitive::<Decimal128Type>()
-                .unary::<_, TimestampMicrosecondType>(|nanos| instant(nanos, shift));
-            if self
-                .latest
-                .get(leaves.get() - 1)
-                .copied()
-                .flatten()
-                .is_some_and(|latest| arrow::compute::max(&micros) > Some(latest))
-            {
-                return Err(unsupported("the fractions of seconds that Arrow's ORC writer gives times before 1970"));
-            }
-            Ok(Arc::new(micros.with_data_type(Arrow::Timestamp(TimeUnit::Microsecond, Some(UTC.into())))) as ArrayRef)
-        };
-        let all: ArrayRef = Arc::new(arrow::array::StructArray::from(batch));
-        Ok(crate::types::build::map_leaves(&all, &restore)?.as_struct().into())
-    }
-}
-
-/// Moves a decoded time by `shift` seconds. Before 1970 ORC stores one second more if there is a fraction.
-fn instant(nanos: i128, shift: i64) -> i64 {
-    let (seconds, micros) = (nanos.div_euclid(1_000_000_000) as i64, (nanos.rem_euclid(1_000_000_000) / 1000) as i64);
-    let extra = |seconds: i64| i64::from(seconds < 0 && micros >= 1000);
-    let stored = seconds.saturating_add(extra(seconds) + shift);
-    stored.saturating_sub(extra(stored)).saturating_mul(1_000_000).saturating_add(micros)
+/// A `TIMESTAMP` shows the stored wall clock in the machine's zone, as in Spark. A `TIMESTAMP_NTZ` is that wall clock.
+fn reader_zone(wanted: &DataType) -> Zone {
+    if wanted.holds(&|part| *part == DataType::Timestamp) { machine_zone() } else { Zone::UTC }
 }

@@ -9,6 +9,8 @@ use crate::storage::format::unwritable;
 use crate::storage::format::varint::{write_varint, write_zigzag};
 
 pub(super) const CHUNK_BYTES: usize = 256 << 10;
+/// A chunk's header has 23 bits for its length.
+pub(super) const MAX_CHUNK_BYTES: usize = 1 << 23;
 const MIN_RUN: usize = 3;
 const MAX_RUN: usize = 130;
 const MAX_LITERALS: usize = 128;
@@ -73,11 +75,18 @@ pub(super) fn uncompressed_chunks(plain: &[u8]) -> Vec<u8> {
     out
 }
 
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Compressor {
+    pub codec: CompressionKind,
+    pub chunk_bytes: usize,
+    pub zstd_level: i32,
+}
+
 /// Gives the number of bytes that it appended.
-pub(super) fn write_compressed(out: &mut Vec<u8>, plain: &[u8], codec: CompressionKind) -> Result<u64> {
+pub(super) fn write_compressed(out: &mut Vec<u8>, plain: &[u8], compressor: Compressor) -> Result<u64> {
     let start = out.len();
-    for chunk in plain.chunks(CHUNK_BYTES) {
-        let packed = match codec {
+    for chunk in plain.chunks(compressor.chunk_bytes) {
+        let packed = match compressor.codec {
             CompressionKind::None => {
                 out.extend(chunk);
                 continue;
@@ -88,7 +97,7 @@ pub(super) fn write_compressed(out: &mut Vec<u8>, plain: &[u8], codec: Compressi
             }
             CompressionKind::Snappy => snap::raw::Encoder::new().compress_vec(chunk).map_err(unwritable)?,
             CompressionKind::Lz4 => lz4_flex::block::compress(chunk),
-            CompressionKind::Zstd => zstd::bulk::compress(chunk, 0).map_err(unwritable)?,
+            CompressionKind::Zstd => zstd::bulk::compress(chunk, compressor.zstd_level).map_err(unwritable)?,
             CompressionKind::Lzo => return Err(unsupported("writing LZO")),
         };
         let is_plain = packed.len() >= chunk.len();

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StructArray};
-use orc_rust::proto::{CalendarKind, ColumnEncoding, CompressionKind, Footer, PostScript, Stream, StripeFooter};
+use orc_rust::proto::{CalendarKind, ColumnEncoding, Footer, PostScript, Stream, StripeFooter};
 use orc_rust::proto::{StripeInformation, UserMetadataItem, column_encoding};
 use prost::Message;
 
 use super::Orc;
 use super::columns::{Column, add_column};
-use super::streams::{CHUNK_BYTES, write_compressed};
+use super::streams::{CHUNK_BYTES, Compressor, MAX_CHUNK_BYTES, write_compressed};
 use crate::conf::{SPARK_VERSION, machine_zone};
 use crate::error::Result;
+use crate::storage::Options;
 use crate::storage::format::{Encoder, SPARK_VERSION_KEY};
 use crate::types::{DataType, StructField, Zone};
 
@@ -22,22 +23,81 @@ const UNKNOWN_WRITER: u32 = u32::MAX;
 /// The first version that writers other than Java's may claim.
 const WRITER_VERSION: u32 = 6;
 
+/// The writer's options whose other values skep lacks, with their defaults.
+const ONLY_DEFAULTS: [(&str, &str); 10] = [
+    ("orc.encrypt", ""),
+    ("orc.mask", ""),
+    ("orc.bloom.filter.columns", ""),
+    ("orc.row.index.stride", "10000"),
+    ("orc.dictionary.key.threshold", "0.8"),
+    ("orc.write.format", "0.12"),
+    ("orc.encoding.strategy", "SPEED"),
+    ("orc.compression.strategy", "SPEED"),
+    ("orc.compression.zstd.windowlog", "0"),
+    ("orc.compression.zstd.strategy", "0"),
+];
+
+/// The `orc.*` options of a writer.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Tuning {
+    stripe_bytes: usize,
+    stripe_rows: usize,
+    chunk_bytes: usize,
+    zstd_level: i32,
+}
+
+impl Tuning {
+    pub(super) fn new(mut options: Options) -> Result<Self> {
+        // A 0 turns the index or the dictionaries off, and skep writes neither.
+        for key in ["orc.row.index.stride", "orc.dictionary.key.threshold"] {
+            if options.get(key).is_some_and(|value| value.parse() == Ok(0.0)) {
+                options.remove(key);
+            }
+        }
+        options.require_defaults(&ONLY_DEFAULTS)?;
+        let fits_header = |bytes: &usize| (1..MAX_CHUNK_BYTES).contains(bytes);
+        let chunk_bytes = options.take_number("orc.compress.size", "a number of bytes below 8,388,608", fits_header)?;
+        Ok(Self {
+            stripe_bytes: options.take_positive("orc.stripe.size")?.unwrap_or(STRIPE_BYTES),
+            stripe_rows: options.take_positive("orc.stripe.row.count")?.unwrap_or(usize::MAX),
+            chunk_bytes: chunk_bytes.unwrap_or(CHUNK_BYTES),
+            zstd_level: options
+                .take_zstd_level("orc.compression.zstd.level")?
+                .unwrap_or(zstd::DEFAULT_COMPRESSION_LEVEL),
+        })
+    }
+}
+
 pub(in crate::storage::format) struct OrcEncoder {
-    codec: CompressionKind,
-    /// Spark shows the writer's wall clock in its own machine's zone, so only that zone keeps the instant.
+    compressor: Compressor,
+    tuning: Tuning,
+    /// A reader shows the writer's wall clock in its own machine's zone, so only that zone keeps the instant.
     zone: Zone,
     columns: Vec<Column>,
     stripes: Vec<StripeInformation>,
-    stripe_rows: u64,
+    stripe_rows: usize,
     /// How many bytes have been given out.
     length: u64,
 }
 
 impl Orc {
-    pub(in crate::storage::format) fn encoder(&self, fields: &[StructField]) -> OrcEncoder {
+    pub(in crate::storage::format) fn encoder(&self, fields: &[StructField]) -> Result<OrcEncoder> {
+        let tuning = self.tuning.clone()?;
         let mut columns = Vec::new();
         add_column(&mut columns, &DataType::Struct(fields.to_vec()));
-        OrcEncoder { codec: self.codec, zone: machine_zone(), columns, stripes: Vec::new(), stripe_rows: 0, length: 0 }
+        Ok(OrcEncoder {
+            compressor: Compressor {
+                codec: self.codec,
+                chunk_bytes: tuning.chunk_bytes,
+                zstd_level: tuning.zstd_level,
+            },
+            tuning,
+            zone: machine_zone(),
+            columns,
+            stripes: Vec::new(),
+            stripe_rows: 0,
+            length: 0,
+        })
     }
 }
 
@@ -58,7 +118,7 @@ impl OrcEncoder {
         let offset = self.length + out.len() as u64;
         for (column, number) in self.columns.iter_mut().zip(0..) {
             for (kind, bytes) in column.take_streams() {
-                let length = Some(write_compressed(out, &bytes, self.codec)?);
+                let length = Some(write_compressed(out, &bytes, self.compressor)?);
                 footer.streams.push(Stream { kind: Some(kind.into()), column: Some(number), length });
             }
             footer
@@ -69,8 +129,8 @@ impl OrcEncoder {
             offset: Some(offset),
             index_length: Some(0),
             data_length: Some(footer.streams.iter().map(Stream::length).sum()),
-            footer_length: Some(write_compressed(out, &footer.encode_to_vec(), self.codec)?),
-            number_of_rows: Some(std::mem::take(&mut self.stripe_rows)),
+            footer_length: Some(write_compressed(out, &footer.encode_to_vec(), self.compressor)?),
+            number_of_rows: Some(std::mem::take(&mut self.stripe_rows) as u64),
             ..StripeInformation::default()
         });
         Ok(())
@@ -79,9 +139,18 @@ impl OrcEncoder {
 
 impl Encoder for OrcEncoder {
     fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
-        self.append(0, &(Arc::new(StructArray::from(batch.clone())) as ArrayRef))?;
-        self.stripe_rows += batch.num_rows() as u64;
-        if self.buffered() < STRIPE_BYTES { Ok(Vec::new()) } else { self.flush() }
+        let mut ready = Vec::new();
+        let mut start = 0;
+        while start < batch.num_rows() {
+            let count = (batch.num_rows() - start).min(self.tuning.stripe_rows - self.stripe_rows);
+            self.append(0, &(Arc::new(StructArray::from(batch.slice(start, count))) as ArrayRef))?;
+            self.stripe_rows += count;
+            start += count;
+            if self.stripe_rows == self.tuning.stripe_rows || self.buffered() >= self.tuning.stripe_bytes {
+                ready.extend(self.flush()?);
+            }
+        }
+        Ok(ready)
     }
 
     fn buffered(&self) -> usize {
@@ -116,9 +185,9 @@ impl Encoder for OrcEncoder {
             ..Footer::default()
         };
         let postscript = PostScript {
-            footer_length: Some(write_compressed(&mut out, &footer.encode_to_vec(), self.codec)?),
-            compression: Some(self.codec.into()),
-            compression_block_size: Some(CHUNK_BYTES as u64),
+            footer_length: Some(write_compressed(&mut out, &footer.encode_to_vec(), self.compressor)?),
+            compression: Some(self.compressor.codec.into()),
+            compression_block_size: Some(self.compressor.chunk_bytes as u64),
             version: vec![0, 12],
             metadata_length: Some(0),
             writer_version: Some(WRITER_VERSION),

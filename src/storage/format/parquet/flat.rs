@@ -132,7 +132,7 @@ impl Values for Numbers {
         let statistics = match self.physical {
             Physical::INT32 => Statistics::int32(short(least), short(greatest), None, Some(nulls), false),
             Physical::INT64 => Statistics::int64(least, greatest, None, Some(nulls), false),
-            // See `writer_options`.
+            // See `usual_properties`.
             _ => return None,
         };
         Some(statistics)
