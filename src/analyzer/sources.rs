@@ -120,6 +120,7 @@ struct Loader<'a> {
 
 impl Loader<'_> {
     async fn visit(&mut self, plan: &Plan, namespace: Namespace<'_>, conf: &Conf) {
+        let conf = &conf.with_formats_of(&self.state.conf);
         let mut nodes = Vec::new();
         plan.walk(&mut |node| match node {
             Node::Call(call) if call.function.is_some() || functions::is_built_in(&call.name) => {}

@@ -63,7 +63,26 @@ pub(super) static FORMAT_SETTINGS: &[Setting] = &[
     fixed("spark.sql.legacy.avro.datetimeRebaseModeInWrite", "CORRECTED"),
 ];
 
+/// What the keys of these formats start with, after any of `spark.hadoop.`, `spark.sql.` and `spark.sql.legacy.`.
+const FORMAT_PREFIXES: [&str; 3] = ["parquet.", "orc.", "avro."];
+
+fn is_of_a_format(key: &str) -> bool {
+    let mut shortened =
+        ["spark.hadoop.", "spark.sql.legacy.", "spark.sql."].iter().filter_map(|start| key.strip_prefix(start));
+    let rest = shortened.next().unwrap_or(key);
+    FORMAT_PREFIXES.iter().any(|prefix| rest.starts_with(prefix))
+}
+
 impl Conf {
+    /// A view's settings, with those of `session` about the formats. As in Spark, no view fixes how files are read.
+    pub(crate) fn with_formats_of(&self, session: &Self) -> Self {
+        let mut conf = self.clone();
+        conf.0.extend(
+            session.0.iter().filter(|(key, _)| is_of_a_format(key)).map(|(key, value)| (key.clone(), value.clone())),
+        );
+        conf
+    }
+
     /// The value that a setting was given, for one whose default depends on where it is used.
     pub(crate) fn given(&self, setting: &Setting) -> Option<&str> {
         self.0.get(setting.key).map(|value| value.trim())

@@ -17,13 +17,15 @@ use crate::Value;
 fn file_of(random: &mut Random, numbers: &[Option<i64>]) -> Vec<u8> {
     let each = || numbers.iter().copied();
     let decimals = Decimal128Array::from_iter(each().map(|n| n.map(i128::from)));
-    let columns: [(&str, ArrayRef); 6] = [
+    let lists = each().map(|n| n.map(|n| vec![Some(n); n.unsigned_abs() as usize % 3]));
+    let columns: [(&str, ArrayRef); 7] = [
         ("at", Arc::new(Int32Array::from_iter_values(0..numbers.len() as i32))),
         ("n", Arc::new(Int64Array::from_iter(each()))),
         ("i", Arc::new(Int32Array::from_iter(each().map(|n| n.map(|n| n as i32))))),
         ("d", Arc::new(decimals.with_precision_and_scale(random.pick(&[9, 18, 30]), 0).unwrap())),
         ("s", Arc::new(StringArray::from_iter(each().map(|n| n.map(|n| format!("{n:013}")))))),
         ("b", Arc::new(BooleanArray::from_iter(each().map(|n| n.map(|n| n > 0))))),
+        ("l", Arc::new(arrow::array::ListArray::from_iter_primitive::<arrow::datatypes::Int64Type, _, _>(lists))),
     ];
     let batch = RecordBatch::try_from_iter(columns).unwrap();
     let properties = WriterProperties::builder()
@@ -56,12 +58,13 @@ fn filtered_scans_agree_with_the_rows() {
         // Later scans meet what earlier ones have left in the cache.
         for _ in 0..3 {
             let (first, least) = (random.below(numbers.len()), random.between(-4, 4));
-            let (column, takes_nulls) = (random.pick(&["n", "i", "d", "bigint(s)"]), random.flip());
+            let (column, takes_nulls) =
+                (random.pick(&["n", "i", "d", "bigint(s)", "if(size(l) = 0, n, l[0])"]), random.flip());
             let passes = |(_, n): &(usize, &Option<i64>)| n.map_or(takes_nulls, |n| n >= least);
             let kept = || numbers.iter().enumerate().skip(first).filter(passes);
             let weighted = kept().map(|(at, n)| at as i64 * (1 + n.map_or(0, |n| 4 * n + i64::from(n > 0))));
             let sql = format!(
-                "SELECT count(*), nvl(sum(at * (1 + nvl(n + i + bigint(d) + bigint(s) + int(b), 0))), 0) \
+                "SELECT count(*), nvl(sum(at * (1 + nvl(if(size(l) = 2, l[1], n) + i + bigint(d) + bigint(s) + int(b), 0))), 0) \
                  FROM parquet.`{}` WHERE at >= {first} AND ({column} >= {least} OR {takes_nulls} AND {column} IS NULL)",
                 path.display()
             );

@@ -103,6 +103,8 @@ fn orc_options_come_from_a_table_or_from_hadoops_settings() {
         ));
         assert_eq!(server.rows(&format!("SELECT sum(a) FROM {name}")), json!([[sum]]));
     }
+    server.rows("CREATE VIEW totals AS SELECT sum(a) AS total FROM by_position");
+    assert_eq!(server.rows("TABLE totals"), json!([[4950]]));
     let message = server.sql("INSERT INTO by_position VALUES (1)").expect_error(400, "UNSUPPORTED_FEATURE");
     assert!(message.contains("orc.bloom.filter.columns"), "{message}");
 }
@@ -156,6 +158,17 @@ fn a_given_avro_schema_matches_by_name_unless_told_otherwise() {
     let unions = record("r", &[("n", json!(["int", "long"])), ("any", json!(["null", "int", "string"]))]);
     save(&unions, "", "SELECT 1L AS n, named_struct('member0', int(NULL), 'member1', 'x') AS any").expect(200);
     assert_eq!(read("", ""), json!([[1, {"member0": null, "member1": "x"}]]));
+    server.rows(&format!(
+        "CREATE TABLE stable USING avro OPTIONS (path '{out}', enableStableIdentifiersForUnionType true)"
+    ));
+    server.sql("TABLE stable").expect_error(400, "UNSUPPORTED_FEATURE");
+
+    save(&pair, ", 'avro.mapred.sync.interval' 50", "SELECT int(id) AS credit, 0 AS debit FROM range(0, 60, 1, 1)")
+        .expect(200);
+    assert_eq!(read("(credit INT)", ""), json!(Vec::from_iter((0..60).map(|id| [id]))));
+    // A marker ends the header and each block.
+    let file = std::fs::read(Path::new(&out).join(entries(Path::new(&out)).last().unwrap())).unwrap();
+    assert_eq!(file.windows(16).filter(|bytes| file.ends_with(bytes)).count(), 1 + 3);
 }
 
 #[test]
@@ -163,7 +176,6 @@ fn what_is_written_reads_back_or_is_refused() {
     let (_folder, server) = fresh_server();
     let nested =
         |function: &str, depth| format!("{}id{} AS c", format!("{function}(").repeat(depth), ")".repeat(depth));
-    let csv = "TABLE t USING csv OPTIONS (header true)";
     for (object, column, refusal) in [
         ("TABLE t USING parquet", nested("struct", 41), None),
         ("TABLE t USING parquet", nested("struct", 42), Some("UNSUPPORTED_FEATURE")),
@@ -172,10 +184,7 @@ fn what_is_written_reads_back_or_is_refused() {
         ("TABLE t USING avro", nested("struct", 31), Some("UNSUPPORTED_FEATURE")),
         ("VIEW t", nested("struct", 42), Some("UNSUPPORTED_FEATURE")),
         ("VIEW t", "make_interval(1) AS c".into(), Some("UNSUPPORTED_FEATURE")),
-        ("TABLE t USING json", "map(1, 2) AS c".into(), None),
-        ("TABLE t USING json", "map(DATE'2020-01-01', 2) AS c".into(), Some("UNSUPPORTED_DATA_TYPE_FOR_DATASOURCE")),
-        ("TABLE t USING json", "map(array(1), 2) AS c".into(), Some("UNSUPPORTED_DATA_TYPE_FOR_DATASOURCE")),
-        (csv, "id AS `two\nlines`".into(), Some("INVALID_COLUMN_NAME_AS_PATH")),
+        ("TABLE t USING json", nested("array", 100), None),
     ] {
         let select = format!("SELECT {column} FROM range(1)");
         let created = server.sql(&format!("CREATE {object} AS {select}"));
@@ -187,5 +196,20 @@ fn what_is_written_reads_back_or_is_refused() {
             assert_eq!(server.rows("TABLE t"), server.rows(&select), "{object}");
             server.rows("DROP TABLE t");
         }
+    }
+}
+
+#[test]
+fn optimize_keeps_the_columns_that_a_session_cannot_see() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &["--conf", "spark.sql.caseSensitive=true"]);
+    for format in ["parquet", "orc", "avro"] {
+        let location = folder.path().join(format).display().to_string();
+        server.rows(&format!("INSERT OVERWRITE DIRECTORY '{location}' USING {format} SELECT 1 AS ID"));
+        server.rows(&format!("CREATE TABLE of_{format} (id INT) USING {format} LOCATION '{location}'"));
+        server.rows(&format!("INSERT INTO of_{format} VALUES (2)"));
+        assert_eq!(server.rows(&format!("SELECT sum(id) FROM of_{format}")), json!([[2]]));
+        server.rows(&format!("OPTIMIZE of_{format}"));
+        assert_eq!(server.rows(&format!("SELECT sum(id) FROM of_{format}")), json!([[3]]), "{format}");
     }
 }

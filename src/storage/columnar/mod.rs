@@ -1,8 +1,8 @@
 //! Parquet's columns as blocks of rows. Every scan of Parquet reads through this module.
 //!
-//! The blocks of a flat column keep their dictionary and can be cached. The `parquet` crate decompresses their pages and
-//! decodes all values. Only the references into a dictionary are decoded here, since that crate would replace each with
-//! its value before any filter has seen it.
+//! The blocks of a flat column keep their dictionary and can be cached. The `parquet` crate decompresses their pages
+//! and decodes all values. Only the references into a dictionary are decoded here, since that crate would replace each
+//! with its value before any filter has seen it.
 
 mod batches;
 mod block;

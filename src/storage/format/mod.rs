@@ -10,7 +10,6 @@ mod marks;
 mod matching;
 mod orc;
 pub(crate) mod parquet;
-mod read_back;
 mod reading;
 pub(super) mod recipe;
 mod serde;
@@ -182,10 +181,10 @@ impl Format {
 
     /// The format for rewriting a table's rows, in which none is dropped, trimmed or rounded.
     pub(crate) fn lossless(mut self, columns: &[StructField]) -> Result<Self> {
-        if let Kind::Parquet(parquet) = &mut self.kind {
-            parquet.keep_microseconds();
-        }
-        let Kind::Text(text) = &mut self.kind else { return Ok(self) };
+        let Kind::Text(text) = &mut self.kind else {
+            self.kind.keep_all_values();
+            return Ok(self);
+        };
         let common = match &mut **text {
             TextFormat::Csv(_) if columns.iter().any(|column| column.data_type == DataType::Binary) => {
                 return Err(unsupported("rewriting BINARY columns in CSV"));
@@ -224,10 +223,7 @@ impl Format {
             (Kind::Parquet(parquet), _) => Box::new(parquet.encoder(columns)?),
             (Kind::Orc(orc), _) => Box::new(orc.encoder(columns)?),
             (Kind::Avro(avro), _) => Box::new(avro.encoder(columns)?),
-            (Kind::Text(text), _) => {
-                read_back::require_read_back(text, columns)?;
-                Box::new(TextEncoder::new(text, columns)?)
-            }
+            (Kind::Text(text), _) => Box::new(TextEncoder::new(text, columns)?),
         })
     }
 
@@ -288,6 +284,19 @@ impl Format {
     pub(super) async fn check_file(&self, warehouse: &Warehouse, file: &object_store::ObjectMeta) -> Result<()> {
         let (format, file) = (self.clone(), warehouse.blocking_file(file));
         run_blocking(move || in_file(&file.meta, || format.refine(&file, &mut Vec::new()))).await
+    }
+}
+
+impl Kind {
+    /// Sets aside the session's settings by which a rewrite would round timestamps, or take a column for missing.
+    fn keep_all_values(&mut self) {
+        match self {
+            Self::Parquet(parquet) => parquet.keep_all_values(),
+            Self::Orc(orc::Orc { matching, .. }) | Self::Avro(avro::Avro { matching, .. }) => {
+                matching.is_case_sensitive = false;
+            }
+            Self::Text(_) => {}
+        }
     }
 }
 

@@ -48,7 +48,8 @@ impl Clustering {
         let (data_type, mut files) = (scan.column(column).data_type.to_arrow(), Vec::new());
         for (.., inspected) in scan.files() {
             let inspected = inspected.filter(|inspected| can_be_split(inspected))?;
-            let (footer, origin) = (&inspected.footer, scan.origin(inspected, column).ok()?);
+            let footer = &inspected.footer;
+            let origin = scan.origin(inspected, column).ok()?;
             let groups = footer.group_starts().flatten().zip(footer.group_rows()).enumerate();
             let group = |(at, (start, rows))| Group { start, rows, facts: origin.facts(footer, Some(at), &data_type) };
             files.push(groups.map(group).collect());

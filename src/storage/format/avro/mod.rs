@@ -21,15 +21,7 @@ use crate::error::{Result, bail, err, unsupported};
 use crate::storage::Options;
 use crate::types::calendar::OldCalendar;
 
-/// The options whose other values skep lacks, with their defaults.
-const ONLY_DEFAULTS: [(&str, &str); 4] = [
-    ("ignoreExtension", "true"),
-    ("avroSchemaUrl", ""),
-    ("enableStableIdentifiersForUnionType", "false"),
-    ("recursiveFieldMaxDepth", "-1"),
-];
-const ONLY_HADOOP_DEFAULTS: [(&str, &str); 2] =
-    [("avro.mapred.ignore.inputs.without.extension", "false"), ("avro.mapred.sync.interval", "64000")];
+const STABLE_NAMES: &str = "enableStableIdentifiersForUnionType";
 
 #[derive(Debug, Clone)]
 pub(in crate::storage) struct Avro {
@@ -37,8 +29,12 @@ pub(in crate::storage) struct Avro {
     codec: &'static str,
     /// `None` for the codec's usual one.
     level: Option<u32>,
+    /// A block ends when it has so many bytes, or else with its batch.
+    block_bytes: Option<usize>,
     is_serde: bool,
-    matching: Matching,
+    /// Whether a union's fields are to be named after their types, which skep cannot do.
+    wants_stable_names: bool,
+    pub matching: Matching,
     /// Whether the files that do not say are in the old calendar.
     old_dates: bool,
     /// The old calendar, if new files are written in it.
@@ -50,8 +46,9 @@ pub(in crate::storage) struct Avro {
 
 impl Avro {
     pub(super) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
-        options.require_defaults(&ONLY_DEFAULTS)?;
-        options.take_hadoop("avro.", conf).require_defaults(&ONLY_HADOOP_DEFAULTS)?;
+        options.require_defaults(&[("ignoreExtension", "true"), ("avroSchemaUrl", "")])?;
+        let mut hadoop = options.take_hadoop("avro.", conf);
+        hadoop.require_default("avro.mapred.ignore.inputs.without.extension", "false")?;
         let codec = match options.remove("compression").unwrap_or(conf.text(&AVRO_CODEC).into()).to_lowercase().as_str()
         {
             "uncompressed" | "none" | "null" => "null",
@@ -78,6 +75,8 @@ impl Avro {
         Ok(Self {
             codec,
             level,
+            block_bytes: hadoop.take_positive("avro.mapred.sync.interval")?,
+            wants_stable_names: options.take_flag(STABLE_NAMES)?,
             matching: Matching { positional_levels, ..Matching::by_name(conf) },
             written_calendar: writes_old_dates.then(|| OldCalendar { julian: true, zone: conf.zone() }),
             is_serde: false,

@@ -6,11 +6,11 @@ use arrow_avro::reader::{Reader, ReaderBuilder};
 use arrow_avro::schema::AvroSchema;
 use serde_json::Value as Json;
 
-use super::Avro;
 use super::container::{CODEC_KEY, Header, SCHEMA_KEY, not_whole};
 use super::schema::{alias_records, keep_spark_types};
 use super::unions::{flattened, flattened_type};
-use crate::error::{Result, err};
+use super::{Avro, STABLE_NAMES};
+use crate::error::{Result, err, unsupported};
 use crate::storage::format::source::BlockingFile;
 use crate::storage::format::text::unreadable;
 use crate::storage::format::{BATCH_ROWS, Emit, Reading, SparkMarks};
@@ -101,7 +101,11 @@ impl Avro {
         let schema = decoder(builder(), start.clone())?.schema();
         let matched = reading.matched(schema.fields(), self.matching)?;
         matched.check(|at, wanted| {
-            let stored = self.matching.stored_type(&flattened_type(schema.field(at).data_type())?, wanted)?;
+            let flattened = flattened_type(schema.field(at).data_type())?;
+            if self.wants_stable_names && flattened != *schema.field(at).data_type() {
+                return Err(unsupported(format_args!("the option `{STABLE_NAMES}`")));
+            }
+            let stored = self.matching.stored_type(&flattened, wanted)?;
             Ok(as_wanted(stored, wanted))
         })?;
         // A batch needs a column to have a length.

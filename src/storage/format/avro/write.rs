@@ -6,7 +6,7 @@ use super::Avro;
 use super::container::{CODEC_KEY, Header, SCHEMA_KEY, write_sized};
 use super::shape::{RecordField, Shape, match_columns};
 use crate::conf::SPARK_VERSION;
-use crate::error::{Result, err};
+use crate::error::{Result, bail};
 use crate::storage::format::marks::{OLD_CALENDAR_KEY, ZONE_KEY};
 use crate::storage::format::varint::write_zigzag;
 use crate::storage::format::{Encoder, SPARK_VERSION_KEY};
@@ -19,6 +19,7 @@ pub(in crate::storage::format) struct AvroEncoder {
     columns: Vec<StructField>,
     fields: Vec<RecordField>,
     level: Option<u32>,
+    block_bytes: Option<usize>,
     calendar: Option<OldCalendar>,
     ready: Vec<u8>,
 }
@@ -40,12 +41,27 @@ impl Avro {
             columns: columns.to_vec(),
             fields,
             level: self.level,
+            block_bytes: self.block_bytes,
             calendar: self.written_calendar,
         })
     }
 }
 
 impl AvroEncoder {
+    fn write_row(&self, out: &mut Vec<u8>, batch: &RecordBatch, row: usize) -> Result<()> {
+        for RecordField { source, shape } in &self.fields {
+            let read = |at: usize| Value::read(batch.column(at), row, &self.columns[at].data_type);
+            if self.write_value(out, &source.map_or(Value::Null, read), shape).is_none() {
+                let name = source.map_or("", |at| self.columns[at].name());
+                bail!(
+                    AVRO_CANNOT_WRITE_NULL_FIELD,
+                    "A value of `{name}` is NULL, or not one that the Avro schema allows."
+                );
+            }
+        }
+        Ok(())
+    }
+
     /// `None` if the value has no place in the shape.
     fn write_value(&self, out: &mut Vec<u8>, value: &Value, shape: &Shape) -> Option<()> {
         match (shape, value) {
@@ -116,20 +132,16 @@ fn write_items<T>(out: &mut Vec<u8>, items: &[T], write: impl Fn(&mut Vec<u8>, &
 
 impl Encoder for AvroEncoder {
     fn write(&mut self, batch: &RecordBatch) -> Result<Vec<u8>> {
-        let mut rows = Vec::new();
+        let mut block = Vec::new();
+        let mut block_start = 0;
         for row in 0..batch.num_rows() {
-            for RecordField { source, shape } in &self.fields {
-                let read = |at: usize| Value::read(batch.column(at), row, &self.columns[at].data_type);
-                self.write_value(&mut rows, &source.map_or(Value::Null, read), shape).ok_or_else(|| {
-                    let name = source.map_or("", |at| self.columns[at].name());
-                    err!(
-                        AVRO_CANNOT_WRITE_NULL_FIELD,
-                        "A value of `{name}` is NULL, or not one that the Avro schema allows."
-                    )
-                })?;
+            self.write_row(&mut block, batch, row)?;
+            if row + 1 == batch.num_rows() || self.block_bytes.is_some_and(|bytes| block.len() >= bytes) {
+                let content = self.header.compress(std::mem::take(&mut block), self.level)?;
+                self.header.write_block(&mut self.ready, row + 1 - block_start, &content);
+                block_start = row + 1;
             }
         }
-        self.header.write_block(&mut self.ready, batch.num_rows(), &self.header.compress(rows, self.level)?);
         Ok(std::mem::take(&mut self.ready))
     }
 

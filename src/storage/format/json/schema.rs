@@ -7,8 +7,11 @@ use crate::error::Result;
 use crate::storage::format::infer::{self, Guess};
 use crate::storage::format::text::{Input, OnMalformed, malformed};
 use crate::types::decimal::Digits;
-use crate::types::json_text::{MAX_DEPTH, elements, members};
+use crate::types::json_text::{elements, members};
 use crate::types::{DataType, StructField, datetime};
+
+/// No type that can be written nests more deeply.
+const MAX_DEPTH: usize = crate::types::json_text::MAX_DEPTH;
 
 impl Json {
     pub(in crate::storage::format) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {

@@ -153,7 +153,7 @@ fn stored_instant(nanos: i128, shift: i64) -> i64 {
 
 /// The instant at which `reader` shows what `writer` shows at `instant`.
 ///
-/// The offset is found in two steps, as ORC's own reader finds it. That settles the times that `reader` skips or repeats.
+/// The offset is found in two steps, as by ORC's own reader. That settles the times that `reader` skips or repeats.
 fn with_same_wall_clock(instant: i64, writer: Zone, reader: Zone) -> i64 {
     let wall_clock = writer.to_local(instant);
     let with_offset_at = |near: i64| wall_clock.saturating_sub(i64::from(reader.offset_at(near)) * MICROS_PER_SECOND);

@@ -22,17 +22,14 @@ const SPARK_TYPE_KEY: &str = "spark.sql.catalyst.type";
 const YEAR_2015_SECONDS: i64 = 1_420_070_400;
 
 /// The reader's options whose other values skep lacks, with their defaults.
-const ONLY_DEFAULTS: [(&str, &str); 3] = [
-    ("orc.skip.corrupt.data", "false"),
-    ("orc.tolerate.missing.schema", "true"),
-    ("orc.max.file.length", "9223372036854775807"),
-];
+const ONLY_DEFAULTS: [(&str, &str); 2] =
+    [("orc.tolerate.missing.schema", "true"), ("orc.max.file.length", "9223372036854775807")];
 
 #[derive(Debug, Clone)]
 pub(in crate::storage) struct Orc {
     codec: CompressionKind,
     pub merges: bool,
-    matching: Matching,
+    pub matching: Matching,
     /// Whether the files that do not say are in the old calendar.
     old_dates: bool,
     /// An error waits for a write, so that a table with a writer's option that skep lacks can still be read.

@@ -92,8 +92,9 @@ impl Parquet {
         })
     }
 
-    /// For rewriting rows, which must not be rounded on the way.
-    pub(super) fn keep_microseconds(&mut self) {
+    pub(super) fn keep_all_values(&mut self) {
+        self.matching.is_case_sensitive = false;
+        self.ignores_missing_ids = false;
         self.layout.keep_microseconds();
     }
 }
