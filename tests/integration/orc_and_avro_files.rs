@@ -155,6 +155,9 @@ fn a_given_avro_schema_matches_by_name_unless_told_otherwise() {
     }
     save(&pair, "", "SELECT 1 AS credit, int(NULL) AS debit").expect_error(400, "AVRO_CANNOT_WRITE_NULL_FIELD");
 
+    let recursive = record("node", &[("id", json!("int")), ("next", json!(["null", "node"]))]);
+    save(&recursive, "", "SELECT 1 AS id").expect_error(400, "INVALID_OPTIONS");
+
     let unions = record("r", &[("n", json!(["int", "long"])), ("any", json!(["null", "int", "string"]))]);
     save(&unions, "", "SELECT 1L AS n, named_struct('member0', int(NULL), 'member1', 'x') AS any").expect(200);
     assert_eq!(read("", ""), json!([[1, {"member0": null, "member1": "x"}]]));

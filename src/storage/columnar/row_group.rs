@@ -110,7 +110,7 @@ impl ParquetFile {
 
 enum Decoder {
     Pages(Box<ChunkDecoder>),
-    Batches(BatchDecoder),
+    Batches(Box<BatchDecoder>),
 }
 
 #[derive(Default)]
@@ -204,7 +204,8 @@ impl RowGroup {
                     Decoder::Pages(decoder.into())
                 } else {
                     let rows = self.rows_of(block);
-                    Decoder::Batches(BatchDecoder::new(footer, self.group, field, fetched, rows, conversion, wanted)?)
+                    let decoder = BatchDecoder::new(footer, self.group, field, fetched, rows, conversion, wanted)?;
+                    Decoder::Batches(decoder.into())
                 };
                 self.columns[at].decoder = Some(decoder);
             }

@@ -77,7 +77,8 @@ impl Avro {
         Ok(self.given_columns()?.filter(|_| self.is_serde || declared.is_empty()))
     }
 
-    fn given_columns(&self) -> Result<Option<Vec<StructField>>> {
+    /// Fails if the given schema is one that the reader would refuse in a file.
+    pub(super) fn given_columns(&self) -> Result<Option<Vec<StructField>>> {
         let Some(schema) = &self.given else { return Ok(None) };
         let header = Header { metadata: [(SCHEMA_KEY.into(), schema.to_string())].into(), ..Header::default() };
         columns_in(&header)

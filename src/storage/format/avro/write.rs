@@ -26,6 +26,7 @@ pub(in crate::storage::format) struct AvroEncoder {
 
 impl Avro {
     pub(in crate::storage::format) fn encoder(&self, columns: &[StructField]) -> Result<AvroEncoder> {
+        self.given_columns()?;
         let schema = self.schema_for(columns);
         let fields = match_columns(&schema, columns, self.matching)?;
         let mut metadata = vec![(SCHEMA_KEY, schema.to_string()), (CODEC_KEY, self.codec.into())];
