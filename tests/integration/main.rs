@@ -21,6 +21,8 @@ mod jdbc;
 mod layout;
 mod limits;
 mod order;
+mod orc_and_avro_files;
+mod parquet_files;
 mod plans;
 mod readme;
 mod resources;

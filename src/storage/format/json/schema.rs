@@ -10,7 +10,8 @@ use crate::types::decimal::Digits;
 use crate::types::json_text::{elements, members};
 use crate::types::{DataType, StructField, datetime};
 
-const MAX_DEPTH: usize = 64;
+/// No type that can be written nests more deeply.
+const MAX_DEPTH: usize = crate::types::json_text::MAX_DEPTH;
 
 impl Json {
     pub(in crate::storage::format) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {
