@@ -9,6 +9,7 @@ use super::{Analyzed, SessionState, default_of};
 use crate::catalog::TableDefinition;
 use crate::error::{Result, bail};
 use crate::functions::conversion::{conformed, partition_text, store};
+use crate::functions::ordering::normalized;
 use crate::functions::{Context, Typed};
 use crate::types::{DataType, StructField, names_match, names_of, position_of, quoted_list, require_distinct};
 
@@ -56,7 +57,7 @@ impl Analyzed {
             exprs.push(value.expr.alias(format!("stored#{at}")));
         }
         let plan = sorted_across_partitions(self.plan, &self.partition_keys)?;
-        sorted_for_buckets(project(plan, exprs)?, table)
+        sorted_for_buckets(project(plan, exprs)?, table, context)
     }
 
     /// For each target, the query's column that goes there.
@@ -140,10 +141,14 @@ fn sorted_across_partitions(plan: LogicalPlan, partition_keys: &[SortExpr]) -> R
 }
 
 /// Sorts a plan of a table's columns as `SORTED BY` says. The writer keeps the order within each file.
-pub(crate) fn sorted_for_buckets(plan: LogicalPlan, table: &TableDefinition) -> Result<LogicalPlan> {
-    let (columns, names) = (columns_of(&plan), table.buckets().unwrap_or_default().sorted_by);
-    let keys = names.iter().filter_map(|name| columns.get(position_of(&table.columns, name)?));
-    let keys: Vec<_> = keys.map(|key| key.clone().sort(true, true)).collect();
+pub(crate) fn sorted_for_buckets(plan: LogicalPlan, table: &TableDefinition, context: &Context) -> Result<LogicalPlan> {
+    let columns = columns_of(&plan);
+    let key = |name: &String| {
+        let at = position_of(&table.columns, name)?;
+        let value = Typed::new(columns.get(at)?.clone(), table.columns[at].data_type.clone(), true);
+        Some(normalized(value, context).expr.sort(true, true))
+    };
+    let keys = Vec::from_iter(table.buckets().unwrap_or_default().sorted_by.iter().filter_map(key));
     Ok(if keys.is_empty() { plan } else { LogicalPlan::Sort(Sort { expr: keys, input: plan.into(), fetch: None }) })
 }
 

@@ -1,7 +1,6 @@
 //! `OVER`: windows, their frames, and the operators that compute them.
 
 use datafusion::common::ScalarValue;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::{
     Expr, LogicalPlan, SortExpr, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition, cast,
@@ -203,7 +202,6 @@ impl Analyzer<'_> {
                 None
             }
         };
-        let results: Vec<String> = windows.iter().map(|(_, name)| name.clone()).collect();
         let mut pending = windows;
         while let Some(first_keys) = pending.first().map(|(window, _)| keys(window)) {
             let is_ready = |window: &Expr| window.column_refs().iter().all(|used| plan.schema().has_column(used));
@@ -212,31 +210,7 @@ impl Analyzer<'_> {
             let mut exprs: Vec<Expr> =
                 [first].into_iter().chain(together).map(|(window, name)| window.alias(name)).collect();
             let input = self.materialize_subqueries(plan, &mut exprs)?;
-            let input = self.materialize_uses_of(&results, input, &mut exprs)?;
             plan = LogicalPlan::Window(datafusion::logical_expr::Window::try_new(exprs, input.into())?);
-        }
-        Ok(plan)
-    }
-
-    /// Makes a column of each operand that is computed from the `results` of other windows. If two calls shared such an
-    /// operand, DataFusion would compute it below all windows, as for `avg(rank() OVER w) OVER ()`.
-    fn materialize_uses_of(
-        &self,
-        results: &[String],
-        mut plan: LogicalPlan,
-        calls: &mut [Expr],
-    ) -> Result<LogicalPlan> {
-        let mut replace = |mut node: Expr| {
-            if matches!(node, Expr::Alias(_) | Expr::WindowFunction(_)) {
-                return Ok(Transformed::no(node));
-            }
-            if node.column_refs().iter().any(|used| results.contains(&used.name)) {
-                plan = self.materialize(std::mem::take(&mut plan), [&mut node])?;
-            }
-            Ok(Transformed::new(node, true, TreeNodeRecursion::Jump))
-        };
-        for call in calls {
-            *call = std::mem::take(call).transform_down(&mut replace).data()?;
         }
         Ok(plan)
     }

@@ -66,7 +66,7 @@ impl Executor<'_> {
             let partitions = self.partitions_where(&table, condition).await?;
             let files = files_of(table.clone(), &self.state.conf, self.warehouse).await?;
             let small = files.narrowed_to(&partitions).await?.worth_compacting(&table)?;
-            Ok((sorted_for_buckets(scan(&small)?, &table)?, (table, small)))
+            Ok((sorted_for_buckets(scan(&small)?, &table, &self.state.context())?, (table, small)))
         };
         // Each worker would write a file of its own for each partition.
         let started = self.start_with(plan, false).await?;

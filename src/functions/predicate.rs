@@ -1,12 +1,9 @@
 //! Comparisons and logic.
 
-use std::collections::HashSet;
-
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::expr::InSubquery;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, lit};
 
-use super::conditional::case;
 use super::conversion::convert;
 use super::ordering::normalized;
 use super::typed::has_subquery;
@@ -94,11 +91,7 @@ fn connect(call: &mut Invocation, operator: Operator) -> Result<Typed> {
     let mut sql = "(".repeat(call.args.len() - 1) + &call.args[0].sql;
     call.args[1..].iter().for_each(|term| sql.extend([" ", call.name, " ", &term.sql, ")"]));
     call.shown_as = Some(sql);
-    let mut terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
-    let mut needles = HashSet::new();
-    for term in terms.iter_mut().filter(|term| term.nullable) {
-        term.expr = hide_further_lists(std::mem::take(&mut term.expr), operator, &mut needles);
-    }
+    let terms = call.args_as(&vec![DataType::Boolean; call.args.len()])?;
     let nullable = terms.iter().any(|term| term.nullable);
     let terms = Vec::from_iter(terms.into_iter().map(|term| term.expr));
     let terms = if operator == Operator::And { without_long_runs(terms) } else { terms };
@@ -123,22 +116,6 @@ fn without_long_runs(terms: Vec<Expr>) -> Vec<Expr> {
         Vec::from_iter(seen.iter().cloned().chain(hidden))
     };
     runs.flat_map(shortened).collect()
-}
-
-/// DataFusion folds `x IN (1) AND x IN (2)` to false even where x is NULL, unless a CASE hides the second list.
-#[recursive::recursive]
-fn hide_further_lists(term: Expr, operator: Operator, needles: &mut HashSet<Expr>) -> Expr {
-    match term {
-        Expr::Not(inner) => Expr::Not(hide_further_lists(*inner, operator, needles).into()),
-        Expr::BinaryExpr(BinaryExpr { left, op, right }) if op == operator => {
-            let left = hide_further_lists(*left, operator, needles);
-            binary_expr(left, op, hide_further_lists(*right, operator, needles))
-        }
-        Expr::InList(list) if !needles.insert(*list.expr.clone()) => {
-            case(vec![(list.expr.clone().is_not_null(), Expr::InList(list))], None)
-        }
-        other => other,
-    }
 }
 
 fn not(call: &mut Invocation) -> Result<Typed> {

@@ -1,8 +1,8 @@
 //! DataFusion's rule that moves filters down, guarded where it is wrong.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::Transformed;
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::split_conjunction_owned;
@@ -54,13 +54,13 @@ fn merged(filter: Filter) -> Filter {
         terms.splice(0..0, split_conjunction_owned(below.predicate.clone()));
         input = Arc::clone(&below.input);
     }
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     let distinct = terms.into_iter().map(in_plain_form).filter(|term| seen.insert(term.clone()));
     Filter::new(balanced(distinct.collect(), Operator::And), input)
 }
 
 /// Of several comparisons of one column with literals DataFusion keeps the strictest, and it takes two equalities that
-/// are spelt differently for a contradiction. It judges that by the literals' bits, and as if each stood on the right.
+/// are spelt differently for a contradiction. It is right for plain values that stand on the right.
 fn in_plain_form(term: Expr) -> Expr {
     use Operator::{Eq, Gt, GtEq, Lt, LtEq};
     let term = with_literal_last(term);
@@ -68,13 +68,10 @@ fn in_plain_form(term: Expr) -> Expr {
         return term;
     };
     let (Expr::Column(_), Expr::Literal(value, _)) = (left.as_ref(), right.as_ref()) else { return term };
-    let plain = match value {
-        _ if value.is_null() => return lit(false),
-        _ if value.data_type().is_nested() => return term.is_true(),
-        // These patterns also match -0.0.
-        ScalarValue::Float32(Some(0.0)) => lit(0f32),
-        ScalarValue::Float64(Some(0.0)) => lit(0f64),
-        _ => lit(value.clone()),
-    };
-    binary_expr(left.as_ref().clone(), *op, plain)
+    match value {
+        _ if value.is_null() => lit(false),
+        _ if value.data_type().is_nested() => term.is_true(),
+        // A new literal has no metadata to differ in.
+        _ => binary_expr(left.as_ref().clone(), *op, lit(value.clone())),
+    }
 }

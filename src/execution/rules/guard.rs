@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
 use datafusion::error::Result;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::LogicalRule;
@@ -27,17 +27,18 @@ impl OptimizerRule for Unless {
     }
 }
 
-/// DataFusion would move a window function that comes twice into a projection, which cannot compute it.
-pub(super) fn repeats_a_window(plan: &LogicalPlan) -> Result<bool> {
+/// DataFusion computes what a chain of windows has in common in a projection under the whole chain. That fails for a
+/// window function that comes twice, and for an operand that uses the result of a lower window.
+pub(super) fn has_entangled_windows(plan: &LogicalPlan) -> Result<bool> {
     let in_chain = |mut node: &LogicalPlan| {
-        let mut seen = HashSet::new();
+        let mut calls = Vec::new();
         while let LogicalPlan::Window(window) = node {
-            if !window.window_expr.iter().all(|expr| seen.insert(expr.clone().unalias_nested().data)) {
-                return Ok(TreeNodeRecursion::Stop);
-            }
+            calls.extend(window.window_expr.iter().map(|expr| expr.clone().unalias_nested().data));
             node = &window.input;
         }
-        Ok(TreeNodeRecursion::Continue)
+        let uses_a_result = calls.iter().flat_map(Expr::column_refs).any(|used| !node.schema().has_column(used));
+        let repeats_a_call = calls.iter().collect::<HashSet<_>>().len() < calls.len();
+        Ok(if uses_a_result || repeats_a_call { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
     };
     Ok(plan.apply_with_subqueries(in_chain)? == TreeNodeRecursion::Stop)
 }

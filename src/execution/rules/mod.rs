@@ -108,7 +108,7 @@ fn logical_rules(rewrites: Rewrites) -> Vec<LogicalRule> {
         Arc::new(PushDownLimit::new()),
         Arc::new(filters::PushDownFilters),
         // It moves only what is computed for every row anyway, and nothing volatile.
-        Arc::new(Unless(Arc::new(CommonSubexprEliminate::new()), guard::repeats_a_window)),
+        Arc::new(Unless(Arc::new(CommonSubexprEliminate::new()), guard::has_entangled_windows)),
         // It drops the columns that nothing uses, and the keys of a grouping that a unique key decides.
         Arc::new(unique_keys::ForgetUnprovenKeys),
         Arc::new(OptimizeProjections::new()),

@@ -101,12 +101,11 @@ pub(super) fn with_literal_last(expr: Expr) -> Expr {
     }
 }
 
-/// The column and the value of `column = value`, if a list would compare them alike. It compares a float's bits.
+/// The column and the value of `column = value`, if the value is one that a list can hold.
 fn as_equality(term: &Expr) -> Option<(&Column, &Expr)> {
     let Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq, right }) = term else { return None };
     let value = right.as_literal().filter(|value| !value.is_null())?;
-    let is_plain = !value.data_type().is_floating() && !value.data_type().is_nested();
-    Some((left.try_as_col().filter(|_| is_plain)?, right))
+    Some((left.try_as_col().filter(|_| !value.data_type().is_nested())?, right))
 }
 
 /// Makes one list of the many equalities that a chain of `OR` has for one column.
