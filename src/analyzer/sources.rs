@@ -57,7 +57,7 @@ impl Sources {
         let mut entered = HashSet::new();
         while let Some(view) = loader.pending.pop() {
             if entered.insert(Arc::as_ptr(&view).addr()) {
-                loader.visit(&view.plan, Namespace::of_view(&view), &view.conf).await;
+                loader.visit(&view.plan, Namespace::of_view(&view), &view.conf.finding_files_as(&state.conf)).await;
             }
         }
         loader.sources

@@ -1,7 +1,8 @@
 //! A persistent view, in the properties that Spark keeps it in.
 
-use super::spark_table::{VIEW, numbered};
+use super::spark_table::{CREATED_BY, VIEW, numbered};
 use super::{CATALOG_NAME, HiveFormat, Parameters, TableDefinition};
+use crate::conf::ANSI;
 
 pub(super) const PREFIX: &str = "view.";
 const SCHEMA_MODE: &str = "view.schemaMode";
@@ -73,9 +74,13 @@ impl TableDefinition {
     pub(crate) fn view_query(&self) -> Option<ViewQuery> {
         let table = Some(&self.stored.table).filter(|_| self.is_view())?;
         let mode = SchemaMode::ALL.into_iter().find(|mode| self.parameter(SCHEMA_MODE) == Some(mode.name()));
+        let mut origin = Origin::read(&table.parameters, PREFIX, &table.name.database);
+        // A view that does not say has the mode of its maker, and Hive and Spark before 4 were not in ANSI's.
+        let major_version = self.parameter(CREATED_BY).and_then(|version| version.split('.').next()?.parse().ok());
+        origin.settings.entry(ANSI.key.into()).or_insert_with(|| (major_version >= Some(4u32)).to_string());
         Some(ViewQuery {
             text: table.view_expanded_text.clone().or_else(|| table.view_original_text.clone()).unwrap_or_default(),
-            origin: Origin::read(&table.parameters, PREFIX, &table.name.database),
+            origin,
             outputs: numbered(&table.parameters, "view.query.out.col"),
             mode: mode.unwrap_or(SchemaMode::Binding),
         })

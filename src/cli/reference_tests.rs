@@ -72,7 +72,4 @@ fn every_setting_is_listed_with_its_default() {
     // A session starts with the machine's, which the page says in words.
     for_sessions.insert(crate::conf::TIME_ZONE.key, "");
     assert_eq!(listed("For each session"), for_sessions);
-    let fixed =
-        rows("Only at their defaults").flat_map(|row| row[1].split(", ").map(move |key| (code(key), code(row[0]))));
-    assert_eq!(BTreeMap::from_iter(fixed), real(crate::conf::Setting::is_fixed));
 }

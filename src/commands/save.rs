@@ -4,7 +4,7 @@ use super::Executor;
 use super::definition::split_columns;
 use crate::analyzer::Matching;
 use crate::catalog::NewTable;
-use crate::conf::OVERWRITE_MODE;
+use crate::conf::{MARK_SUCCESS, OVERWRITE_MODE};
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateTable, IfExists, Plan};
 use crate::storage::{Options, Overwrite, Rows};
@@ -68,7 +68,9 @@ impl Executor<'_> {
             }
             let (files, rows) = self.rows_for_directory(path, layout, &options, query).await?;
             self.warehouse.write_directory(&files, rows, overwrite).await?;
-            self.warehouse.mark_success(&folder).await;
+            if self.state.conf.with_hadoop_options(options.pairs())?.is(&MARK_SUCCESS, "true") {
+                self.warehouse.mark_success(&folder).await;
+            }
             Ok::<_, crate::Error>(())
         };
         match write.await {

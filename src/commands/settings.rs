@@ -2,8 +2,9 @@
 
 use super::Executor;
 use super::output::{rows, text};
-use crate::conf::redact;
-use crate::error::Result;
+use crate::analyzer::variable_name;
+use crate::conf::{SHUFFLE_PARTITIONS, redact};
+use crate::error::{Result, bail};
 use crate::plan::LocalRows;
 
 fn listing<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<LocalRows> {
@@ -12,6 +13,13 @@ fn listing<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<
 
 impl Executor<'_> {
     pub(super) fn set(&self, key: &str, value: &str) -> Result<LocalRows> {
+        let parts: Vec<String> = key.split('.').map(str::to_owned).collect();
+        if variable_name(&parts).is_some_and(|name| self.state.variables.contains_key(&name)) {
+            bail!(UNSUPPORTED_FEATURE.SET_VARIABLE_USING_SET, "`{key}` is a variable. Use SET VARIABLE {key} = ….");
+        }
+        // As in Spark, Hive's number of reducers stands for the number of shuffle partitions.
+        let counts_reducers = ["mapred.reduce.tasks", "mapreduce.job.reduces"].contains(&key);
+        let key = if counts_reducers && value != "-1" { SHUFFLE_PARTITIONS.key } else { key };
         // Hive's scripts set `hivevar:day`, and then use `${day}` or `${hivevar:day}`.
         let name = key.strip_prefix("hivevar:").or(key.strip_prefix("hiveconf:")).unwrap_or(key);
         self.cell.update(|state| state.conf.set(name, value))?;

@@ -1,7 +1,8 @@
-//! The settings that skep acts on. Any other key is kept and has no effect.
+//! The settings that skep acts on, and the values that they take. Spark's others are in `spark_settings.txt`.
 
 use std::time::Duration;
 
+use super::{redact, spark_settings};
 use crate::error::{Error, Result, bail, err, unsupported};
 use crate::types::Zone;
 
@@ -9,13 +10,15 @@ pub(crate) struct Setting {
     pub key: &'static str,
     pub default: Option<&'static str>,
     pub is_static: bool,
-    values: Values,
+    pub(super) values: Values,
 }
 
-enum Values {
+pub(super) enum Values {
     Any,
     Boolean,
     Count,
+    /// A whole number, which may be negative.
+    Integer,
     OneOf(&'static [&'static str]),
     TimeZone,
     Master,
@@ -116,7 +119,7 @@ pub(crate) const HIVE_BY_DEFAULT: Setting =
 pub(crate) const HIVE_FILE_FORMAT: Setting = session("hive.default.fileformat", "textfile", Values::Any);
 pub(crate) const HIVE_DYNAMIC_MODE: Setting =
     session("hive.exec.dynamic.partition.mode", "strict", Values::OneOf(&["strict", "nonstrict"]));
-pub(crate) const MAX_RECORDS_PER_FILE: Setting = session("spark.sql.files.maxRecordsPerFile", "0", Values::Count);
+pub(crate) const MAX_RECORDS_PER_FILE: Setting = session("spark.sql.files.maxRecordsPerFile", "0", Values::Integer);
 pub(crate) const CORRUPT_COLUMN: Setting =
     session("spark.sql.columnNameOfCorruptRecord", "_corrupt_record", Values::Any);
 pub(crate) const JSON_OMITS_NULLS: Setting =
@@ -137,12 +140,70 @@ pub(crate) const REPEATED_KEYS: Setting =
     session("spark.sql.mapKeyDedupPolicy", "EXCEPTION", Values::OneOf(&["exception", "last_win"]));
 pub(crate) const RECURSION_LEVELS: Setting = session("spark.sql.cteRecursionLevelLimit", "100", Values::Count);
 pub(crate) const RECURSION_ROWS: Setting = session("spark.sql.cteRecursionRowLimit", "1000000", Values::Count);
+pub(crate) const SIZE_OF_NULL: Setting = session("spark.sql.legacy.sizeOfNull", "true", Values::Boolean);
+
+pub(crate) const IGNORE_CORRUPT_FILES: Setting =
+    session("spark.sql.files.ignoreCorruptFiles", "false", Values::Boolean);
+pub(crate) const IGNORE_MISSING_FILES: Setting =
+    session("spark.sql.files.ignoreMissingFiles", "false", Values::Boolean);
+pub(crate) const IGNORE_INVALID_PARTITIONS: Setting =
+    session("spark.sql.files.ignoreInvalidPartitionPaths", "false", Values::Boolean);
+pub(crate) const CONVERT_HIVE_PARQUET: Setting =
+    session("spark.sql.hive.convertMetastoreParquet", "true", Values::Boolean);
+pub(crate) const CONVERT_HIVE_ORC: Setting = session("spark.sql.hive.convertMetastoreOrc", "true", Values::Boolean);
+pub(crate) const CSV_COLUMN_PRUNING: Setting =
+    session("spark.sql.csv.parser.columnPruning.enabled", "true", Values::Boolean);
+pub(crate) const CSV_QUOTES_NULLS: Setting =
+    session("spark.sql.legacy.nullValueWrittenAsQuotedEmptyStringCsv", "false", Values::Boolean);
+pub(crate) const CSV_DATE_FALLBACK: Setting =
+    Setting { default: None, ..session("spark.sql.legacy.csv.enableDateTimeParsingFallback", "", Values::Boolean) };
+pub(crate) const JSON_DATE_FALLBACK: Setting =
+    Setting { default: None, ..session("spark.sql.legacy.json.enableDateTimeParsingFallback", "", Values::Boolean) };
+pub(crate) const JSON_EMPTY_STRINGS: Setting =
+    session("spark.sql.legacy.json.allowEmptyString.enabled", "false", Values::Boolean);
+
+pub(crate) const RECURSIVE_INPUT: Setting =
+    session("mapreduce.input.fileinputformat.input.dir.recursive", "false", Values::Boolean);
+pub(crate) const COMPRESS_OUTPUT: Setting =
+    session("mapreduce.output.fileoutputformat.compress", "false", Values::Boolean);
+pub(crate) const OUTPUT_CODEC: Setting = session(
+    "mapreduce.output.fileoutputformat.compress.codec",
+    "org.apache.hadoop.io.compress.DefaultCodec",
+    Values::Any,
+);
+pub(crate) const HIVE_COMPRESS_OUTPUT: Setting = session("hive.exec.compress.output", "false", Values::Boolean);
+pub(crate) const MARK_SUCCESS: Setting =
+    session("mapreduce.fileoutputcommitter.marksuccessfuljobs", "true", Values::Boolean);
+
+/// The names that Hadoop's settings had before its second version, which it still takes.
+pub(super) const OLD_NAMES: [(&str, &str); 3] = [
+    ("mapred.input.dir.recursive", RECURSIVE_INPUT.key),
+    ("mapred.output.compress", COMPRESS_OUTPUT.key),
+    ("mapred.output.compression.codec", OUTPUT_CODEC.key),
+];
+
+/// The settings that decide which of a table's files are read.
+pub(super) const FOR_FINDING_FILES: [Setting; 5] =
+    [IGNORE_CORRUPT_FILES, IGNORE_MISSING_FILES, RECURSIVE_INPUT, CONVERT_HIVE_PARQUET, CONVERT_HIVE_ORC];
+
+/// The settings that `from_json`, `to_csv` and their kin heed.
+pub(crate) const FOR_VALUE_FORMATS: [Setting; 9] = [
+    TIME_ZONE,
+    TIME_PARSER,
+    TIMESTAMP_TYPE,
+    CORRUPT_COLUMN,
+    JSON_OMITS_NULLS,
+    JSON_EMPTY_STRINGS,
+    JSON_DATE_FALLBACK,
+    CSV_QUOTES_NULLS,
+    CSV_DATE_FALLBACK,
+];
 
 /// The settings that a persistent view or function keeps from the session that defined it.
 pub(crate) const CAPTURED: [Setting; 3] = [ANSI, TIME_ZONE, CASE_SENSITIVE];
 /// Those that it keeps if they were set.
-pub(crate) const CAPTURED_IF_SET: [Setting; 5] =
-    [TIMESTAMP_TYPE, TIME_PARSER, REPEATED_KEYS, RECURSION_LEVELS, RECURSION_ROWS];
+pub(crate) const CAPTURED_IF_SET: [Setting; 7] =
+    [TIMESTAMP_TYPE, TIME_PARSER, REPEATED_KEYS, RECURSION_LEVELS, RECURSION_ROWS, SIZE_OF_NULL, CORRUPT_COLUMN];
 
 /// The start of the settings that say how to reach S3.
 pub(crate) const S3_PREFIX: &str = "spark.hadoop.fs.s3a.";
@@ -210,39 +271,26 @@ pub(crate) static SETTINGS: &[Setting] = &[
     RECURSION_LEVELS,
     RECURSION_ROWS,
     SHUFFLE_PARTITIONS,
-    fixed("spark.sql.ansi.doubleQuotedIdentifiers", "false"),
-    fixed("spark.sql.ansi.enforceReservedKeywords", "false"),
-    fixed("spark.sql.ansi.relationPrecedence", "false"),
-    fixed("spark.sql.crossJoin.enabled", "true"),
-    fixed("spark.sql.decimalOperations.allowPrecisionLoss", "true"),
-    fixed("spark.sql.defaultCatalog", "spark_catalog"),
-    fixed("spark.sql.files.ignoreCorruptFiles", "false"),
-    fixed("spark.sql.files.ignoreMissingFiles", "false"),
-    fixed("spark.sql.groupByAliases", "true"),
-    fixed("spark.sql.groupByOrdinal", "true"),
-    fixed("spark.sql.orderByOrdinal", "true"),
+    SIZE_OF_NULL,
+    IGNORE_CORRUPT_FILES,
+    IGNORE_MISSING_FILES,
+    IGNORE_INVALID_PARTITIONS,
+    CONVERT_HIVE_PARQUET,
+    CONVERT_HIVE_ORC,
+    CSV_COLUMN_PRUNING,
+    CSV_QUOTES_NULLS,
+    CSV_DATE_FALLBACK,
+    JSON_DATE_FALLBACK,
+    JSON_EMPTY_STRINGS,
+    RECURSIVE_INPUT,
+    COMPRESS_OUTPUT,
+    OUTPUT_CODEC,
+    HIVE_COMPRESS_OUTPUT,
+    MARK_SUCCESS,
     fixed("spark.sql.parquet.binaryAsString", "false"),
     fixed("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED"),
     fixed("spark.sql.parquet.inferTimestampNTZ.enabled", "true"),
-    fixed("spark.sql.parser.escapedStringLiterals", "false"),
-    fixed("spark.sql.parser.quotedRegexColumnNames", "false"),
     fixed("spark.sql.avro.datetimeRebaseModeInWrite", "CORRECTED"),
-    fixed("spark.sql.charAsVarchar", "false"),
-    fixed("spark.sql.csv.parser.columnPruning.enabled", "true"),
-    fixed("spark.sql.defaultColumn.enabled", "true"),
-    fixed("spark.sql.defaultColumn.useNullsForMissingDefaultValues", "true"),
-    fixed("spark.sql.globalTempDatabase", "global_temp"),
-    fixed("spark.sql.readSideCharPadding", "true"),
-    fixed("mapred.input.dir.recursive", "false"),
-    fixed("mapreduce.input.fileinputformat.input.dir.recursive", "false"),
-    fixed("spark.sql.timeType.enabled", "false"),
-    fixed("spark.sql.variant.allowDuplicateKeys", "false"),
-    fixed("spark.sql.variable.substitute", "true"),
-    fixed("spark.sql.lateralColumnAlias.enableImplicitResolution", "true"),
-    fixed("spark.sql.function.concatBinaryAsString", "false"),
-    fixed("spark.sql.function.eltOutputAsString", "false"),
-    fixed("spark.sql.chunkBase64String.enabled", "true"),
-    fixed("spark.sql.retainGroupColumns", "true"),
 ];
 
 /// Those that PySpark reads from the server, and acts on itself.
@@ -276,7 +324,7 @@ static FOR_CLIENTS: &[Setting] = &[
 
 impl Setting {
     pub(crate) fn named(key: &str) -> Option<&'static Self> {
-        SETTINGS.iter().chain(FOR_CLIENTS).find(|setting| setting.key == key)
+        SETTINGS.iter().chain(FOR_CLIENTS).find(|setting| setting.key == key).or_else(|| spark_settings::named(key))
     }
 
     #[cfg(test)]
@@ -292,6 +340,9 @@ impl Setting {
                 bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes true or false, not '{value}'.")
             }
             Values::Count if value.parse::<u64>().is_err() => {
+                bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a whole number, not '{value}'.")
+            }
+            Values::Integer if value.parse::<i64>().is_err() => {
                 bail!(INVALID_CONF_VALUE.TYPE_MISMATCH, "\"{key}\" takes a whole number, not '{value}'.")
             }
             Values::OneOf(allowed) if !among(allowed) => {
@@ -328,7 +379,10 @@ impl Setting {
             Values::Master if local_threads(value).is_none() && scheduler_address(value).is_none() => Err(unsupported(
                 format_args!("the master '{value}'; use local, local[N], local[*] or ballista://HOST:PORT"),
             )),
-            Values::DefaultOnly if !among(self.default.as_slice()) => Err(unsupported(format_args!("{key}={value}"))),
+            Values::DefaultOnly if !among(self.default.as_slice()) => {
+                let default = self.default.map_or("unset".to_owned(), |default| format!("at '{default}'"));
+                Err(unsupported(format_args!("{key}={}; leave it {default}", redact(key, value))))
+            }
             _ => Ok(()),
         }
     }

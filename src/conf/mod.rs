@@ -2,14 +2,16 @@
 
 mod known;
 pub(crate) mod properties;
+mod spark_settings;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use known::*;
 
-use crate::error::{Result, bail, unsupported};
+use crate::error::{Result, bail};
 use crate::types::{DataType, Zone};
 
 /// The release of Spark whose answers skep gives.
@@ -30,10 +32,12 @@ impl std::fmt::Debug for Conf {
 impl Conf {
     /// Sets any setting, before the shared state exists.
     pub(crate) fn set_at_start(&mut self, key: &str, value: &str) -> Result<()> {
-        match Setting::named(key) {
-            Some(setting) => setting.check(value)?,
-            None if key.starts_with("spark.sql.legacy.") => return Err(unsupported(format_args!("the setting {key}"))),
-            None => {}
+        if let Some(setting) = setting_for(key) {
+            setting.check(value)?;
+            // Of a setting's several spellings, the one that was set last counts.
+            if setting.key != key {
+                self.0.insert(setting.key.to_owned(), value.to_owned());
+            }
         }
         self.0.insert(key.to_owned(), value.to_owned());
         Ok(())
@@ -47,15 +51,30 @@ impl Conf {
     /// Gives `key` the value it has in `initial`.
     pub(crate) fn reset(&mut self, key: &str, initial: &Self) -> Result<()> {
         require_changeable(key)?;
-        match initial.0.get(key) {
-            Some(value) => self.0.insert(key.to_owned(), value.clone()),
-            None => self.0.remove(key),
-        };
+        for key in [key].into_iter().chain(setting_for(key).map(|setting| setting.key)) {
+            match initial.0.get(key) {
+                Some(value) => self.0.insert(key.to_owned(), value.clone()),
+                None => self.0.remove(key),
+            };
+        }
         Ok(())
     }
 
+    /// Spark hands a reader's or writer's options to Hadoop, so Hadoop's settings can be given among them.
+    pub(crate) fn with_hadoop_options<'a>(
+        &self,
+        options: impl Iterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Cow<'_, Self>> {
+        let mut conf = Cow::Borrowed(self);
+        for (key, value) in options.filter(|(key, _)| key.starts_with("mapred") || key.starts_with("textinputformat."))
+        {
+            conf.to_mut().set(key, value)?;
+        }
+        Ok(conf)
+    }
+
     pub(crate) fn get(&self, key: &str) -> Option<&str> {
-        self.0.get(key).map(String::as_str).or_else(|| Setting::named(key)?.default)
+        self.0.get(key).map(String::as_str).or_else(|| setting_for(key)?.default)
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -63,11 +82,7 @@ impl Conf {
     }
 
     pub(crate) fn text(&self, setting: &Setting) -> &str {
-        // Spark hands `spark.hadoop.KEY` and `spark.KEY` to Hive as `KEY`.
-        let for_hive =
-            |prefix| setting.key.starts_with("hive.").then(|| self.0.get(&format!("{prefix}{}", setting.key)))?;
-        let given = self.0.get(setting.key).or_else(|| for_hive("spark.hadoop.")).or_else(|| for_hive("spark."));
-        given.map_or(setting.default.unwrap_or_default(), |value| value.trim())
+        self.0.get(setting.key).map_or(setting.default.unwrap_or_default(), |value| value.trim())
     }
 
     /// The settings that give a persistent view's or function's text its meaning.
@@ -80,12 +95,29 @@ impl Conf {
     pub(crate) fn of_captured(captured: &BTreeMap<String, String>, session: &Self) -> Result<Self> {
         let mut conf = Self::default();
         conf.set(TIME_ZONE.key, session.text(&TIME_ZONE))?;
-        let mut changeable = captured.iter().filter(|(key, _)| !is_static(key));
-        changeable.try_for_each(|(key, value)| conf.set(key, value)).map(|()| conf)
+        // Spark stores all that its session had set, whether or not it matters to a query.
+        let matters = |key: &str| !is_static(key) && !spark_settings::means_nothing_to_queries(key);
+        for (key, value) in captured.iter().filter(|(key, _)| matters(key)) {
+            conf.set(key, value)?;
+        }
+        Ok(conf)
+    }
+
+    /// A view's settings, with those of `session` about which files are read. No view fixes these.
+    pub(crate) fn finding_files_as(&self, session: &Self) -> Self {
+        let mut conf = self.clone();
+        conf.0
+            .extend(FOR_FINDING_FILES.iter().map(|setting| (setting.key.to_owned(), session.text(setting).to_owned())));
+        conf
     }
 
     pub(crate) fn is(&self, setting: &Setting, value: &str) -> bool {
         self.text(setting).eq_ignore_ascii_case(value)
+    }
+
+    /// `None` for a Boolean setting that has neither a value nor a default.
+    pub(crate) fn choice(&self, setting: &Setting) -> Option<bool> {
+        self.text(setting).to_lowercase().parse().ok()
     }
 
     pub(crate) fn count(&self, setting: &Setting) -> i64 {
@@ -121,8 +153,19 @@ impl Conf {
     }
 }
 
+/// The setting that a key stands for. Spark hands `spark.hadoop.KEY` to Hadoop as `KEY`, and `spark.hive.KEY` to Hive
+/// as `hive.KEY`.
+fn setting_for(key: &str) -> Option<&'static Setting> {
+    let for_hadoop =
+        key.strip_prefix("spark.hadoop.").filter(|rest| !rest.starts_with("spark.") && !rest.starts_with("skep."));
+    let for_hive = key.strip_prefix("spark.").filter(|rest| rest.starts_with("hive."));
+    let key = for_hadoop.or(for_hive).unwrap_or(key);
+    let renamed = OLD_NAMES.iter().find(|(old, _)| *old == key);
+    Setting::named(renamed.map_or(key, |(_, new)| new))
+}
+
 pub(crate) fn is_static(key: &str) -> bool {
-    key.starts_with(S3_PREFIX) || Setting::named(key).is_some_and(|setting| setting.is_static)
+    key.starts_with(S3_PREFIX) || setting_for(key).is_some_and(|setting| setting.is_static)
 }
 
 fn require_changeable(key: &str) -> Result<()> {

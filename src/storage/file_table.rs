@@ -97,7 +97,9 @@ impl FileTable {
                 schema.and_then(|schema| schema.get(position_of(schema, name)?)).map(StructField::to_nullable);
             let inferred = || match format.lookup.partitions_as_text {
                 true => DataType::String,
-                false => infer::partition_type(leaves.iter().map(|leaf| leaf.values[at].as_str())),
+                false => {
+                    infer::partition_type(leaves.iter().map(|leaf| leaf.values[at].as_str()), &conf.timestamp_type())
+                }
             };
             partition_columns.push(declared.unwrap_or_else(|| StructField::new(name, inferred(), true)));
         }

@@ -28,10 +28,22 @@ pub(super) struct Leaf {
     pub files: Vec<ObjectMeta>,
 }
 
-const MAX_LEVELS: usize = 64;
+pub(super) const MAX_LEVELS: usize = 64;
 
 pub(super) fn is_hidden(name: &str) -> bool {
     name.starts_with(['.', '_'])
+}
+
+/// Hadoop's shell gives a file this name until it has copied all of it.
+pub(super) fn is_being_copied(name: &str) -> bool {
+    name.ends_with("._COPYING_")
+}
+
+/// A partition's folder is visible even if its column's name starts with `_`.
+pub(super) fn is_visible_folder(folder: &Location) -> bool {
+    let name = folder.name();
+    let is_partition = name.contains('=') && !name.starts_with('.');
+    (is_partition || !is_hidden(name)) && !is_being_copied(name)
 }
 
 /// Staging folders and retired files, which only their own intent may touch.
@@ -49,7 +61,7 @@ pub(super) fn is_data(meta: &ObjectMeta) -> bool {
 
 impl Files {
     /// A folder's entries or, since a table's location may be a single file, that file.
-    async fn entries(&self, location: &Location) -> Result<Folder> {
+    pub(super) async fn entries(&self, location: &Location) -> Result<Folder> {
         let mut folder = self.list(location).await?;
         if folder.files.is_empty() && folder.folders.is_empty() {
             folder.files.extend(self.find(location).await?);
@@ -82,19 +94,15 @@ impl Files {
         Ok(())
     }
 
-    pub(super) async fn data_files(&self, location: &Location, recursive: bool) -> Result<Vec<ObjectMeta>> {
+    /// Those of all subfolders too.
+    pub(super) async fn data_files(&self, location: &Location) -> Result<Vec<ObjectMeta>> {
         let (mut files, mut level) = (Vec::new(), vec![location.clone()]);
-        for _ in 0..if recursive { MAX_LEVELS } else { 1 } {
+        for _ in 0..MAX_LEVELS {
             let listed = concurrently(level.iter().map(|folder| self.entries(folder))).await?;
             level.clear();
             for folder in listed {
                 files.extend(folder.files);
-                level.extend(
-                    folder
-                        .folders
-                        .into_iter()
-                        .filter(|folder| !is_hidden(folder.name()) || folder.name().contains('=')),
-                );
+                level.extend(folder.folders.into_iter().filter(is_visible_folder));
             }
         }
         Ok(files)
@@ -107,7 +115,7 @@ impl Files {
         for _ in 0..depth {
             let listed = concurrently(level.iter().map(|leaf| self.entries(&leaf.location))).await?;
             for (leaf, folder) in std::mem::take(&mut level).into_iter().zip(listed) {
-                let visible = folder.folders.into_iter().filter(|folder| !folder.name().starts_with('.'));
+                let visible = folder.folders.into_iter().filter(is_visible_folder);
                 level.extend(visible.filter_map(|folder| leaf.child(folder)));
                 if !folder.files.is_empty() {
                     leaves.push(Leaf { files: folder.files, ..leaf });
@@ -133,9 +141,9 @@ impl Files {
         }
         let found = concurrently(roots.iter().map(|root| async move {
             match (&lookup.base, lookup.recursive) {
-                (_, true) => Ok(vec![Leaf { files: self.data_files(root, true).await?, ..Leaf::root(root) }]),
-                (Some(base), _) => self.leaves(Leaf::under(base, root)?).await,
-                (None, _) => self.leaves(Leaf::root(root)).await,
+                (_, true) => Ok(vec![Leaf { files: self.data_files(root).await?, ..Leaf::root(root) }]),
+                (Some(base), _) => self.path_leaves(Leaf::under(base, root)?, lookup).await,
+                (None, _) => self.path_leaves(Leaf::root(root), lookup).await,
             }
         }));
         let mut leaves: Vec<Leaf> = found.await?.into_iter().flatten().collect();
@@ -208,7 +216,7 @@ impl Leaf {
         Ok(Self { columns, values, ..Self::root(location) })
     }
 
-    fn child(&self, location: Location) -> Option<Self> {
+    pub(super) fn child(&self, location: Location) -> Option<Self> {
         let (column, value) = partition::parse_folder(location.name())?;
         let (columns, values) = ([&self.columns[..], &[column]].concat(), [&self.values[..], &[value]].concat());
         Some(Self { location, columns, values, files: Vec::new() })

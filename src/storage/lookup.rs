@@ -3,10 +3,13 @@
 use object_store::ObjectMeta;
 use regex::Regex;
 
-use super::listing::file_name;
+use super::listing::{file_name, is_being_copied};
 use super::options::invalid;
+use super::subfolders::Subfolders;
 use super::{Location, Options};
-use crate::conf::{Conf, PARTITION_TYPES};
+use crate::conf::{
+    Conf, IGNORE_CORRUPT_FILES, IGNORE_INVALID_PARTITIONS, IGNORE_MISSING_FILES, PARTITION_TYPES, RECURSIVE_INPUT,
+};
 use crate::error::{Result, err};
 use crate::types::datetime::parse_timestamp;
 
@@ -14,6 +17,10 @@ use crate::types::datetime::parse_timestamp;
 pub(super) struct Lookup {
     /// Reads every subfolder, and takes no partitions from their names.
     pub recursive: bool,
+    pub subfolders: Subfolders,
+    /// Whether folders beside the partitions that spell none are left out. Otherwise they are an error.
+    pub ignores_invalid_partitions: bool,
+    pub ignored: IgnoredFiles,
     /// Where partition folders start, if that is above the path.
     pub base: Option<Location>,
     pub partitions_as_text: bool,
@@ -21,12 +28,33 @@ pub(super) struct Lookup {
     /// In microseconds.
     modified_after: Option<i64>,
     modified_before: Option<i64>,
+    /// Hive's readers do not pass over a file that is still being copied.
+    reads_partial_copies: bool,
+}
+
+/// The files that give no more rows, rather than an error, once they turn out to be unreadable.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct IgnoredFiles {
+    pub corrupt: bool,
+    pub missing: bool,
+}
+
+impl IgnoredFiles {
+    fn take(options: &mut Options, conf: &Conf) -> Result<Self> {
+        Ok(Self {
+            corrupt: options.take_flag_or("ignoreCorruptFiles", &IGNORE_CORRUPT_FILES, conf)?,
+            missing: options.take_flag_or("ignoreMissingFiles", &IGNORE_MISSING_FILES, conf)?,
+        })
+    }
+
+    pub(super) fn any(self) -> bool {
+        self.corrupt || self.missing
+    }
 }
 
 impl Lookup {
     pub(super) fn take(options: &mut Options, conf: &Conf) -> Result<Self> {
-        options.require_default("ignoreCorruptFiles", "false")?;
-        options.require_default("ignoreMissingFiles", "false")?;
+        options.require_default("ignoredPathSegmentRegex", "^[._]")?;
         options.require_default("fs.s3a.endpoint", "")?;
         let zone = options.clone().take_zone(conf)?;
         let mut time = |key: &str| {
@@ -40,12 +68,34 @@ impl Lookup {
             base: options.remove("basePath").as_deref().map(Location::parse).transpose()?,
             names: options.remove("pathGlobFilter").as_deref().map(glob).transpose()?,
             partitions_as_text: conf.is(&PARTITION_TYPES, "false"),
+            ignores_invalid_partitions: options.take_flag_or(
+                "ignoreInvalidPartitionPaths",
+                &IGNORE_INVALID_PARTITIONS,
+                conf,
+            )?,
+            ignored: IgnoredFiles::take(options, conf)?,
+            ..Self::default()
         })
+    }
+
+    /// For a Hive table. One that Spark `converts` to a data source is listed as a data source, and any other as Hive
+    /// lists it.
+    pub(super) fn of_hive(converts: bool, conf: &Conf) -> Result<Self> {
+        let subfolders = if converts {
+            Subfolders::OfUnions
+        } else if conf.is(&RECURSIVE_INPUT, "true") {
+            Subfolders::Read
+        } else {
+            Subfolders::Refused
+        };
+        let ignored = IgnoredFiles::take(&mut Options::default(), conf)?;
+        Ok(Self { subfolders, ignored, reads_partial_copies: !converts, ..Self::default() })
     }
 
     pub(super) fn admits(&self, file: &ObjectMeta) -> bool {
         let modified = file.last_modified.timestamp_micros();
         self.names.as_ref().is_none_or(|names| names.is_match(file_name(file)))
+            && (self.reads_partial_copies || !is_being_copied(file_name(file)))
             && self.modified_after.is_none_or(|after| modified > after)
             && self.modified_before.is_none_or(|before| modified < before)
     }

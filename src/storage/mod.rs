@@ -25,6 +25,7 @@ mod scan;
 mod scan_plans;
 mod snapshot;
 mod stores;
+mod subfolders;
 mod upload;
 mod warehouse;
 mod write;

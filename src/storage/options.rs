@@ -1,6 +1,6 @@
 //! The options of a reader, a writer or a table, whose keys ignore case.
 
-use crate::conf::{Conf, redact};
+use crate::conf::{Conf, Setting, redact};
 use crate::error::{Error, Result, err, unsupported};
 use crate::types::Zone;
 
@@ -39,7 +39,7 @@ impl Options {
         keys.iter().filter_map(|key| Some((*key, self.get(key)?))).collect()
     }
 
-    fn take_parsed<T: std::str::FromStr>(&mut self, key: &str, wanted: &str) -> Result<Option<T>> {
+    pub(super) fn take_parsed<T: std::str::FromStr>(&mut self, key: &str, wanted: &str) -> Result<Option<T>> {
         let parse = |value: String| value.trim().to_lowercase().parse().map_err(|_| invalid(key, &value, wanted));
         self.remove(key).map(parse).transpose()
     }
@@ -50,6 +50,11 @@ impl Options {
 
     pub(crate) fn take_flag(&mut self, key: &str) -> Result<bool> {
         Ok(self.take_choice(key)?.unwrap_or(false))
+    }
+
+    /// For an option that overrides a setting.
+    pub(super) fn take_flag_or(&mut self, key: &str, setting: &Setting, conf: &Conf) -> Result<bool> {
+        Ok(self.take_choice(key)?.unwrap_or_else(|| conf.is(setting, "true")))
     }
 
     pub(crate) fn take_count(&mut self, key: &str) -> Result<Option<usize>> {
@@ -83,6 +88,10 @@ impl Options {
     /// Refuses an upload's options that nobody took, which are likely misspelt.
     pub(super) fn finish(&self) -> Result<()> {
         self.0.first().map_or(Ok(()), |(key, _)| Err(unsupported(format_args!("the upload option `{key}`"))))
+    }
+
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))
     }
 
     pub(crate) fn into_pairs(self) -> impl Iterator<Item = (String, String)> {

@@ -138,7 +138,10 @@ impl FileTable {
         let (reading, mut parts) = (Reading { projection: read, ..self.reading.clone() }, Vec::new());
         for (storage, mut files) in self.grouped(files, metadata.as_ref())? {
             let format = self.format_of(storage.as_deref())?;
-            if let Kind::Parquet(format) = &format.kind {
+            // Only the reader of whole files can give up on one and go on with the next.
+            if !format.lookup.ignored.any()
+                && let Kind::Parquet(format) = &format.kind
+            {
                 let native;
                 (native, files) = format.inspect(&self.warehouse, files, &reading).await?;
                 parts.extend((!native.is_empty()).then_some(Part::Parquet(native)));

@@ -80,7 +80,7 @@ impl Warehouse {
         let mut verdicts = verdicts.into_iter();
         folders.retain(|_| verdicts.next() == Some(true));
         let listed = concurrently(folders.iter().map(|folder| async move {
-            let files = self.files.data_files(&Location::parse(&folder.location)?, wanted.lookup.recursive).await?;
+            let files = self.files.table_files(&Location::parse(&folder.location)?, wanted.lookup).await?;
             let file = |meta| DataFile { meta, partition: folder.values.clone(), storage: None };
             Ok(files.into_iter().map(file).collect::<Vec<_>>())
         }));

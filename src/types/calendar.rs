@@ -14,8 +14,8 @@ use super::build::map_leaves;
 use super::datetime::{MICROS_PER_DAY, MICROS_PER_SECOND, civil, days_of, split};
 use crate::error::Result;
 
-const FIRST_GREGORIAN_DAY: i32 = -141_427;
-const YEAR_1900: i64 = -25_567 * MICROS_PER_DAY;
+pub(super) const FIRST_GREGORIAN_DAY: i32 = -141_427;
+pub(super) const YEAR_1900: i64 = -25_567 * MICROS_PER_DAY;
 /// March 1 of the Julian year 0. Years that start in March end with their leap day.
 const JULIAN_ORIGIN: i64 = -719_470;
 

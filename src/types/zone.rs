@@ -13,6 +13,9 @@ const JAVA_ALIASES: &str = "ACT=Australia/Darwin AET=Australia/Sydney AGT=Americ
     PNT=America/Phoenix PRT=America/Puerto_Rico PST=America/Los_Angeles SST=Pacific/Guadalcanal VST=Asia/Ho_Chi_Minh \
     EST=-05:00 MST=-07:00 HST=-10:00";
 
+pub(super) const JANUARY_AND_JULY_2024: [i64; 2] =
+    [1_705_000_000 * MICROS_PER_SECOND, 1_721_000_000 * MICROS_PER_SECOND];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Zone {
     /// Seconds east of UTC.
@@ -56,8 +59,6 @@ impl Zone {
         match self {
             Self::Fixed(_) => self.to_string(),
             Self::Region(region) => {
-                const JANUARY_AND_JULY_2024: [i64; 2] =
-                    [1_705_000_000 * MICROS_PER_SECOND, 1_721_000_000 * MICROS_PER_SECOND];
                 let at = |instant| region.offset_from_utc_datetime(&clamped(instant));
                 let is_alike = |recent: &TzOffset| recent.dst_offset().is_zero() == at(instant).dst_offset().is_zero();
                 JANUARY_AND_JULY_2024.map(at).into_iter().find(is_alike).unwrap_or_else(|| at(instant)).to_string()

@@ -87,7 +87,7 @@ async fn settings_that_would_be_ignored_are_refused() {
         async |key: &str, value: &str| builder_in(folder.path()).config(key, value).create().await.unwrap_err();
     assert!(refused("spark.master", "yarn").await.message().contains("yarn"));
 
-    assert!(refused("spark.sql.legacy.sizeOfNull", "true").await.message().contains("sizeOfNull"));
+    assert!(refused("spark.sql.legacy.bangEqualsNot", "true").await.message().contains("bangEqualsNot"));
     assert!(refused("spark.sql.warehouse.dir", "hdfs://host/warehouse").await.message().contains("hdfs://"));
     assert_eq!(refused("skep.metastore.url", "sqlite://x").await.class(), "INVALID_CONF_VALUE");
 }

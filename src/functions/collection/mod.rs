@@ -146,5 +146,8 @@ fn size(call: &mut Invocation) -> Result<Typed> {
             items.map(|items| items.len() as i64).or((args.mode == Mode::Legacy).then_some(-1))
         })
     });
-    Ok(kernel.call(vec![input.map_err(|_| call.wrong_type(0, "ARRAY or MAP"))?], DataType::Integer, call.context))
+    // In ANSI's mode the kernel gives NULL for NULL, which is what turning the setting off asks for.
+    let mode = if call.context.conf.is(&crate::conf::SIZE_OF_NULL, "true") { call.context.mode } else { Mode::Ansi };
+    let input = input.map_err(|_| call.wrong_type(0, "ARRAY or MAP"))?;
+    Ok(kernel.call(vec![input], DataType::Integer, &call.context.in_mode(mode)))
 }

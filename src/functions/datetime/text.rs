@@ -92,7 +92,10 @@ fn by_pattern(call: &Invocation, to: DataType) -> Result<Typed> {
 }
 
 fn parse(args: &Arguments) -> Result<ArrayRef> {
-    let mut patterns = args.memo.compiler(|text| Pattern::for_parsing(text, args.policies.legacy_patterns));
+    // TIMESTAMP_NTZ is younger than the legacy parser, which Spark never uses for it.
+    let is_legacy = args.policies.legacy_patterns && *args.result != TimestampNtz;
+    let compile = |text: &str| Pattern::for_parsing(text, is_legacy).map(|pattern| pattern.in_zone(args.zone));
+    let mut patterns = args.memo.compiler(compile);
     args.map2(|text: &str, pattern: &str| {
         let parsed = patterns.get(pattern)?.parse(text).and_then(|(local, zone)| match args.result {
             TimestampNtz => zone.is_none().then_some(local),

@@ -9,7 +9,7 @@ use arrow::array::ArrayRef;
 
 use super::kernel::{Arguments, At};
 use super::{Function, Invocation, Typed, scalar};
-use crate::conf::{CORRUPT_COLUMN, JSON_OMITS_NULLS, TIME_PARSER, TIME_ZONE};
+use crate::conf::FOR_VALUE_FORMATS;
 use crate::error::{Result, bail};
 use crate::storage::{Options, ValueFormat};
 use crate::types::DataType::{self, String as Text};
@@ -71,8 +71,8 @@ fn recipe(call: &Invocation, at: usize) -> Result<Typed> {
     let Some(options) = options else {
         bail!(INVALID_OPTIONS.NON_STRING_TYPE, "The options of `{}` must be strings.", call.name)
     };
-    let settings = [TIME_ZONE, TIME_PARSER, CORRUPT_COLUMN, JSON_OMITS_NULLS]
-        .map(|setting| (setting.key, call.context.conf.text(&setting)));
+    let value_of = |key: &'static str| Some((key, call.context.conf.get(key)?));
+    let settings: Vec<_> = FOR_VALUE_FORMATS.iter().filter_map(|setting| value_of(setting.key)).collect();
     let recipe = serde_json::json!([call.name.rsplit('_').next(), options, settings]).to_string();
     format_of(&recipe).and_then(|_| call.literal(recipe))
 }

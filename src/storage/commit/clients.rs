@@ -83,7 +83,7 @@ impl Warehouse {
     pub(crate) async fn count_files(&self, location: &str) -> Option<[u64; 2]> {
         let folder = self.client_location(location).ok()??;
         let folder = Some(folder).filter(|folder| [None, self.root.bucket()].contains(&folder.bucket()))?;
-        let files = self.files.data_files(&folder, true).await.ok()?;
+        let files = self.files.data_files(&folder).await.ok()?;
         Some([files.len() as u64, files.iter().map(|file| file.size).sum()])
     }
 }

@@ -49,7 +49,7 @@ impl Warehouse {
             let mut partitions = self.data_folders(table, &crate::catalog::PartitionFilter::EVERY).await?;
             partitions.retain(|partition| touched.contains(&partition.values) && table.own_format(partition).is_none());
             let mut present = Intent::default();
-            self.retire_contents(&partitions, &mut present).await?;
+            self.retire_rows(table, &partitions, &mut present).await?;
             let present: HashSet<_> =
                 present.retire.iter().map(|file| (&file.file, file.size, file.modified)).collect();
             if !retire.iter().all(|file| present.contains(&(&file.file, file.size, file.modified))) {

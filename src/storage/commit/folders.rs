@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use object_store::ObjectMeta;
+
 use super::retirement;
 use crate::catalog::{Change, Intent, Partition, TableDefinition};
 use crate::error::{Result, bail};
 use crate::storage::files::concurrently;
-use crate::storage::listing::{file_name, is_hidden, is_ours};
+use crate::storage::listing::{file_name, is_hidden, is_ours, is_visible_folder};
 use crate::storage::{Location, Warehouse};
 
 impl Warehouse {
@@ -40,16 +42,47 @@ impl Warehouse {
 
     /// Retires the files directly in these data folders, checksums and markers included.
     pub(super) async fn retire_contents(&self, folders: &[Partition], intent: &mut Intent) -> Result<()> {
+        self.retire_files(folders, false, intent).await
+    }
+
+    /// Retires all that may hold the table's rows in these data folders. Hive also puts rows in their subfolders.
+    pub(super) async fn retire_rows(
+        &self,
+        table: &TableDefinition,
+        folders: &[Partition],
+        intent: &mut Intent,
+    ) -> Result<()> {
+        self.retire_files(folders, table.is_hive(), intent).await
+    }
+
+    async fn retire_files(&self, folders: &[Partition], with_subfolders: bool, intent: &mut Intent) -> Result<()> {
         let listed = concurrently(folders.iter().map(|folder| async {
             let location = Location::parse(&folder.location)?;
-            let listed = self.files.list(&location).await?;
-            self.files.require_plain(&listed).await.map(|()| listed.files)
+            let mut listed = self.files.list(&location).await?;
+            self.files.require_plain(&listed).await?;
+            if with_subfolders && !listed.folders.is_empty() {
+                listed.files.extend(self.unclaimed_files(listed.folders).await?);
+            }
+            Ok(listed.files)
         }));
         for (files, folder) in listed.await?.iter().zip(folders) {
             let files = files.iter().filter(|file| !is_ours(file_name(file)));
             intent.retire.extend(files.map(|file| retirement(file, Some(&folder.values))));
         }
         Ok(())
+    }
+
+    /// The files under those of these folders that hold no table or partition. Links are not followed, since they may
+    /// lead anywhere.
+    async fn unclaimed_files(&self, mut folders: Vec<Location>) -> Result<Vec<ObjectMeta>> {
+        folders.retain(is_visible_folder);
+        let mut files = Vec::new();
+        for folder in self.files.without_links(folders).await? {
+            if self.is_unclaimed(&folder).await? {
+                files.extend(self.files.tree(&folder).await?.files);
+            }
+        }
+        Ok(files)
     }
 
     /// A new table or a moved partition must not take over files that it did not write.

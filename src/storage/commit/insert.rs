@@ -75,7 +75,7 @@ impl Warehouse {
         if roots.is_empty() {
             bail!(LOAD_DATA_PATH_NOT_EXISTS, "The path {source} does not exist.");
         }
-        let files = concurrently(roots.iter().map(|root| self.files.data_files(root, true))).await?.concat();
+        let files = concurrently(roots.iter().map(|root| self.files.data_files(root))).await?.concat();
         if let Some(nested) = files.iter().find(|file| {
             let location = Location::from(file.location.clone());
             !roots.iter().any(|root| *root == location || Some(root) == location.parent().as_ref())
@@ -151,7 +151,7 @@ impl Warehouse {
             intent.remove_folders = folders_up_from(table, dropped.iter().chain(&strays))?;
         }
         if to.overwrite != Overwrite::Nothing {
-            self.retire_contents(&[&dropped[..], &filled].concat(), &mut intent).await?;
+            self.retire_rows(table, &[&dropped[..], &filled].concat(), &mut intent).await?;
         }
         for partition in &mut filled {
             let is_foreign = table.own_format(partition) != to.storage.as_ref();

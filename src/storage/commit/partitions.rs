@@ -151,7 +151,7 @@ impl Warehouse {
 
     pub(crate) async fn empty(self: &Arc<Self>, current: &TableDefinition, mut folders: Vec<Partition>) -> Result<()> {
         let mut intent = intent_for(current);
-        self.retire_contents(&folders, &mut intent).await?;
+        self.retire_rows(current, &folders, &mut intent).await?;
         let forget = |folder: &Partition| Change::DropStatistics {
             table_id: current.id().to_owned(),
             partition: Some(folder.name.clone()),

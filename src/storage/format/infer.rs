@@ -49,15 +49,39 @@ pub(in crate::storage) fn type_of(text: &str, guess: Guess) -> DataType {
     }
 }
 
+/// The type that Spark infers for a field of CSV. Unlike in a partition's name, `1e3` is a double there.
+pub(super) fn type_of_field(text: &str) -> DataType {
+    match type_of_as_java(text) {
+        DataType::Decimal(..) if Digits::parse(text).is_some_and(|digits| digits.scale() < 0) => DataType::Double,
+        other => other,
+    }
+}
+
+/// Java's doubles have these words in one spelling only, where a cast also takes `nan` and `inf`.
+fn type_of_as_java(text: &str) -> DataType {
+    let is_word = || !text.contains(|next: char| next.is_ascii_digit());
+    match type_of(text, Guess::AsSpark) {
+        DataType::Double if is_word() && !["NaN", "Infinity"].contains(&text.trim().trim_start_matches(['+', '-'])) => {
+            DataType::String
+        }
+        other => other,
+    }
+}
+
 /// The type for values of both types; text holds anything.
 pub(in crate::storage) fn merge(a: &DataType, b: &DataType) -> DataType {
     wider(a, b, false).unwrap_or(DataType::String)
 }
 
-pub(in crate::storage) fn partition_type<'a>(stored_values: impl Iterator<Item = &'a str>) -> DataType {
-    let guess = |text: &str| match type_of(text, Guess::AsSpark) {
+/// `timestamp` is what the session means by `TIMESTAMP`.
+pub(in crate::storage) fn partition_type<'a>(
+    stored_values: impl Iterator<Item = &'a str>,
+    timestamp: &DataType,
+) -> DataType {
+    let guess = |text: &str| match type_of_as_java(text) {
         DataType::Boolean => DataType::String,
         DataType::Timestamp if text.len() < "2000-01-01 00:00:00".len() => DataType::String,
+        DataType::Timestamp => timestamp.clone(),
         other => other,
     };
     let merge_exactly = |known: DataType, next: DataType| match (&known, &next) {

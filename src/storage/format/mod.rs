@@ -24,15 +24,16 @@ use async_trait::async_trait;
 
 pub(super) use reading::{Emit, Reading};
 
-use super::lookup::Lookup;
+use super::lookup::{IgnoredFiles, Lookup};
 use super::{Location, Options, Warehouse};
-use crate::conf::{Conf, MAX_RECORDS_PER_FILE};
+use crate::conf::{COMPRESS_OUTPUT, Conf, MAX_RECORDS_PER_FILE, OUTPUT_CODEC};
 use crate::error::{Error, Result, bail, err, unsupported};
 use crate::threads::run_blocking;
 use crate::types::{DataType, StructField, names_of, require_distinct};
 use marks::{SPARK_VERSION_KEY, SparkMarks};
 use recipe::{Recipe, Source};
 use source::{BlockingFile, in_file};
+use text::compression::Compression;
 use text::write::TextEncoder;
 use text::{OnMalformed, TextFormat};
 
@@ -47,7 +48,6 @@ pub(crate) struct Format {
     pub(super) kind: Kind,
     pub(super) lookup: Lookup,
     pub(super) max_records_per_file: usize,
-    #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
     recipe: Arc<Recipe>,
 }
 
@@ -90,9 +90,11 @@ impl Format {
     /// One of Spark's data sources. As in Spark, an option that the format does not know has no effect.
     pub(crate) fn named(name: &str, mut options: Options, conf: &Conf) -> Result<Self> {
         let recipe = Recipe::new(Source::Named(name.to_owned()), &options, conf);
+        let conf = &*conf.with_hadoop_options(options.pairs())?;
         let options = &mut options;
         let lookup = Lookup::take(options, conf)?;
-        let kind = match name.to_lowercase().as_str() {
+        let has_codec = options.get("compression").or(options.get("codec")).is_some();
+        let mut kind = match name.to_lowercase().as_str() {
             "parquet" | "org.apache.spark.sql.parquet" => Kind::Parquet(parquet::Parquet::new(options, conf)?),
             "orc" | "org.apache.spark.sql.orc" => Kind::Orc(orc::Orc::new(options, conf)?),
             "avro" | "com.databricks.spark.avro" => Kind::Avro(avro::Avro::new(options, conf)?),
@@ -103,13 +105,29 @@ impl Format {
             other if OTHER_FORMATS.contains(&other) => return Err(unsupported(format_args!("the format {other}"))),
             _ => bail!(DATA_SOURCE_NOT_FOUND, "There is no format `{name}`. skep has {}.", FORMATS.join(", ")),
         };
+        if let Kind::Text(text) = &mut kind
+            && !has_codec
+            && conf.is(&COMPRESS_OUTPUT, "true")
+        {
+            text.common_mut().compression = Compression::named(conf.text(&OUTPUT_CODEC))?;
+        }
         Self::of_kind(kind, lookup, options, conf, recipe)
     }
 
     fn of_kind(kind: Kind, lookup: Lookup, options: &mut Options, conf: &Conf, recipe: Recipe) -> Result<Self> {
         options.set_default("maxRecordsPerFile", conf.text(&MAX_RECORDS_PER_FILE));
-        let limit = options.take_count("maxRecordsPerFile")?.filter(|limit| *limit > 0);
+        let limit = options.take_parsed::<isize>("maxRecordsPerFile", "a whole number")?;
+        let limit = limit.filter(|limit| *limit > 0).map(isize::unsigned_abs);
         Ok(Self { kind, lookup, max_records_per_file: limit.unwrap_or(usize::MAX), recipe: recipe.into() })
+    }
+
+    /// The format of a table in the catalog, whose files are read with the options that they were written with.
+    fn for_table(mut self) -> Self {
+        if let Kind::Text(text) = &mut self.kind {
+            text.common_mut().is_of_table = true;
+            Arc::make_mut(&mut self.recipe).is_of_table = true;
+        }
+        self
     }
 
     /// Whether `` name.`path` `` means files rather than a table.
@@ -179,6 +197,7 @@ impl Format {
 
     /// The format for rewriting a table's rows, in which none is dropped, trimmed or rounded.
     pub(crate) fn lossless(mut self, columns: &[StructField]) -> Result<Self> {
+        self.lookup.ignored = IgnoredFiles::default();
         let Kind::Text(text) = &mut self.kind else { return Ok(self) };
         let common = match &mut **text {
             TextFormat::Csv(_) if columns.iter().any(|column| column.data_type == DataType::Binary) => {
@@ -189,7 +208,10 @@ impl Format {
                 (csv.trim_start, csv.trim_end) = (csv.trim_start.or(Some(false)), csv.trim_end.or(Some(false)));
                 &mut csv.common
             }
-            TextFormat::Json(json) => &mut json.common,
+            TextFormat::Json(json) => {
+                json.ignores_trailing_text = false;
+                &mut json.common
+            }
             _ => return Ok(self),
         };
         (common.on_malformed, common.dates.exact) = (OnMalformed::Fail, true);
@@ -205,7 +227,8 @@ impl Format {
             Kind::Text(text) => match (&**text, text.common().compression.extension()) {
                 (TextFormat::Hive(_), codec) => codec.into(),
                 (TextFormat::Plain(_), codec) => format!(".txt{codec}"),
-                (_, codec) => format!(".{}{codec}", self.name()),
+                (TextFormat::Csv(csv), codec) => format!(".{}{codec}", csv.extension),
+                (TextFormat::Json(_), codec) => format!(".json{codec}"),
             },
         }
     }
@@ -254,15 +277,18 @@ impl Format {
             (Kind::Avro(_), _) => 1,
             _ => usize::MAX,
         };
-        let files: Vec<BlockingFile> =
-            files.into_iter().take(wanted).map(|file| warehouse.blocking_file(file)).collect();
+        let files: Vec<BlockingFile> = files.into_iter().map(|file| warehouse.blocking_file(file)).collect();
         let format = self.clone();
         let infer = move || {
             let mut columns = Vec::new();
-            files
-                .iter()
-                .try_for_each(|file| in_file(&file.meta, || format.refine(file, &mut columns)))
-                .map(|()| columns)
+            let mut read = 0;
+            for file in &files {
+                read += usize::from(file.read_or_ignore(format.lookup.ignored, || format.refine(file, &mut columns))?);
+                if read == wanted {
+                    break;
+                }
+            }
+            Ok(columns)
         };
         let columns = match (self.imposed_columns(&[])?, self.text()) {
             (Some(columns), _) => columns,

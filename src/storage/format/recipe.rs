@@ -18,6 +18,7 @@ pub(in crate::storage) struct Recipe {
     source: Source,
     options: Pairs,
     settings: Pairs,
+    pub(super) is_of_table: bool,
 }
 
 /// It may hold secrets, and tells nothing that its format does not.
@@ -30,7 +31,7 @@ impl std::fmt::Debug for Recipe {
 impl Recipe {
     pub(super) fn new(source: Source, options: &Options, conf: &Conf) -> Self {
         let settings = conf.entries().map(|(key, value)| (key.to_owned(), value.to_owned())).collect();
-        Self { source, options: options.clone().into_pairs().collect(), settings }
+        Self { source, options: options.clone().into_pairs().collect(), settings, is_of_table: false }
     }
 }
 
@@ -46,14 +47,15 @@ mod portable {
         pub(in crate::storage) fn format(&self) -> Result<Format> {
             let (mut conf, options) = (Conf::default(), self.options.iter().cloned().collect());
             self.settings.iter().try_for_each(|(key, value)| conf.set_at_start(key, value))?;
-            match &self.source {
+            let format = match &self.source {
                 Source::Named(name) => Format::named(name, options, &conf),
                 Source::Serde { library, input_format } => {
                     let mut storage = StorageDescriptor { input_format: input_format.clone(), ..Default::default() };
                     storage.serde.library = Some(library.clone());
                     Format::of_serde(&storage, &Default::default(), &options, &conf)
                 }
-            }
+            };
+            if self.is_of_table { format.map(Format::for_table) } else { format }
         }
     }
 
@@ -61,7 +63,9 @@ mod portable {
         /// Has only the options and settings that make a difference to the files. So no key or password travels,
         /// whatever its name.
         pub(in crate::storage) fn bare_recipe(&self) -> Result<Recipe> {
-            let shown = |format: &Self| format!("{:?} {}", format.kind, format.max_records_per_file);
+            let shown = |format: &Self| {
+                format!("{:?} {} {:?}", format.kind, format.max_records_per_file, format.lookup.ignored)
+            };
             let (wanted, mut recipe) = (shown(self), Recipe::clone(&self.recipe));
             let is_right = |recipe: &Recipe| recipe.format().is_ok_and(|format| shown(&format) == wanted);
             if !is_right(&recipe) {

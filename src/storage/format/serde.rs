@@ -5,7 +5,7 @@ use super::recipe::{Recipe, Source};
 use super::text::TextFormat;
 use super::{Format, Kind, avro, json, orc, parquet};
 use crate::catalog::{HiveFormat, Parameters, StorageDescriptor, TableDefinition};
-use crate::conf::Conf;
+use crate::conf::{CONVERT_HIVE_ORC, CONVERT_HIVE_PARQUET, Conf, HIVE_COMPRESS_OUTPUT, OUTPUT_CODEC};
 use crate::error::{Result, unsupported};
 use crate::storage::Options;
 use crate::storage::lookup::Lookup;
@@ -35,11 +35,14 @@ impl Format {
     ) -> Result<Self> {
         require_plain_files(table)?;
         let stored = &table.stored.table;
-        if table.is_hive() {
-            return Self::of_serde(own.unwrap_or(&stored.storage), &stored.parameters, extra, conf);
-        }
-        let options = table.options().map(|(key, value)| (key.clone(), value.clone()));
-        Self::named(table.provider(), options.chain(extra.clone().into_pairs()).collect(), conf)
+        let format = if table.is_hive() {
+            Self::of_serde(own.unwrap_or(&stored.storage), &stored.parameters, extra, conf)?
+        } else {
+            let options = table.options().map(|(key, value)| (key.clone(), value.clone()));
+            Self::named(table.provider(), options.chain(extra.clone().into_pairs()).collect(), conf)?
+        };
+        // A directory that is written is described as a table without an id.
+        Ok(if table.id().is_empty() { format } else { format.for_table() })
     }
 
     pub(crate) fn of_serde(
@@ -59,7 +62,12 @@ impl Format {
             Some(HiveFormat::AVRO) => Kind::Avro(avro::Avro::of_serde(properties, conf)?),
             _ => text_serde(serde, storage, properties, conf)?.into(),
         };
-        Self::of_kind(kind, Lookup::default(), properties, conf, recipe)
+        let converts = match kind {
+            Kind::Parquet(_) => conf.is(&CONVERT_HIVE_PARQUET, "true"),
+            Kind::Orc(_) => conf.is(&CONVERT_HIVE_ORC, "true"),
+            _ => false,
+        };
+        Self::of_kind(kind, Lookup::of_hive(converts, conf)?, properties, conf, recipe)
     }
 }
 
@@ -70,9 +78,8 @@ fn text_serde(serde: &str, storage: &StorageDescriptor, properties: &mut Options
     if let Some(input) = storage.input_format.as_ref().filter(|input| *input != HiveFormat::TEXT.input) {
         return Err(unsupported(format_args!("the input format {input} with the serde {serde}")));
     }
-    if conf.get("hive.exec.compress.output").is_some_and(|value| value.trim().eq_ignore_ascii_case("true")) {
-        let keys = ["mapreduce.output.fileoutputformat.compress.codec", "mapred.output.compression.codec"];
-        properties.set_default("compression", keys.iter().find_map(|key| conf.get(key)).unwrap_or("deflate").trim());
+    if conf.is(&HIVE_COMPRESS_OUTPUT, "true") {
+        properties.set_default("compression", conf.text(&OUTPUT_CODEC));
     }
     if JSON_SERDES.contains(&serde) {
         return json::Json::of_serde(properties, conf).map(TextFormat::Json);

@@ -26,6 +26,7 @@ use tokio_util::io::{StreamReader, SyncIoBridge};
 use super::text::unreadable;
 use super::{Emit, Format, Reading};
 use crate::error::{Result, classes, err};
+use crate::storage::lookup::IgnoredFiles;
 use crate::storage::{Location, Warehouse};
 
 /// Streams what `produce` emits on a blocking thread. It is stopped when the stream is dropped.
@@ -78,6 +79,25 @@ impl BlockingFile {
                 Box::new(SyncIoBridge::new(StreamReader::new(chunks.map_err(io::Error::from))))
             }
         })
+    }
+
+    /// Runs `read` on this file. Gives false if it fails in a way that is `ignored`, and then keeps what it has emitted.
+    pub(super) fn read_or_ignore(&self, ignored: IgnoredFiles, read: impl FnOnce() -> Result<()>) -> Result<bool> {
+        let Err(error) = in_file(&self.meta, read) else { return Ok(true) };
+        // A column of another type or a malformed record has a class of its own, and is no damage to the file.
+        let is_unreadable = ignored.any() && error.class() == "FAILED_READ_FILE";
+        // A store that cannot be reached tells nothing about the file, so that is never ignored.
+        let is_ignored = is_unreadable
+            && match self.runtime.block_on(self.store.head(&self.meta.location)) {
+                Ok(_) => ignored.corrupt,
+                Err(object_store::Error::NotFound { .. }) => ignored.missing,
+                Err(_) => false,
+            };
+        if !is_ignored {
+            return Err(error);
+        }
+        tracing::warn!("a file is ignored, as a setting or option asks: {}", error.message());
+        Ok(false)
     }
 
     /// A damaged footer may name any range, so it is checked before memory is taken for it.
@@ -203,7 +223,10 @@ impl FileOpener for Opener {
         let store = self.store.clone();
         Ok(Box::pin(async move {
             let file = BlockingFile { meta: file.object_meta, store, runtime: Handle::current() };
-            Ok(blocking_stream(schema, move |emit| in_file(&file.meta, || format.read(&file, &reading, emit))).boxed())
+            let read = move |emit: Emit| {
+                file.read_or_ignore(format.lookup.ignored, || format.read(&file, &reading, emit)).map(drop)
+            };
+            Ok(blocking_stream(schema, read).boxed())
         }))
     }
 }

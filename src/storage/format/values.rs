@@ -47,7 +47,7 @@ impl ValueFormat {
     pub(crate) fn write(&self, array: &dyn Array, row: usize, data_type: &DataType) -> String {
         let mut out = String::with_capacity(256);
         match &self.0 {
-            Notation::Json(json) => json.write_value(&mut out, array, row, data_type),
+            Notation::Json(json) => json.write_value(&mut out, array, row, data_type, 0),
             Notation::Csv(csv) => csv.write_fields(&mut out, data_type.fields(), array.as_struct().columns(), row),
             Notation::Xml(xml) => xml.write_element(&mut out, &xml.row_tag, array, row, data_type, 0),
         }

@@ -10,8 +10,8 @@ use crate::error::{Result, bail};
 use crate::storage::Options;
 use crate::storage::format::csv::Csv;
 use crate::storage::format::csv::tokenizer::RecordReader;
+use crate::storage::format::text::Input;
 use crate::storage::format::text::spelling::Spelling;
-use crate::storage::format::text::{Input, OnMalformed};
 use crate::storage::options::invalid;
 use crate::types::{DataType, StructField, names_of, position_of, quoted_list};
 
@@ -43,7 +43,7 @@ impl Delimited {
             (options.get("sep").or(options.get("delimiter")).is_some(), options.take_count("skipRows")?);
         let mut csv = Csv::new(options, conf)?;
         csv.skip_lines = skipped.unwrap_or(0) as u64;
-        csv.common.on_malformed = OnMalformed::Strict;
+        csv.common.make_strict();
         Ok(Self {
             csv,
             has_separator,
@@ -106,7 +106,7 @@ impl Delimited {
 
 fn describe(spelling: &Spelling) -> Option<&'static str> {
     match spelling {
-        Spelling::Plain | Spelling::Grouped | Spelling::Pattern(_) => None,
+        Spelling::Plain | Spelling::Grouped | Spelling::Pattern(_) | Spelling::PatternOrPlain(_) => None,
         Spelling::DecimalPoint => Some("1,234.5"),
         Spelling::DecimalComma => Some("1.234,5"),
         Spelling::DayFirst => Some("day first"),

@@ -25,7 +25,7 @@ use datafusion::physical_plan::streaming::PartitionStream;
 use super::Options;
 use super::format::parquet::{self, Parquet};
 use super::format::text::compression::{Compression, decompressed};
-use super::format::text::{Common, OnMalformed, TextFormat};
+use super::format::text::{Common, TextFormat};
 use super::format::{Emit, Reading, infer, json::Json, source::blocking_stream};
 use crate::conf::{Conf, MAX_UPLOAD};
 use crate::error::{Error, Result, bail, classes, err, unsupported};
@@ -193,7 +193,8 @@ impl Inspection<'_> {
             Content::Json | Content::JsonLines => {
                 let multi_line = self.options.take_choice("multiLine")?;
                 let mut json = Json::new(&mut self.options, self.conf)?;
-                json.common.on_malformed = OnMalformed::Strict;
+                json.common.make_strict();
+                json.ignores_trailing_text = false;
                 self.settle_text(&mut json.common, has_encoding)?;
                 let mut input = json.common.open(rewound(self.file)?, "")?;
                 let first_line =

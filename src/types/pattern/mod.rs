@@ -1,5 +1,7 @@
 //! Java's date and time patterns, such as `dd/MM/yyyy HH:mm`.
 
+mod legacy_calendar;
+mod legacy_parse;
 mod parse;
 mod write;
 
@@ -28,6 +30,11 @@ pub(crate) struct Pattern {
     parts: Vec<Part>,
     /// `SimpleDateFormat`'s rules, which `spark.sql.legacy.timeParserPolicy=LEGACY` asks for.
     is_legacy: bool,
+    /// In files, Spark's legacy parser is `FastDateFormat`. It carries a 31 February over into March, and its `S` is a
+    /// decimal place rather than a count of milliseconds.
+    is_lenient: bool,
+    /// The zone of a text that names none. The legacy parser has rules of its own where that zone's clocks change.
+    zone: Zone,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -78,14 +85,21 @@ impl Pattern {
         while let Some(before) = outer.pop() {
             parts = [before, vec![Part::Optional(parts)]].concat();
         }
-        if quoted { Err(invalid(pattern)) } else { Ok(Self { parts, is_legacy }) }
+        if quoted { Err(invalid(pattern)) } else { Ok(Self { parts, is_legacy, is_lenient: false, zone: Zone::UTC }) }
+    }
+
+    pub(crate) fn in_zone(self, zone: Zone) -> Self {
+        Self { zone, ..self }
+    }
+
+    pub(crate) fn lenient(self, is_lenient: bool) -> Self {
+        Self { is_lenient, ..self }
     }
 
     /// Refuses the letters that can only be written.
     pub(crate) fn for_parsing(pattern: &str, is_legacy: bool) -> Result<Self> {
         let parsed = Self::new(pattern, is_legacy)?;
         match is_legacy {
-            true if has(&parsed.parts, "YwWuF") => Err(unsupported("parsing dates by their week")),
             false if has(&parsed.parts, "Qq") => Err(invalid(pattern)),
             false if has(&parsed.parts, "EF") => Err(only_legacy(pattern)),
             _ => Ok(parsed),

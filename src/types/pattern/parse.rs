@@ -54,8 +54,11 @@ impl Fields {
 impl Pattern {
     /// Wall-clock microseconds, and the zone if the text names one.
     pub(crate) fn parse(&self, text: &str) -> Option<(i64, Option<Zone>)> {
+        if self.is_legacy {
+            return self.parse_legacy(text);
+        }
         let mut fields = Fields::default();
-        self.parse_parts(&self.parts, text, &mut fields).filter(|rest| rest.is_empty() || self.is_legacy)?;
+        self.parse_parts(&self.parts, text, &mut fields).filter(|rest| rest.is_empty())?;
         Some((datetime::join(fields.days()?, fields.time()?)?, fields.zone))
     }
 
@@ -82,16 +85,7 @@ impl Pattern {
     }
 
     fn parse_name<'a>(&self, letter: char, count: usize, text: &'a str, to: &mut Fields) -> Option<&'a str> {
-        let among = |names: &[&str], length: usize| {
-            names.iter().zip(0..).find_map(|(name, at)| {
-                let (start, rest) = text.split_at_checked(name.len().min(length))?;
-                start.eq_ignore_ascii_case(&name[..start.len()]).then_some((at, rest))
-            })
-        };
-        let named = |names: &[&str]| match self.is_legacy {
-            true => among(names, usize::MAX).or_else(|| among(names, 3)),
-            false => among(names, if count == 4 { usize::MAX } else { 3 }),
-        };
+        let named = |names: &[&str]| name_among(names, if count == 4 { usize::MAX } else { 3 }, text);
         match letter {
             'M' | 'L' => named(&MONTHS).and_then(|(at, rest)| set(&mut to.month, at + 1).map(|()| rest)),
             'E' => named(&WEEKDAYS).map(|(_, rest)| rest),
@@ -115,7 +109,7 @@ impl Pattern {
                     'D' => 3,
                     _ => 2,
                 };
-                (self.is_legacy || count == fixed_width).then_some(count)
+                (count == fixed_width).then_some(count)
             }
             _ => None,
         };
@@ -132,26 +126,22 @@ impl Pattern {
         to: &mut Fields,
     ) -> Option<&'a str> {
         const LONGEST: usize = 9;
-        let text = if self.is_legacy { text.trim_start_matches([' ', '\t']) } else { text };
         let unsigned = text.strip_prefix(['-', '+']).filter(|_| letter == 'y' && count != 2).unwrap_or(text);
         let (least, most) = match (letter, count) {
-            _ if self.is_legacy => (1, if reserved > 0 { count } else { LONGEST }),
             ('S', _) => (1, count),
-
             ('y', 1 | 3..) | (_, 1) => (count, LONGEST),
             ('D', _) => (count, 3),
             _ => (count, count),
         };
         let available = unsigned.bytes().take_while(u8::is_ascii_digit).count();
-        let spared = if self.is_legacy { available } else { available.saturating_sub(reserved).max(least) };
+        let spared = available.saturating_sub(reserved).max(least);
         let (digits, rest) = unsigned.split_at(spared.min(most).min(available));
         let number: i64 = digits.parse().ok().filter(|_| digits.len() >= least)?;
         match (letter, number) {
             ('y', _) if text.starts_with('+') && (count < 4 || digits.len() == count) => None,
-            ('y', _) if count >= 4 && digits.len() > count && unsigned.len() == text.len() && !self.is_legacy => None,
+            ('y', _) if count >= 4 && digits.len() > count && unsigned.len() == text.len() => None,
             ('y', _) if text.starts_with('-') => set(&mut to.year, -number),
-            ('y', _) if self.is_legacy && count <= 2 && digits.len() == 2 => set(&mut to.year, near_year(number)),
-            ('y', _) => set(&mut to.year, number + if count == 2 && !self.is_legacy { 2000 } else { 0 }),
+            ('y', _) => set(&mut to.year, number + if count == 2 { 2000 } else { 0 }),
             ('M' | 'L', _) => set(&mut to.month, number),
             ('d', _) => set(&mut to.day, number),
             ('D', _) => set(&mut to.day_of_year, number),
@@ -159,8 +149,7 @@ impl Pattern {
             ('h', 1..=12) | ('K', ..12) => set(&mut to.hour_of_half_day, number % 12),
             ('m', ..60) => set(&mut to.minute, number),
             ('s', ..60) => set(&mut to.second, number),
-            ('S', ..1000) if self.is_legacy => set(&mut to.micros, number * 1000),
-            ('S', _) if !self.is_legacy => set(&mut to.micros, datetime::fraction_micros(digits)),
+            ('S', _) => set(&mut to.micros, datetime::fraction_micros(digits)),
             _ => None,
         }
         .map(|()| rest)
@@ -171,10 +160,12 @@ fn is_number(letter: char, count: usize) -> bool {
     "ydDHkKhmsS".contains(letter) || ("ML".contains(letter) && count <= 2)
 }
 
-/// The year with these two last digits that lies at most 80 years back, and less than 20 ahead.
-fn near_year(digits: i64) -> i64 {
-    let first = i64::from(datetime::civil(datetime::split(datetime::now_micros()).0).0) - 80;
-    first + (digits - first).rem_euclid(100)
+/// Which of `names` the text starts with, when they are cut to `length`, and what follows it.
+pub(super) fn name_among<'a>(names: &[&str], length: usize, text: &'a str) -> Option<(i64, &'a str)> {
+    names.iter().zip(0..).find_map(|(name, at)| {
+        let (start, rest) = text.split_at_checked(name.len().min(length))?;
+        start.eq_ignore_ascii_case(&name[..start.len()]).then_some((at, rest))
+    })
 }
 
 fn parse_offset(letter: char, count: usize, text: &str) -> Option<(Zone, &str)> {

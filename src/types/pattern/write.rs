@@ -2,8 +2,10 @@
 
 use chrono::{Datelike, NaiveDate};
 
+use super::legacy_calendar::LegacyDay;
 use super::{MONTHS, Part, Pattern, WEEKDAYS, has};
 use crate::types::Zone;
+use crate::types::calendar::YEAR_1900;
 use crate::types::datetime::{self, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND, write_padded};
 
 struct Moment {
@@ -15,21 +17,13 @@ struct Moment {
     time: i64,
 }
 
-impl Moment {
-    /// The year and number of the week as Americans count them: from Sunday, and from the week of January 1.
-    fn week(&self) -> (i32, u32) {
-        let (year, saturday) = datetime::civil(self.days.saturating_add(6 - self.weekday_from_sunday() as i32));
-        (year, saturday.ordinal0() / 7 + 1)
-    }
-
-    fn weekday_from_sunday(&self) -> u32 {
-        self.date.weekday().num_days_from_sunday()
-    }
-}
-
 impl Pattern {
     pub(crate) fn write(&self, out: &mut String, instant: i64, zone: Zone) {
-        let (days, time) = datetime::split(zone.to_local(instant));
+        let (mut days, time) = datetime::split(zone.to_local(instant));
+        if self.is_legacy {
+            // The old calendar lacks ten days of October 1582.
+            days = LegacyDay::of(days).days();
+        }
         let (year, date) = datetime::civil(days);
         self.write_parts(&self.parts, out, &Moment { instant, zone, days, year, date, time });
     }
@@ -48,7 +42,13 @@ impl Pattern {
         let Moment { instant, zone, year, date, time, .. } = *moment;
         let name = |name: &'static str| if count >= 4 { name } else { &name[..3] };
         let quarter = date.month0() as usize / 3;
+        let legacy_field = |letter| LegacyDay::of(moment.days).field(letter).unwrap_or_default();
+        // Java's old zones have no local mean time.
+        let offset =
+            || if self.is_legacy && instant < YEAR_1900 { zone.standard_offset() } else { zone.offset_at(instant) };
         match letter {
+            'E' if self.is_legacy => out.push_str(name(WEEKDAYS[(legacy_field('u') + 6) as usize % 7])),
+            'D' | 'F' | 'w' | 'W' | 'u' if self.is_legacy => write_padded(out, legacy_field(letter), count),
             'M' | 'L' if count > 2 => out.push_str(name(MONTHS[date.month0() as usize])),
             'E' => out.push_str(name(WEEKDAYS[date.weekday().num_days_from_monday() as usize])),
             'a' => out.push_str(if time < 12 * MICROS_PER_HOUR { "AM" } else { "PM" }),
@@ -58,17 +58,22 @@ impl Pattern {
             'G' => out.push_str(if year > 0 { "AD" } else { "BC" }),
             'Q' | 'q' if count == 3 => out.push_str(["Q1", "Q2", "Q3", "Q4"][quarter]),
             'Q' | 'q' if count == 4 => out.extend([["1st", "2nd", "3rd", "4th"][quarter], " quarter"]),
-            'S' if !self.is_legacy => {
-                write_padded(out, time % MICROS_PER_SECOND * 1000 / 10i64.pow(9 - count as u32), count)
+            'S' if !self.is_legacy || self.is_lenient => {
+                let places = count.min(9);
+                write_padded(out, time % MICROS_PER_SECOND * 1000 / 10i64.pow(9 - places as u32), places)
             }
             'V' | 'z' if zone == Zone::UTC => out.push_str("UTC"),
             'V' => out.push_str(&zone.to_string()),
             'z' => out.push_str(&zone.abbreviation(instant)),
-            'Z' if self.is_legacy => out.push_str(&offset_text('Z', 1, zone.offset_at(instant))),
-            'X' | 'x' | 'Z' | 'O' => out.push_str(&offset_text(letter, count, zone.offset_at(instant))),
-            'y' if year < 1 && (self.is_legacy || has(&self.parts, "G")) => write_year(out, 1 - year, count),
+            'Z' if self.is_legacy => out.push_str(&offset_text('Z', 1, offset())),
+            'X' | 'x' | 'Z' | 'O' => out.push_str(&offset_text(letter, count, offset())),
+            'y' | 'Y' if self.is_legacy => {
+                let year = legacy_field(letter);
+                let of_era = if year < 1 { 1 - year } else { year };
+                write_padded(out, if count == 2 { of_era % 100 } else { of_era }, count)
+            }
+            'y' if year < 1 && has(&self.parts, "G") => write_year(out, 1 - year, count),
             'y' => write_year(out, year, count),
-            'Y' => write_year(out, moment.week().0, count),
             _ => write_padded(out, self.number(letter, moment), count),
         }
     }
@@ -80,11 +85,7 @@ impl Pattern {
             'd' => date.day().into(),
             'D' => date.ordinal().into(),
             'Q' | 'q' => (date.month0() / 3 + 1).into(),
-            'F' if self.is_legacy => (date.day0() / 7 + 1).into(),
             'F' => (date.day0() % 7 + 1).into(),
-            'w' => moment.week().1.into(),
-            'W' => ((date.day0() + 6 - moment.weekday_from_sunday()) / 7 + 1).into(),
-            'u' => date.weekday().number_from_monday().into(),
             'H' => hour,
             'k' => (hour + 23) % 24 + 1,
             'h' => (hour + 11) % 12 + 1,

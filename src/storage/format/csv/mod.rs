@@ -9,8 +9,8 @@ mod write;
 
 use super::text::Common;
 use super::text::spelling::Spelling;
-use crate::conf::Conf;
-use crate::error::{Result, bail};
+use crate::conf::{CSV_COLUMN_PRUNING, CSV_DATE_FALLBACK, CSV_QUOTES_NULLS, Conf};
+use crate::error::{Result, bail, unsupported};
 use crate::storage::Options;
 use crate::storage::options::invalid;
 
@@ -39,6 +39,43 @@ pub(in crate::storage) struct Csv {
     checks_header: bool,
     quotes_all: bool,
     quotes_quotes: bool,
+    quotes_nulls: bool,
+    /// Whether a record's fields are counted only if a query reads them all.
+    prunes_columns: bool,
+    on_stray_quote: OnStrayQuote,
+    /// That of new files, without its dot.
+    pub extension: String,
+}
+
+/// What a quote means that is inside quotes, is not escaped, and does not end its field.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum OnStrayQuote {
+    /// The field is taken as it stands, up to the next separator.
+    StopAtDelimiter,
+    /// The quote is text, and the field goes on to its closing quote.
+    StopAtClosingQuote,
+    RaiseError,
+}
+
+impl OnStrayQuote {
+    fn take(options: &mut Options) -> Result<Self> {
+        match options.remove("unescapedQuoteHandling").map(|value| value.to_uppercase()).as_deref() {
+            None | Some("STOP_AT_DELIMITER") => Ok(Self::StopAtDelimiter),
+            Some("STOP_AT_CLOSING_QUOTE") => Ok(Self::StopAtClosingQuote),
+            Some("RAISE_ERROR") => Ok(Self::RaiseError),
+            Some(other) => {
+                Err(unsupported(format_args!("the option `unescapedQuoteHandling` with the value '{other}'")))
+            }
+        }
+    }
+}
+
+fn take_extension(options: &mut Options) -> Result<String> {
+    let extension = options.remove("extension").unwrap_or("csv".into());
+    if extension.len() != 3 || !extension.bytes().all(|byte| byte.is_ascii_alphabetic()) {
+        return Err(invalid("extension", &extension, "three letters"));
+    }
+    Ok(extension)
 }
 
 fn take_byte(options: &mut Options, key: &str, default: Option<u8>) -> Result<Option<u8>> {
@@ -74,15 +111,14 @@ fn take_separator(options: &mut Options) -> Result<String> {
 
 impl Csv {
     pub(in crate::storage) fn new(options: &mut Options, conf: &Conf) -> Result<Self> {
-        options.require_default("unescapedQuoteHandling", "STOP_AT_DELIMITER")?;
-        options.require_default("columnPruning", "true")?;
         options.require_default("singleVariantColumn", "")?;
-        options.require_default("extension", "csv")?;
         let escape = take_byte(options, "escape", Some(b'\\'))?;
         options.require_default("charToEscapeQuoteEscaping", &String::from_iter(escape.map(char::from)))?;
         let specials = [("nanValue", "NaN"), ("positiveInf", "Inf"), ("negativeInf", "-Inf")];
+        let mut common = Common::take(options, conf)?;
+        common.dates.heed_fallback(&CSV_DATE_FALLBACK, conf);
+        let prunes_by_default = !common.multi_line && conf.is(&CSV_COLUMN_PRUNING, "true");
         Ok(Self {
-            common: Common::take(options, conf)?,
             header: options.take_flag("header")?,
             infer_types: options.take_flag("inferSchema")?,
             separator: take_separator(options)?,
@@ -97,10 +133,15 @@ impl Csv {
             null_value: options.remove("nullValue").unwrap_or_default(),
             empty_value: options.remove("emptyValue"),
             special_numbers: specials.map(|(key, default)| options.remove(key).unwrap_or(default.into())),
-            prefers_dates: options.take_choice("preferDate")?.unwrap_or(true),
+            prefers_dates: common.dates.take_preference(options)?,
             checks_header: options.take_choice("enforceSchema")? == Some(false),
             quotes_all: options.take_flag("quoteAll")?,
             quotes_quotes: options.take_choice("escapeQuotes")?.unwrap_or(true),
+            quotes_nulls: conf.is(&CSV_QUOTES_NULLS, "true"),
+            prunes_columns: options.take_choice("columnPruning")?.unwrap_or(prunes_by_default),
+            on_stray_quote: OnStrayQuote::take(options)?,
+            extension: take_extension(options)?,
+            common,
         })
     }
 }

@@ -84,14 +84,11 @@ impl Csv {
 
     fn widened(&self, known: &DataType, text: &str) -> DataType {
         let dates = &self.common.dates;
-        let fits = |data_type| dates.of(data_type).map(|pattern| pattern.parse(text).is_some());
-        let found = match infer::type_of(text, Guess::AsSpark) {
+        let found = match infer::type_of_field(text) {
             _ if self.special_numbers.iter().any(|special| special == text) => DataType::Double,
             number if number.is_numeric() => number,
-            plain if self.prefers_dates && fits(&DataType::Date).unwrap_or(plain == DataType::Date) => DataType::Date,
-            plain if fits(&DataType::Timestamp).unwrap_or(plain.is_datetime()) => DataType::Timestamp,
             DataType::Boolean => DataType::Boolean,
-            _ => DataType::String,
+            _ => dates.infer(text, self.prefers_dates).unwrap_or(DataType::String),
         };
         let has_patterns = dates.of(&DataType::Date).or(dates.of(&DataType::Timestamp)).is_some();
         // Dates can be read as timestamps only if both are in the usual form.
@@ -104,8 +101,8 @@ impl Csv {
             reading.columns.iter().filter(|column| !self.common.keeps_corrupt(column)).cloned().collect();
         let mut columns: Vec<Column> = reading.projection.iter().map(|at| self.column(reading, *at)).collect();
         // Spark parses only the fields that a query reads, and then cannot tell how many there are.
-        let counts_fields =
-            self.common.is_strict() || columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
+        let reads_all = columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
+        let counts_fields = self.common.is_strict() || !self.prunes_columns || reads_all;
         let keeps_texts = columns.iter().any(|column| column.at.is_none());
         let ignores_extra = !counts_fields || (self.common.on_malformed == OnMalformed::Permit && !keeps_texts);
         let (widths, wanted) = (stored.len()..=if ignores_extra { usize::MAX } else { stored.len() }, reading.clone());

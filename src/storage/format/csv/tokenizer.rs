@@ -4,7 +4,7 @@
 
 use std::io::BufRead;
 
-use super::Csv;
+use super::{Csv, OnStrayQuote};
 use crate::error::Result;
 use crate::storage::format::text::lines::Lines;
 use crate::storage::format::text::{Input, malformed};
@@ -139,8 +139,10 @@ impl<'a, R: BufRead> RecordReader<'a, R> {
                 self.content.extend(Some(mark).filter(|_| next.is_some() || self.csv.common.multi_line));
             } else if self.ends_field(self.skip_blanks(at)) {
                 return Ok(self.skip_blanks(at));
-            } else if strict {
+            } else if strict || self.csv.on_stray_quote == OnStrayQuote::RaiseError {
                 return Err(malformed(self.lines.number, "text follows a closing quote; double a quote inside quotes"));
+            } else if self.csv.on_stray_quote == OnStrayQuote::StopAtClosingQuote {
+                self.content.push(quote);
             } else {
                 self.content.insert(first, quote);
                 self.content.push(quote);

@@ -3,8 +3,15 @@
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 
 use super::Csv;
+use super::tokenizer::RecordReader;
+use crate::error::{Result, excerpt};
+use crate::storage::format::text::read_back::would_misread;
 use crate::types::text::{Style, TextFormat, write_list};
 use crate::types::{DataType, StructField, Value, span};
+
+fn is_blank(line: &str) -> bool {
+    line.bytes().all(|byte| byte <= b' ')
+}
 
 impl Csv {
     pub(in crate::storage::format) fn header_lines(&self, columns: &[StructField]) -> Vec<String> {
@@ -19,13 +26,30 @@ impl Csv {
         columns: &[StructField],
         batch: &RecordBatch,
         row: usize,
-    ) {
+    ) -> Result<()> {
         let start = out.len();
         self.write_fields(out, columns, batch.columns(), row);
-        // An empty line is no row, so a lone NULL would be lost.
-        if out.len() == start {
-            out.extend(self.quote.iter().chain(&self.quote).map(|quote| char::from(*quote)));
+        // A blank line is no row, so a row of NULLs or spaces gets quotes around its first field.
+        if let Some(quote) = self.quote.filter(|_| is_blank(&out[start..])) {
+            let first_end = out[start..].find(&self.separator).map_or(out.len(), |length| start + length);
+            out.insert(first_end, quote.into());
+            out.insert(start, quote.into());
         }
+        if self.common.is_of_table && (self.quote.is_none() || !self.quotes_quotes) {
+            self.check_unquoted(&out[start..], columns.len())?;
+        }
+        Ok(())
+    }
+
+    /// Where quotes do not protect all that needs them, a line may be no record, or one of another width.
+    fn check_unquoted(&self, line: &str, width: usize) -> Result<()> {
+        let mut reader = RecordReader::new(self, Box::new(std::io::empty()));
+        let is_comment = self.comment.is_some() && line.bytes().next() == self.comment;
+        if is_blank(line) || is_comment || reader.load(line).is_err() || reader.width() != width {
+            let what = format_args!("the row {:?}", excerpt(line));
+            return Err(would_misread(what, "Give the table a `quote`, and escapeQuotes=true"));
+        }
+        Ok(())
     }
 
     pub(in crate::storage::format) fn write_fields(
@@ -92,17 +116,18 @@ impl Csv {
         if at > 0 {
             out.push_str(&self.separator);
         }
-        let is_blank = |next: char| next <= ' ';
+        let is_space = |next: char| next <= ' ';
         let mut field = text.unwrap_or(&self.null_value);
-        field = if self.trim_start == Some(false) { field } else { field.trim_start_matches(is_blank) };
-        field = if self.trim_end == Some(false) { field } else { field.trim_end_matches(is_blank) };
-        let is_empty_text = field.is_empty() && text.is_some();
+        field = if self.trim_start == Some(false) { field } else { field.trim_start_matches(is_space) };
+        field = if self.trim_end == Some(false) { field } else { field.trim_end_matches(is_space) };
+        let is_empty_text = field.is_empty() && (text.is_some() || self.quotes_nulls);
         field = self.empty_value.as_deref().filter(|_| is_empty_text).unwrap_or(field);
         let Some(quote) = self.quote.map(char::from) else { return out.push_str(field) };
         let needs_quotes = self.quotes_all
             || (is_empty_text && self.empty_value.is_none())
             || (at == 0 && field.as_bytes().first() == Some(&self.comment.unwrap_or(b'#')))
             || field.contains(|next| next == '\n' || next == '\r' || (next == quote && self.quotes_quotes))
+            || self.common.line_separator.as_ref().is_some_and(|separator| field.contains(separator))
             || field.contains(&self.separator);
         if !needs_quotes {
             return out.push_str(field);

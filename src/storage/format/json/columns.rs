@@ -26,6 +26,7 @@ pub(super) struct Builder<'a> {
     common: &'a Common,
     ignores_case: bool,
     respells: bool,
+    takes_empty_for_null: bool,
     pub records: Records,
 }
 
@@ -34,7 +35,7 @@ pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<
     let mut objects = Vec::new();
     for record in batch {
         let row = builder.records.push(record.line);
-        if let Err((_, problem)) = &record.content {
+        if let Err(problem) = &record.content {
             builder.records.reject(row, || problem.clone());
         }
         objects.push((row, record.content.as_deref().ok().and_then(|object| members(object.get()))));
@@ -48,14 +49,27 @@ pub(super) fn build(batch: &[Record], reading: &Reading, json: &Json) -> Result<
         let lacking: BooleanArray = objects.iter().map(lacks).collect();
         *array = arrow::compute::kernels::zip::zip(&lacking, &reading.missing(*at, batch.len())?, array)?;
     }
+    if !common.fails() {
+        reject_whole_lines(batch, &mut builder.records);
+    }
     if let Some(at) = columns.iter().position(|column| common.keeps_corrupt(column)) {
-        let texts = batch
-            .iter()
-            .map(|record| record.content.as_ref().map_or_else(|(text, _)| text.as_str(), |object| object.get()));
-        let texts = texts.enumerate().map(|(row, text)| builder.records.is_malformed(row).then_some(text));
+        let texts =
+            batch.iter().enumerate().map(|(row, record)| builder.records.is_malformed(row).then(|| record.text()));
         arrays[at] = Arc::new(texts.collect::<StringViewArray>());
     }
     builder.records.finish(common, columns, arrays)
+}
+
+/// To Spark a line is malformed as a whole, so one element of its array that does not fit marks the others too.
+fn reject_whole_lines(batch: &[Record], records: &mut Records) {
+    let mut start = 0;
+    for line in batch.chunk_by(Record::shares_line_with) {
+        let rows = start..start + line.len();
+        start = rows.end;
+        if rows.clone().any(|row| records.is_malformed(row)) {
+            rows.for_each(|row| records.reject(row, || "another record of its line does not fit".into()));
+        }
+    }
 }
 
 fn nulls_of<T>(containers: &[(usize, Option<T>)]) -> Option<NullBuffer> {
@@ -96,6 +110,7 @@ impl<'a> Builder<'a> {
             common,
             ignores_case: common.is_strict() || json.is_serde,
             respells: *respells,
+            takes_empty_for_null: json.takes_empty_for_null,
             records: Records::default(),
         }
     }
@@ -134,9 +149,14 @@ impl<'a> Builder<'a> {
         name: &str,
         parse: impl Fn(&'v str) -> Option<T>,
     ) -> Vec<(usize, Option<T>)> {
+        let is_lenient = data_type.is_nested()
+            || data_type.is_integral()
+            || matches!(data_type, DataType::Boolean | DataType::Decimal(..));
+        let empty_is_null = self.takes_empty_for_null && is_lenient;
         let parse_cell = |(row, value): &Cell<'v>| {
             // Only a variant tells `null` from NULL.
             let value = value.filter(|value| value.get() != "null" || *data_type == DataType::Variant);
+            let value = value.filter(|value| !(empty_is_null && value.get() == "\"\""));
             let parsed = value.and_then(|value| parse(value.get()));
             if let (Some(value), None) = (value, &parsed) {
                 self.records.reject_value(*row, name, value.get(), data_type);
@@ -185,17 +205,13 @@ impl<'a> Builder<'a> {
             _ => {
                 let (strict, spelling) = (self.common.is_strict(), self.common.dates.spelling(data_type));
                 let is_spelt = data_type.is_datetime() || (!strict && data_type.is_numeric());
-                let counts_days = *data_type == DataType::Date && !strict && self.common.dates.of(data_type).is_none();
+                let counts_days = *data_type == DataType::Date && self.common.dates.falls_back(data_type);
                 let texts = self.parsed(cells, data_type, name, |value| {
                     let text = text_for(value, data_type, strict)?;
                     let is_string = value.starts_with('"');
-                    if counts_days && let Some(date) = counted_date(&text) {
-                        Some(date.into())
-                    } else if is_spelt && is_string {
-                        Some(spelling.canonical(&text)?.into_owned().into())
-                    } else {
-                        Some(text)
-                    }
+                    let text =
+                        if is_spelt && is_string { spelling.canonical(&text)?.into_owned().into() } else { text };
+                    Some(counts_days.then(|| counted_date(&text)).flatten().map_or(text, Cow::Owned))
                 });
                 self.records
                     .typed(texts.into_iter().map(|(_, text)| text).collect(), name, data_type, zone, |at| cells[at].0)

@@ -8,18 +8,18 @@ use crate::storage::format::infer::{self, Guess};
 use crate::storage::format::text::{Input, OnMalformed, malformed};
 use crate::types::decimal::Digits;
 use crate::types::json_text::{elements, members};
-use crate::types::{DataType, StructField, datetime};
+use crate::types::{DataType, StructField};
 
 const MAX_DEPTH: usize = 64;
 
 impl Json {
     pub(in crate::storage::format) fn infer(&self, input: Input, columns: &mut Vec<StructField>) -> Result<()> {
-        self.records(input, &mut |Record { line, content }| {
+        self.records(input, &mut |Record { line, content, .. }| {
             let found = match content {
                 Ok(object) => self
                     .fields_of(&object, 0)
                     .ok_or_else(|| malformed(line, format_args!("it nests more than {MAX_DEPTH} levels deep")))?,
-                Err((_, problem)) if self.common.fails() => return Err(malformed(line, problem)),
+                Err(problem) if self.common.fails() => return Err(malformed(line, problem)),
                 Err(_) if self.common.on_malformed == OnMalformed::Drop => Vec::new(),
                 Err(_) => vec![StructField::new(&self.common.corrupt_column, DataType::String, true)],
             };
@@ -52,7 +52,9 @@ impl Json {
                     items.try_fold(DataType::Null, |known, next| Some(merge(known, self.type_of(next, depth + 1)?)));
                 DataType::array(merged?, true)
             }
-            [b'"', ..] if self.infers_timestamps && self.is_timestamp(text.trim_matches('"')) => DataType::Timestamp,
+            [b'"', ..] if self.infers_timestamps && !relax::is_special_number(text) => {
+                self.common.dates.infer(text.trim_matches('"'), false).unwrap_or(DataType::String)
+            }
             _ if self.atoms_as_text => DataType::String,
             _ if relax::is_special_number(text) => DataType::Double,
             [b'"', ..] => DataType::String,
@@ -62,11 +64,6 @@ impl Json {
             }
             _ => infer::merge(&DataType::Long, &infer::type_of(text, Guess::AsSpark)),
         })
-    }
-
-    fn is_timestamp(&self, text: &str) -> bool {
-        let pattern = self.common.dates.of(&DataType::Timestamp);
-        pattern.map_or_else(|| datetime::parse_local_timestamp(text), |pattern| pattern.parse(text)).is_some()
     }
 }
 

@@ -16,26 +16,62 @@ impl Json {
         batch: &RecordBatch,
         row: usize,
     ) {
-        self.write_object(out, columns, batch.columns(), row);
+        self.write_object(out, columns, batch.columns(), row, 0);
     }
 
-    fn write_object(&self, out: &mut String, fields: &[StructField], arrays: &[ArrayRef], row: usize) {
+    /// `depth` counts the objects around it, which is what `pretty` indents by.
+    fn write_object(&self, out: &mut String, fields: &[StructField], arrays: &[ArrayRef], row: usize, depth: usize) {
         // A column that is left out would be read as its default.
         let is_written = |(field, array): &(&StructField, &ArrayRef)| {
             (array.is_valid(row) && field.data_type != DataType::Null) || !self.omits_nulls || field.backfill.is_some()
         };
         let members = fields.iter().zip(arrays).filter(is_written);
         let write_member = |out: &mut String, (field, array): (&StructField, &ArrayRef)| {
-            write_json_string(out, &field.name);
-            out.push(':');
-            self.write_value(out, array, row, &field.data_type);
+            self.write_name(out, &field.name);
+            self.write_value(out, array, row, &field.data_type, depth + 1);
         };
         if !self.sorts_keys {
-            return write_list(out, ["{", ",", "}"], members, write_member);
+            return self.write_members(out, members, depth, write_member);
         }
         let mut members: Vec<_> = members.collect();
         members.sort_by_key(|(field, _)| &field.name);
-        write_list(out, ["{", ",", "}"], members.into_iter(), write_member);
+        self.write_members(out, members.into_iter(), depth, write_member);
+    }
+
+    fn write_members<T>(
+        &self,
+        out: &mut String,
+        members: impl Iterator<Item = T>,
+        depth: usize,
+        write: impl Fn(&mut String, T),
+    ) {
+        if !self.is_pretty {
+            return write_list(out, ["{", ",", "}"], members, write);
+        }
+        let mut members = members.peekable();
+        if members.peek().is_none() {
+            return out.push_str("{ }");
+        }
+        let line = format!("\n{}", "  ".repeat(depth));
+        write_list(out, [&format!("{{{line}  "), &format!(",{line}  "), &format!("{line}}}")], members, write);
+    }
+
+    fn write_name(&self, out: &mut String, name: &str) {
+        self.write_string(out, name);
+        out.push_str(if self.is_pretty { " : " } else { ":" });
+    }
+
+    fn write_string(&self, out: &mut String, text: &str) {
+        let start = out.len();
+        write_json_string(out, text);
+        if self.writes_ascii && !text.is_ascii() {
+            for unit in out.split_off(start).encode_utf16() {
+                match u8::try_from(unit).ok().filter(u8::is_ascii) {
+                    Some(byte) => out.push(byte.into()),
+                    None => out.push_str(&format!("\\u{unit:04X}")),
+                }
+            }
+        }
     }
 
     pub(in crate::storage::format) fn write_value(
@@ -44,16 +80,22 @@ impl Json {
         array: &dyn Array,
         row: usize,
         data_type: &DataType,
+        depth: usize,
     ) {
         match data_type {
             DataType::Null => out.push_str("null"),
             _ if array.is_null(row) => out.push_str("null"),
-            DataType::String => write_json_string(out, array.as_string_view().value(row)),
-            DataType::Struct(fields) => self.write_object(out, fields, array.as_struct().columns(), row),
+            DataType::String => self.write_string(out, array.as_string_view().value(row)),
+            DataType::Struct(fields) => self.write_object(out, fields, array.as_struct().columns(), row, depth),
             DataType::Array(element, _) => {
                 let list = array.as_list::<i32>();
-                write_list(out, ["[", ",", "]"], span(list.value_offsets(), row), |out, at| {
-                    self.write_value(out, list.values(), at, element)
+                let marks = match (self.is_pretty, list.value_length(row)) {
+                    (false, _) => ["[", ",", "]"],
+                    (true, 0) => ["[", "", " ]"],
+                    (true, _) => ["[ ", ", ", " ]"],
+                };
+                write_list(out, marks, span(list.value_offsets(), row), |out, at| {
+                    self.write_value(out, list.values(), at, element, depth)
                 });
             }
             DataType::Map(key, value, _) => {
@@ -63,10 +105,9 @@ impl Json {
                 if self.sorts_keys {
                     members.sort();
                 }
-                write_list(out, ["{", ",", "}"], members.into_iter(), |out, (name, at)| {
-                    write_json_string(out, &name);
-                    out.push(':');
-                    self.write_value(out, map.values(), at, value);
+                self.write_members(out, members.into_iter(), depth, |out, (name, at)| {
+                    self.write_name(out, &name);
+                    self.write_value(out, map.values(), at, value, depth + 1);
                 });
             }
             DataType::Variant => TextFormat::cast(self.common.zone).write(out, array, row, data_type),

@@ -65,8 +65,12 @@ impl Compression {
                 return Err(unsupported("zip archives and spreadsheet workbooks; save the sheet as CSV"));
             }
             [0xfd, b'7', b'z', ..] | [0x89, b'L', b'Z', b'O', ..] => return Err(unsupported("xz and LZO; use gzip")),
-            [b'P', b'A', b'R', b'1', 0x15, ..] | [b'O', b'b', b'j', 1, ..] | [b'S', b'E', b'Q', 6, ..] => {
-                bail!(FAILED_READ_FILE, "it is not text, but a Parquet, Avro or sequence file")
+            [b'P', b'A', b'R', b'1', 0x15, ..] | [b'S', b'E', b'Q', 6, ..] => {
+                bail!(FAILED_READ_FILE, "it is not text, but a Parquet or sequence file")
+            }
+            // Hive's text starts in the same way if its first value is `Obj`.
+            [b'O', b'b', b'j', 1, ..] if memchr::memmem::find(start, b"avro.schema").is_some() => {
+                bail!(FAILED_READ_FILE, "it is not text, but an Avro file")
             }
             _ => {
                 // A file that is named as compressed but does not start so fails in its decoder.
@@ -74,6 +78,11 @@ impl Compression {
                 named.into_iter().find(|codec| name.ends_with(codec.extension())).unwrap_or(Self::None)
             }
         })
+    }
+
+    /// Whether a file that starts so is taken for text as it stands.
+    pub(super) fn is_plain(start: &[u8]) -> bool {
+        matches!(Self::of_file("", start), Ok(Self::None))
     }
 
     /// What is written is complete once the writer is dropped.
@@ -100,13 +109,29 @@ pub(in crate::storage) fn decompressed(bytes: impl Read + Send + 'static, name: 
         Compression::None => input,
         Compression::Gzip => buffered(flate2::bufread::MultiGzDecoder::new(input)),
         Compression::Bzip2 => buffered(bzip2::bufread::MultiBzDecoder::new(input)),
-        Compression::Deflate => buffered(flate2::bufread::ZlibDecoder::new(input)),
+        Compression::Deflate => buffered(JoinedZlib(flate2::bufread::ZlibDecoder::new(input))),
         Compression::Zstd => buffered(zstd::Decoder::with_buffer(input).map_err(unreadable)?),
         Compression::Snappy | Compression::Lz4 => {
             buffered(BlockReader { codec, input, piece: io::Cursor::default(), left_in_block: 0 })
         }
     };
     Ok((input, codec))
+}
+
+/// Reads one zlib stream after another, as Hadoop does for `.deflate` files that were joined.
+struct JoinedZlib(flate2::bufread::ZlibDecoder<Input>);
+
+impl Read for JoinedZlib {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.0.read(buffer)?;
+            if count > 0 || buffer.is_empty() || self.0.get_mut().fill_buf()?.is_empty() {
+                return Ok(count);
+            }
+            let rest = std::mem::replace(self.0.get_mut(), Box::new(io::empty()));
+            self.0.reset(rest);
+        }
+    }
 }
 
 /// Hadoop's framing: a block's plain length, then pieces that each start with their compressed length.

@@ -2,8 +2,10 @@
 
 pub(in crate::storage) mod charset;
 pub(in crate::storage) mod compression;
+mod dates;
 pub(in crate::storage) mod lines;
 pub(super) mod plain;
+pub(super) mod read_back;
 pub(super) mod records;
 pub(in crate::storage) mod spelling;
 pub(super) mod write;
@@ -21,8 +23,8 @@ use crate::storage::options::invalid;
 use crate::types::{DataType, StructField, Zone};
 use charset::Charset;
 use compression::Compression;
+use dates::DatePatterns;
 use plain::Plain;
-use spelling::DatePatterns;
 
 pub(super) const BATCH_BYTES: usize = 8 << 20;
 pub(super) const NOT_UTF8: &str = "the text is not UTF-8; give its `encoding`";
@@ -44,6 +46,15 @@ impl TextFormat {
             Self::Json(json) => &json.common,
             Self::Plain(plain) => &plain.common,
             Self::Hive(hive) => &hive.common,
+        }
+    }
+
+    pub(super) fn common_mut(&mut self) -> &mut Common {
+        match self {
+            Self::Csv(csv) => &mut csv.common,
+            Self::Json(json) => &mut json.common,
+            Self::Plain(plain) => &mut plain.common,
+            Self::Hive(hive) => &mut hive.common,
         }
     }
 
@@ -92,6 +103,8 @@ pub(in crate::storage) struct Common {
     pub line_separator: Option<String>,
     pub corrupt_column: String,
     pub dates: DatePatterns,
+    /// A table's files are read with these same options, so what they would misread is not written.
+    pub is_of_table: bool,
 }
 
 impl Common {
@@ -111,7 +124,6 @@ impl Common {
         }
         // Types are inferred from every row, which a sample could only get wrong.
         options.remove("samplingRatio");
-        options.require_default("enableDateTimeParsingFallback", "false")?;
         let encoding = options.remove("encoding").or(options.remove("charset"));
         let compression = options.remove("compression").or(options.remove("codec"));
         Ok(Self {
@@ -123,7 +135,14 @@ impl Common {
             line_separator,
             corrupt_column: options.remove("columnNameOfCorruptRecord").unwrap_or(conf.text(&CORRUPT_COLUMN).into()),
             dates: DatePatterns::take(options, conf)?,
+            is_of_table: false,
         })
+    }
+
+    /// Gives it the rules of an upload.
+    pub(in crate::storage) fn make_strict(&mut self) {
+        self.on_malformed = OnMalformed::Strict;
+        self.dates.make_strict();
     }
 
     pub(in crate::storage) fn is_strict(&self) -> bool {

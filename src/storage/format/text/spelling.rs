@@ -2,12 +2,9 @@
 
 use std::borrow::Cow;
 
-use crate::conf::{Conf, TIME_PARSER};
-use crate::error::Result;
-use crate::storage::Options;
+use crate::types::datetime;
 use crate::types::decimal::Digits;
 use crate::types::pattern::{MONTHS, Pattern};
-use crate::types::{DataType, Value, Zone, datetime};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::storage) enum Spelling {
@@ -22,6 +19,8 @@ pub(in crate::storage) enum Spelling {
     DayFirst,
     MonthFirst,
     Pattern(Pattern),
+    /// What does not match the pattern is left to the cast.
+    PatternOrPlain(Pattern),
 }
 
 impl Spelling {
@@ -41,14 +40,18 @@ impl Spelling {
                 let (parts, time) = date_parts(text)?;
                 date(parts, *self == Self::DayFirst, time).map(Cow::Owned)
             }
-            Self::Pattern(pattern) => {
-                let ((local, zone), mut canonical) = (pattern.parse(text)?, String::new());
-                datetime::write_timestamp(&mut canonical, local, ' ');
-                canonical.extend(zone.map(|zone| format!(" {zone}")));
-                Some(canonical.into())
-            }
+            Self::Pattern(pattern) => by_pattern(pattern, text),
+            Self::PatternOrPlain(pattern) => by_pattern(pattern, text).or(Some(text.into())),
         }
     }
+}
+
+fn by_pattern<'a>(pattern: &Pattern, text: &str) -> Option<Cow<'a, str>> {
+    let (local, zone) = pattern.parse(text)?;
+    let mut canonical = String::new();
+    datetime::write_timestamp(&mut canonical, local, ' ');
+    canonical.extend(zone.map(|zone| format!(" {zone}")));
+    Some(canonical.into())
 }
 
 /// Accountants also write a negative amount as `(1.50)` or `1.50-`. Without a fraction that might be anything.
@@ -135,65 +138,4 @@ pub(in crate::storage) fn has_short_year(text: &str) -> bool {
     c.len() == 2
         && (is_padded || text.contains('/') || month_named(a).or(month_named(b)).is_some())
         && [true, false].into_iter().any(|day_first| date(([a, b, &year], dotted), day_first, time).is_some())
-}
-
-/// The options `dateFormat`, `timestampFormat` and `timestampNTZFormat`.
-#[derive(Debug, Clone, Default)]
-pub(in crate::storage) struct DatePatterns {
-    date: Option<Pattern>,
-    timestamp: Option<Pattern>,
-    timestamp_ntz: Option<Pattern>,
-    /// Whether times without a pattern keep their microseconds. Spark writes only milliseconds.
-    pub exact: bool,
-}
-
-impl DatePatterns {
-    pub(super) fn take(options: &mut Options, conf: &Conf) -> Result<Self> {
-        let is_legacy = conf.is(&TIME_PARSER, "legacy");
-        let mut pattern = |key| options.remove(key).map(|pattern| Pattern::new(&pattern, is_legacy)).transpose();
-        let (date, timestamp) = (pattern("dateFormat")?, pattern("timestampFormat")?);
-        Ok(Self { date, timestamp, timestamp_ntz: pattern("timestampNTZFormat")?, exact: false })
-    }
-
-    pub(in crate::storage) fn of(&self, data_type: &DataType) -> Option<&Pattern> {
-        match data_type {
-            DataType::Date => self.date.as_ref(),
-            DataType::Timestamp => self.timestamp.as_ref(),
-            DataType::TimestampNtz => self.timestamp_ntz.as_ref(),
-            _ => None,
-        }
-    }
-
-    /// How Spark's readers expect a type to be spelt.
-    pub(in crate::storage) fn spelling(&self, data_type: &DataType) -> Spelling {
-        match self.of(data_type) {
-            Some(pattern) => Spelling::Pattern(pattern.clone()),
-            None if matches!(data_type, DataType::Decimal(..)) => Spelling::Grouped,
-            None => Spelling::Plain,
-        }
-    }
-
-    /// Writes a date or time as Spark's CSV and JSON have it. False for any other value.
-    pub(in crate::storage) fn write(&self, out: &mut String, value: &Value, data_type: &DataType, zone: Zone) -> bool {
-        let (instant, zone) = match *value {
-            Value::Date(days) => (datetime::join(days, 0).unwrap_or_default(), Zone::UTC),
-            Value::Timestamp(instant) => (instant, zone),
-            Value::TimestampNtz(local) => (local, Zone::UTC),
-            _ => return false,
-        };
-        match (self.of(data_type), value) {
-            (Some(pattern), _) => pattern.write(out, instant, zone),
-            (None, Value::Date(days)) => datetime::write_date(out, *days),
-            (None, _) => {
-                let (local, offset) = (zone.to_local(instant), zone.offset_at(instant));
-                let micros = local.rem_euclid(datetime::MICROS_PER_SECOND);
-                datetime::write_timestamp(out, local - micros, 'T');
-                out.push_str(&format!(".{micros:06}")[..if self.exact && micros % 1000 != 0 { 7 } else { 4 }]);
-                if *data_type == DataType::Timestamp {
-                    out.push_str(&if offset == 0 { "Z".into() } else { Zone::Fixed(offset).to_string() });
-                }
-            }
-        }
-        true
-    }
 }

@@ -6,9 +6,10 @@ use sxd_document::dom::{ChildOfElement, ChildOfRoot, Element};
 
 use super::Xml;
 use crate::error::{Result, unsupported};
-use crate::storage::format::infer::{self, Guess};
+use crate::storage::format::infer;
 use crate::storage::format::text::records::Records;
 use crate::types::arrow::{Offsets, list_of, map_of, struct_of};
+use crate::types::decimal::Digits;
 use crate::types::json_text::MAX_DEPTH;
 use crate::types::{DataType, StructField};
 
@@ -51,7 +52,10 @@ impl Xml {
             text: if self.trims { text.trim() } else { text }.into(),
             children: Vec::new(),
         };
-        let spelt = |prefix: Option<&str>, name: &str| prefix.map_or(name.into(), |prefix| format!("{prefix}:{name}"));
+        let spelt = |prefix: Option<&str>, name: &str| match prefix {
+            Some(prefix) if !self.ignores_namespaces => format!("{prefix}:{name}"),
+            _ => name.to_owned(),
+        };
         let text: String =
             element.children().into_iter().filter_map(ChildOfElement::text).map(|text| text.text()).collect();
         let mut node = leaf(spelt(element.preferred_prefix(), element.name().local_part()), &text);
@@ -71,17 +75,29 @@ impl Xml {
         self.document(text).map(|root| self.type_of(&[&root]))
     }
 
+    fn type_of_text(&self, text: &str) -> DataType {
+        let digits = Digits::parse(text);
+        let decimal =
+            digits.as_ref().filter(|digits| self.prefers_decimals && digits.scale() >= 0).and_then(Digits::exact);
+        match (infer::type_of_field(text), decimal) {
+            _ if text.is_empty() => DataType::Null,
+            _ if !self.infers_types => DataType::String,
+            (DataType::Integer | DataType::Long, _) => DataType::Long,
+            (DataType::Boolean, _) => DataType::Boolean,
+            (_, Some((_, precision, scale))) => DataType::Decimal(precision, scale),
+            // Unlike CSV, XML takes neither `NaN` nor `1d` for a number.
+            _ if digits.is_some() => DataType::Double,
+            _ => self.common.dates.infer(text, self.prefers_dates).unwrap_or(DataType::String),
+        }
+    }
+
     /// The type for all of these nodes. A name that comes twice in one of them is an array.
     fn type_of(&self, nodes: &[&Node]) -> DataType {
         let mut names: Vec<&str> =
             nodes.iter().flat_map(|node| &node.children).map(|child| child.name.as_str()).collect();
         if names.is_empty() {
-            let guess = |node: &&Node| match infer::type_of(&node.text, Guess::AsSpark) {
-                _ if node.text.is_empty() => DataType::Null,
-                DataType::Integer => DataType::Long,
-                other => other,
-            };
-            return nodes.iter().map(guess).fold(DataType::Null, |known, next| infer::merge(&known, &next));
+            let types = nodes.iter().map(|node| self.type_of_text(&node.text));
+            return types.fold(DataType::Null, |known, next| infer::merge(&known, &next));
         }
         names.extend(
             nodes

@@ -19,7 +19,9 @@ impl Xml {
         let is_null = |array: &dyn Array, row, data_type: &DataType| array.is_null(row) || *data_type == DataType::Null;
         let members: Vec<(String, &ArrayRef, usize, &DataType)> = match data_type {
             _ if is_null(array, row, data_type) => Vec::new(),
-            DataType::Array(element, _) => vec![("item".into(), array.as_list::<i32>().values(), row, element)],
+            DataType::Array(element, _) => {
+                vec![(self.item_name.clone(), array.as_list::<i32>().values(), row, element)]
+            }
             DataType::Struct(fields) => fields
                 .iter()
                 .zip(array.as_struct().columns())
