@@ -2,7 +2,7 @@
 
 use super::Executor;
 use super::definition::split_columns;
-use crate::analyzer::Matching;
+use crate::analyzer::{Matching, SessionState};
 use crate::catalog::NewTable;
 use crate::conf::{MARK_SUCCESS, OVERWRITE_MODE};
 use crate::error::{Result, bail, classes};
@@ -44,8 +44,11 @@ impl Executor<'_> {
                 NewTable { provider, storage, location, data_columns, partition_columns, ..NewTable::default() }
                     .define()?;
             layout.stored.id.clear();
-            self.format_of(&layout, None)?.check_columns(layout.data_columns())?;
-            Ok((query.stored_in(&layout, Matching::ByNameInFull, &[], &self.state)?, layout))
+            let format = self.format_of(&layout, None)?;
+            format.check_columns(layout.data_columns())?;
+            let state =
+                SessionState { conf: format.partition_conf(&self.state.conf)?, ..SessionState::clone(&self.state) };
+            Ok((query.stored_in(&layout, Matching::ByNameInFull, &[], &state)?, layout))
         });
         let started = started.await?;
         let format = self.format_of(&started.extra, None)?;

@@ -77,6 +77,9 @@ pub(crate) const PYTHON: Setting = at_start("spark.pyspark.python", None, Values
 pub(crate) const PYTHON_TIMEOUT: Setting = session("skep.python.timeout", "10m", Values::Timeout);
 pub(crate) const PYTHON_BATCH_ROWS: Setting =
     session("spark.sql.execution.arrow.maxRecordsPerBatch", "10000", Values::Any);
+pub(crate) const PYTHON_SAFE_CASTS: Setting =
+    session("spark.sql.execution.pandas.convertToArrowArraySafely", "true", Values::Boolean);
+pub(crate) const PYTHON_BYTES: Setting = session("spark.sql.execution.pyspark.binaryAsBytes", "true", Values::Boolean);
 pub(crate) const LEAF_PARALLELISM: Setting =
     Setting { default: None, ..session("spark.sql.leafNodeDefaultParallelism", "", Values::Capacity) };
 pub(crate) const PIVOT_VALUES: Setting = session("spark.sql.pivotMaxValues", "10000", Values::Count);
@@ -234,6 +237,8 @@ pub(crate) static SETTINGS: &[Setting] = &[
     PYTHON,
     PYTHON_TIMEOUT,
     PYTHON_BATCH_ROWS,
+    PYTHON_SAFE_CASTS,
+    PYTHON_BYTES,
     LEAF_PARALLELISM,
     PIVOT_VALUES,
     TRANSPOSE_VALUES,
@@ -302,10 +307,8 @@ static FOR_CLIENTS: &[Setting] = &[
     session("spark.sql.execution.arrow.pyspark.fallback.enabled", "true", Values::Boolean),
     session("spark.sql.execution.arrow.pyspark.selfDestruct.enabled", "false", Values::Boolean),
     session("spark.sql.execution.arrow.useLargeVarTypes", "false", Values::Boolean),
-    session("spark.sql.execution.pandas.convertToArrowArraySafely", "true", Values::Boolean),
     session("spark.sql.execution.pandas.inferPandasDictAsMap", "false", Values::Boolean),
     session("spark.sql.execution.pandas.structHandlingMode", "legacy", Values::OneOf(&["legacy", "row", "dict"])),
-    session("spark.sql.execution.pyspark.binaryAsBytes", "true", Values::Boolean),
     session("spark.sql.execution.pythonUDF.arrow.enabled", "true", Values::Boolean),
     session("spark.sql.execution.pythonUDTF.arrow.enabled", "true", Values::Boolean),
     session("spark.sql.pyspark.inferNestedDictAsStruct.enabled", "false", Values::Boolean),

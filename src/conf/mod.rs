@@ -96,7 +96,9 @@ impl Conf {
         let mut conf = Self::default();
         conf.set(TIME_ZONE.key, session.text(&TIME_ZONE))?;
         // Spark stores all that its session had set, whether or not it matters to a query.
-        let matters = |key: &str| !is_static(key) && !spark_settings::means_nothing_to_queries(key);
+        let is_for_writing = |key: &str| key.ends_with("InWrite") || key.ends_with(".compression.codec");
+        let matters =
+            |key: &str| !is_static(key) && !is_for_writing(key) && !spark_settings::means_nothing_to_queries(key);
         for (key, value) in captured.iter().filter(|(key, _)| matters(key)) {
             conf.set(key, value)?;
         }

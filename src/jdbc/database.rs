@@ -103,6 +103,7 @@ impl Database {
         let url = parse_url(&url)?;
         url.query_pairs().for_each(|(key, value)| given.set(key, value));
         given.require_default("driver", DRIVER)?;
+        given.require_default("refreshKrb5Config", "false")?;
         let user = given.remove("user").or_else(|| whoami::username().ok()).unwrap_or_default();
         let database = Some(decoded(url.path().trim_start_matches('/'))).filter(|name| !name.is_empty());
         // Even an empty password is set, so that the one in the server's environment goes to no other database.

@@ -14,7 +14,7 @@ use bytes::Bytes;
 use serde_json::json;
 
 use crate::access::Actor;
-use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_TIMEOUT, TIME_ZONE};
+use crate::conf::{Conf, PYTHON, PYTHON_BATCH_ROWS, PYTHON_BYTES, PYTHON_SAFE_CASTS, PYTHON_TIMEOUT, TIME_ZONE};
 use crate::error::{Result, bail, unsupported};
 use crate::plan::{rows, text};
 use crate::types::arrow::{batch_of, conform_batch, to_schema};
@@ -98,6 +98,8 @@ impl PythonCall {
             "version": code.version,
             "keywords": keywords,
             "batch_rows": batch_rows.unwrap_or(i32::MAX),
+            "casts_safely": conf.is(&PYTHON_SAFE_CASTS, "true"),
+            "binary_as_bytes": conf.is(&PYTHON_BYTES, "true"),
             "zone": conf.text(&TIME_ZONE),
         });
         let given = Some(conf.text(&PYTHON).to_owned()).filter(|path| !path.is_empty());

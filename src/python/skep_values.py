@@ -25,6 +25,13 @@ class Lazy:
 pa, pc, pd, spark = Lazy("pyarrow"), Lazy("pyarrow.compute"), Lazy("pandas"), Lazy("pyspark.sql.types")
 
 
+class Rules:
+    """The session's settings for the call that is running. A worker runs one at a time."""
+
+    casts_safely = True
+    binary_as_bytes = True
+
+
 def decode(content: bytes) -> Any:
     return pa.ipc.open_stream(content)
 
@@ -79,6 +86,8 @@ def reader(kind: Any, make_row: bool = True) -> Convert:
     if pa.types.is_list(kind):
         element = reader(kind.value_type, make_row)
         return or_none(lambda items: [element(item) for item in items])
+    if pa.types.is_binary(kind) and not Rules.binary_as_bytes:
+        return or_none(bytearray)
     return or_none(lambda value: value.astimezone().replace(tzinfo=None)) if is_instant(kind) else lambda value: value
 
 
@@ -149,9 +158,9 @@ def arrow_writer(kind: Any) -> Convert:
 
 def array_of(cells: Any, kind: Any, from_pandas: bool) -> Any:
     try:
-        return pa.array(cells, kind, from_pandas=from_pandas)
+        return pa.array(cells, kind, from_pandas=from_pandas, safe=Rules.casts_safely)
     except (pa.ArrowInvalid, pa.ArrowTypeError):
-        return pa.array(cells, from_pandas=from_pandas).cast(kind)
+        return pa.array(cells, from_pandas=from_pandas).cast(kind, safe=Rules.casts_safely)
 
 
 def from_python(results: list[Any], kind: Any, is_plain: bool) -> Any:

@@ -87,6 +87,8 @@ class Call:
         self.kind, self.keywords, self.zone = settings["kind"], settings["keywords"], settings["zone"]
         self.version, self.pickled, self.types = settings["version"], pickled, types
         self.takes_arrow, self.batch_rows = self.kind in TAKE_ARROW, settings["batch_rows"]
+        self.casts_safely = settings["casts_safely"]
+        self.binary_as_bytes = settings["binary_as_bytes"]
         self.iteration: tuple[Feed, Iterator[Any]] | None = None
         self.session: Any = None
 
@@ -101,6 +103,8 @@ class Call:
         return values.decode(self.types).schema
 
     def run(self, batches: Batches) -> Batches:
+        values.Rules.casts_safely = self.casts_safely
+        values.Rules.binary_as_bytes = self.binary_as_bytes
         if self.kind == STREAM:
             for batch in batches:
                 self.for_batch(**batch.to_pylist()[0])

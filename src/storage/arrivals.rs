@@ -30,7 +30,7 @@ impl Pace {
     pub(crate) fn take(options: &mut Options) -> Result<Self> {
         options.require_default("cleanSource", "off")?;
         options.require_default("fileNameOnly", "false")?;
-        if options.get("maxFileAge").is_some() {
+        if options.get("maxFileAge").is_some_and(|age| age != "7d") {
             return Err(unsupported("the option `maxFileAge`: a stream reads every file, however old"));
         }
         let wrong = |key: &str, text: &str| super::options::invalid(key, text, "an amount above 0");

@@ -119,7 +119,9 @@ impl FileTable {
         let order = names_of(&columns).filter(|_| overlaps).map(str::to_owned).collect();
         columns.retain(|column| position_of(&partition_columns, &column.name).is_none());
         require_distinct(names_of(&columns).chain(names_of(&partition_columns)))?;
-        let (warehouse, conf, reading) = (warehouse.clone(), conf.clone(), Reading::of_all(columns));
+        let warehouse = warehouse.clone();
+        let conf = format.partition_conf(conf)?;
+        let reading = Reading::of_all(columns);
         Ok(Self { warehouse, format, conf, reading, partition_columns, files: FileSet::Listed(files), order })
     }
 

@@ -11,6 +11,7 @@ use crate::conf::{
     Conf, IGNORE_CORRUPT_FILES, IGNORE_INVALID_PARTITIONS, IGNORE_MISSING_FILES, PARTITION_TYPES, RECURSIVE_INPUT,
 };
 use crate::error::{Result, err};
+use crate::types::Zone;
 use crate::types::datetime::parse_timestamp;
 
 #[derive(Debug, Clone, Default)]
@@ -24,6 +25,8 @@ pub(super) struct Lookup {
     /// Where partition folders start, if that is above the path.
     pub base: Option<Location>,
     pub partitions_as_text: bool,
+    /// The zone of the timestamps in the names of a path's partitions, if an option gives one.
+    pub zone: Option<Zone>,
     names: Option<Regex>,
     /// In microseconds.
     modified_after: Option<i64>,
@@ -67,6 +70,7 @@ impl Lookup {
             recursive: options.take_flag("recursiveFileLookup")?,
             base: options.remove("basePath").as_deref().map(Location::parse).transpose()?,
             names: options.remove("pathGlobFilter").as_deref().map(glob).transpose()?,
+            zone: options.get("timeZone").map(|_| zone),
             partitions_as_text: conf.is(&PARTITION_TYPES, "false"),
             ignores_invalid_partitions: options.take_flag_or(
                 "ignoreInvalidPartitionPaths",

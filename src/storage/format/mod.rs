@@ -26,7 +26,7 @@ pub(super) use reading::{Emit, Reading};
 
 use super::lookup::{IgnoredFiles, Lookup};
 use super::{Location, Options, Warehouse};
-use crate::conf::{COMPRESS_OUTPUT, Conf, MAX_RECORDS_PER_FILE, OUTPUT_CODEC};
+use crate::conf::{COMPRESS_OUTPUT, Conf, MAX_RECORDS_PER_FILE, OUTPUT_CODEC, TIME_ZONE};
 use crate::error::{Error, Result, bail, err, unsupported};
 use crate::threads::run_blocking;
 use crate::types::{DataType, StructField, names_of, require_distinct};
@@ -128,6 +128,15 @@ impl Format {
             Arc::make_mut(&mut self.recipe).is_of_table = true;
         }
         self
+    }
+
+    /// The settings under which a path's partition folders are named and read.
+    pub(crate) fn partition_conf(&self, session: &Conf) -> Result<Conf> {
+        let mut conf = session.clone();
+        if let Some(zone) = self.lookup.zone {
+            conf.set(TIME_ZONE.key, &zone.to_string())?;
+        }
+        Ok(conf)
     }
 
     /// Whether `` name.`path` `` means files rather than a table.

@@ -84,8 +84,9 @@ impl BlockingFile {
     /// Runs `read` on this file. Gives false if it fails in a way that is `ignored`, and then keeps what it has emitted.
     pub(super) fn read_or_ignore(&self, ignored: IgnoredFiles, read: impl FnOnce() -> Result<()>) -> Result<bool> {
         let Err(error) = in_file(&self.meta, read) else { return Ok(true) };
-        // A column of another type or a malformed record has a class of its own, and is no damage to the file.
-        let is_unreadable = ignored.any() && error.class() == "FAILED_READ_FILE";
+        // A column of another type or a malformed record is no damage to the file.
+        let is_unreadable =
+            ignored.any() && error.is(classes::FAILED_READ_FILE) && !error.class().ends_with("TYPE_MISMATCH");
         // A store that cannot be reached tells nothing about the file, so that is never ignored.
         let is_ignored = is_unreadable
             && match self.runtime.block_on(self.store.head(&self.meta.location)) {

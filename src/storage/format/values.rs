@@ -49,7 +49,11 @@ impl ValueFormat {
         match &self.0 {
             Notation::Json(json) => json.write_value(&mut out, array, row, data_type, 0),
             Notation::Csv(csv) => csv.write_fields(&mut out, data_type.fields(), array.as_struct().columns(), row),
-            Notation::Xml(xml) => xml.write_element(&mut out, &xml.row_tag, array, row, data_type, 0),
+            Notation::Xml(xml) => {
+                xml.write_element(&mut out, &xml.row_tag, array, row, data_type, 0);
+                // Spark ends a document that is not indented with a line break.
+                out.extend(xml.indent.is_empty().then_some('\n'));
+            }
         }
         out
     }

@@ -13,6 +13,7 @@ use crate::conf::{CSV_COLUMN_PRUNING, CSV_DATE_FALLBACK, CSV_QUOTES_NULLS, Conf}
 use crate::error::{Result, bail, unsupported};
 use crate::storage::Options;
 use crate::storage::options::invalid;
+use crate::types::DataType;
 
 #[derive(Debug, Clone)]
 pub(in crate::storage) struct Csv {
@@ -117,6 +118,10 @@ impl Csv {
         let specials = [("nanValue", "NaN"), ("positiveInf", "Inf"), ("negativeInf", "-Inf")];
         let mut common = Common::take(options, conf)?;
         common.dates.heed_fallback(&CSV_DATE_FALLBACK, conf);
+        let prefers_dates = common.dates.take_preference(options)?;
+        if prefers_dates && !common.dates.falls_back(&DataType::Date) {
+            common.dates.require_usual_dates()?;
+        }
         let prunes_by_default = !common.multi_line && conf.is(&CSV_COLUMN_PRUNING, "true");
         Ok(Self {
             header: options.take_flag("header")?,
@@ -133,7 +138,7 @@ impl Csv {
             null_value: options.remove("nullValue").unwrap_or_default(),
             empty_value: options.remove("emptyValue"),
             special_numbers: specials.map(|(key, default)| options.remove(key).unwrap_or(default.into())),
-            prefers_dates: common.dates.take_preference(options)?,
+            prefers_dates,
             checks_header: options.take_choice("enforceSchema")? == Some(false),
             quotes_all: options.take_flag("quoteAll")?,
             quotes_quotes: options.take_choice("escapeQuotes")?.unwrap_or(true),

@@ -16,6 +16,7 @@ use crate::storage::format::text::records::Records;
 use crate::storage::format::text::spelling::Spelling;
 use crate::storage::format::text::{BATCH_BYTES, Input, NOT_UTF8, OnMalformed, malformed};
 use crate::storage::format::{BATCH_ROWS, Emit, Reading};
+use crate::types::decimal::Digits;
 use crate::types::{DataType, StructField, names_of, quoted_list, same_name};
 
 /// A column that is being read.
@@ -86,6 +87,10 @@ impl Csv {
         let dates = &self.common.dates;
         let found = match infer::type_of_field(text) {
             _ if self.special_numbers.iter().any(|special| special == text) => DataType::Double,
+            // Once a column is of decimals, Spark widens it by an integer's own digits.
+            whole if whole.is_integral() && matches!(known, DataType::Decimal(..)) => Digits::parse(text)
+                .and_then(|digits| digits.exact())
+                .map_or(whole, |(_, digits, _)| DataType::Decimal(digits, 0)),
             number if number.is_numeric() => number,
             DataType::Boolean => DataType::Boolean,
             _ => dates.infer(text, self.prefers_dates).unwrap_or(DataType::String),

@@ -7,7 +7,7 @@ use std::io::BufRead;
 use super::{Csv, OnStrayQuote};
 use crate::error::Result;
 use crate::storage::format::text::lines::Lines;
-use crate::storage::format::text::{Input, malformed};
+use crate::storage::format::text::{Input, malformed, unreadable};
 
 pub(in crate::storage) struct RecordReader<'a, R = Input> {
     pub(super) csv: &'a Csv,
@@ -139,7 +139,12 @@ impl<'a, R: BufRead> RecordReader<'a, R> {
                 self.content.extend(Some(mark).filter(|_| next.is_some() || self.csv.common.multi_line));
             } else if self.ends_field(self.skip_blanks(at)) {
                 return Ok(self.skip_blanks(at));
-            } else if strict || self.csv.on_stray_quote == OnStrayQuote::RaiseError {
+            } else if self.csv.on_stray_quote == OnStrayQuote::RaiseError {
+                return Err(unreadable(format_args!(
+                    "line {} has a quote inside quotes that is not escaped",
+                    self.lines.number
+                )));
+            } else if strict {
                 return Err(malformed(self.lines.number, "text follows a closing quote; double a quote inside quotes"));
             } else if self.csv.on_stray_quote == OnStrayQuote::StopAtClosingQuote {
                 self.content.push(quote);

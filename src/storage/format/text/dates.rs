@@ -7,8 +7,8 @@ use crate::storage::Options;
 use crate::types::pattern::Pattern;
 use crate::types::{DataType, Value, Zone, datetime};
 
+const USUAL_DATE: &str = "yyyy-MM-dd";
 /// What the legacy parser expects where no option gives a pattern.
-const LEGACY_DATE: &str = "yyyy-MM-dd";
 const LEGACY_TIMESTAMP: &str = "yyyy-MM-dd'T'HH:mm:ss.SSSXXX";
 
 #[derive(Debug, Clone)]
@@ -39,7 +39,7 @@ impl DatePatterns {
         let zone = options.clone().take_zone(conf)?;
         let compile = |text: &str| Pattern::new(text, is_legacy).map(|pattern| pattern.in_zone(zone).lenient(true));
         let legacy = match is_legacy {
-            true => Some(LegacyDefaults { date: compile(LEGACY_DATE)?, timestamp: compile(LEGACY_TIMESTAMP)? }),
+            true => Some(LegacyDefaults { date: compile(USUAL_DATE)?, timestamp: compile(LEGACY_TIMESTAMP)? }),
             false => None,
         };
         Ok(Self {
@@ -57,6 +57,14 @@ impl DatePatterns {
     /// Takes the fallback from a format's own setting, unless the option gave it.
     pub(in crate::storage) fn heed_fallback(&mut self, setting: &Setting, conf: &Conf) {
         self.falls_back = self.falls_back.or(conf.choice(setting));
+    }
+
+    /// Unless an option gives a pattern, dates must then be `yyyy-MM-dd` exactly.
+    pub(in crate::storage) fn require_usual_dates(&mut self) -> Result<()> {
+        if self.date.is_none() {
+            self.date = Some(Pattern::new(USUAL_DATE, false)?);
+        }
+        Ok(())
     }
 
     /// An upload takes no 31 February for a day in March, and no text that its pattern does not match.

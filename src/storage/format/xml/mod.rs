@@ -24,6 +24,8 @@ pub(super) struct Xml {
     ignores_namespaces: bool,
     /// The name of the elements of an array in an array.
     item_name: String,
+    /// Empty for a document on one line.
+    pub indent: String,
 }
 
 impl Xml {
@@ -31,7 +33,6 @@ impl Xml {
         let fixed = [
             ("rowValidationXSDPath", ""),
             ("wildcardColName", "xs_any"),
-            ("indent", "    "),
             ("validateName", "true"),
             ("singleVariantColumn", ""),
         ];
@@ -49,6 +50,7 @@ impl Xml {
             prefers_decimals: options.take_flag("prefersDecimal")?,
             ignores_namespaces: options.take_flag("ignoreNamespace")?,
             item_name: options.remove("arrayElementName").unwrap_or("item".into()),
+            indent: options.remove("indent").unwrap_or("    ".into()),
             common,
         })
     }

@@ -36,7 +36,9 @@ impl Xml {
             _ => Vec::new(),
         };
         let mut ends_in_element = false;
-        let (mut attributes, mut body, line) = (String::new(), String::new(), format!("\n{}", "    ".repeat(depth)));
+        let mut attributes = String::new();
+        let mut body = String::new();
+        let line = if self.indent.is_empty() { String::new() } else { format!("\n{}", self.indent.repeat(depth)) };
         if !data_type.is_nested() || is_null(array, row, data_type) {
             body = escaped(&self.text(array, row, data_type), false);
         }
@@ -62,7 +64,7 @@ impl Xml {
                         "\"",
                     ]),
                     None => {
-                        body.extend([line.as_str(), "    "]);
+                        body.extend([line.as_str(), &self.indent]);
                         self.write_element(&mut body, &member, values, at, member_type, depth + 1);
                     }
                 }
