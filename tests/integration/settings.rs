@@ -66,7 +66,7 @@ async fn a_corrupt_file_is_passed_over_but_one_of_another_type_is_not() {
         reader.option(option, true).parquet(&path).await?.collect().await
     };
     assert_eq!(rows("ignoreCorruptFiles", None).await.unwrap().len(), 1);
-    assert_eq!(rows("ignoreMissingFiles", Some("s STRING")).await.unwrap_err().class(), "FAILED_READ_FILE");
+    assert!(rows("ignoreMissingFiles", Some("s STRING")).await.unwrap_err().message().contains("a.parquet"));
     let mismatch = rows("ignoreCorruptFiles", Some("s INT")).await.unwrap_err();
     assert_eq!(mismatch.class(), "FAILED_READ_FILE.PARQUET_COLUMN_DATA_TYPE_MISMATCH");
 }

@@ -99,7 +99,12 @@ async fn only_the_delimiters_that_would_end_a_value_are_refused() {
     }
     assert_eq!(texts(&spark, "SELECT s || ' ' || m['at'] FROM t").await, ["a;b:c 12:30"]);
 
-    for create in ["USING csv AS SELECT x'01' AS b", "USING json AS SELECT map(DATE '2024-03-01', 1) AS m"] {
+    let lost = [
+        "USING csv AS SELECT x'01' AS b",
+        "USING json AS SELECT map(DATE '2024-03-01', 1) AS m",
+        "STORED AS TEXTFILE AS SELECT DATE '-0044-03-15' AS d",
+    ];
+    for create in lost {
         assert_eq!(error_of(&spark, &format!("CREATE TABLE u {create}")).await.class(), "UNREADABLE_WRITE");
     }
     // Files that are written by path may be read with other options.

@@ -169,6 +169,7 @@ struct Inspection<'a> {
 
 impl Inspection<'_> {
     fn settle(&mut self, content: Content) -> Result<(Decoder, Vec<StructField>)> {
+        self.options.require_default("enableDateTimeParsingFallback", "false")?;
         let has_encoding = self.options.get("encoding").or(self.options.get("charset")).is_some();
         match content {
             Content::Parquet | Content::Arrow if matches!(self.hint, SchemaHint::Declared(_)) => {

@@ -125,6 +125,9 @@ impl HiveText {
             _ => TextFormat::cast(self.common.zone).write(out, array, row, data_type),
         }
         let text = &out[start..];
+        if self.common.is_of_table && *data_type == DataType::Date && text.starts_with('-') {
+            return Err(would_misread(format_args!("the date {text}"), "Use a format such as Parquet"));
+        }
         let ends_early = |level: usize| place.ended_by >> level & 1 == 1 && text.contains(&self.separators[level]);
         if self.common.is_of_table && (0..place.level).any(ends_early) {
             let what = format_args!("the delimiter in the value {:?}", excerpt(text));
