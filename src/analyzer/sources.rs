@@ -57,7 +57,7 @@ impl Sources {
         let mut entered = HashSet::new();
         while let Some(view) = loader.pending.pop() {
             if entered.insert(Arc::as_ptr(&view).addr()) {
-                loader.visit(&view.plan, Namespace::of_view(&view), &view.conf).await;
+                loader.visit(&view.plan, Namespace::of_view(&view), &view.conf.reading_files_as(&state.conf)).await;
             }
         }
         loader.sources
@@ -120,7 +120,6 @@ struct Loader<'a> {
 
 impl Loader<'_> {
     async fn visit(&mut self, plan: &Plan, namespace: Namespace<'_>, conf: &Conf) {
-        let conf = &conf.with_formats_of(&self.state.conf);
         let mut nodes = Vec::new();
         plan.walk(&mut |node| match node {
             Node::Call(call) if call.function.is_some() || functions::is_built_in(&call.name) => {}

@@ -2,9 +2,9 @@
 
 use super::Executor;
 use super::definition::split_columns;
-use crate::analyzer::Matching;
+use crate::analyzer::{Matching, SessionState};
 use crate::catalog::NewTable;
-use crate::conf::OVERWRITE_MODE;
+use crate::conf::{MARK_SUCCESS, OVERWRITE_MODE};
 use crate::error::{Result, bail, classes};
 use crate::plan::{CreateTable, IfExists, Plan};
 use crate::storage::{Options, Overwrite, Rows};
@@ -44,8 +44,11 @@ impl Executor<'_> {
                 NewTable { provider, storage, location, data_columns, partition_columns, ..NewTable::default() }
                     .define()?;
             layout.stored.id.clear();
-            self.format_of(&layout, None)?.check_columns(layout.data_columns())?;
-            Ok((query.stored_in(&layout, Matching::ByNameInFull, &[], &self.state)?, layout))
+            let format = self.format_of(&layout, None)?;
+            format.check_columns(layout.data_columns())?;
+            let state =
+                SessionState { conf: format.partition_conf(&self.state.conf)?, ..SessionState::clone(&self.state) };
+            Ok((query.stored_in(&layout, Matching::ByNameInFull, &[], &state)?, layout))
         });
         let started = started.await?;
         let format = self.format_of(&started.extra, None)?;
@@ -68,7 +71,9 @@ impl Executor<'_> {
             }
             let (files, rows) = self.rows_for_directory(path, layout, &options, query).await?;
             self.warehouse.write_directory(&files, rows, overwrite).await?;
-            self.warehouse.mark_success(&folder).await;
+            if self.state.conf.with_hadoop_options(options.pairs())?.is(&MARK_SUCCESS, "true") {
+                self.warehouse.mark_success(&folder).await;
+            }
             Ok::<_, crate::Error>(())
         };
         match write.await {

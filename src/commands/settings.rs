@@ -2,7 +2,7 @@
 
 use super::Executor;
 use super::output::{rows, text};
-use crate::conf::redact;
+use crate::conf::{SHUFFLE_PARTITIONS, redact};
 use crate::error::Result;
 use crate::plan::LocalRows;
 
@@ -13,6 +13,9 @@ fn listing<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<
 impl Executor<'_> {
     pub(super) fn set(&self, key: &str, value: &str) -> Result<LocalRows> {
         self.refuse_variable_as_setting(key)?;
+        // As in Spark, Hive's number of reducers stands for the number of shuffle partitions.
+        let counts_reducers = ["mapred.reduce.tasks", "mapreduce.job.reduces"].contains(&key);
+        let key = if counts_reducers && value != "-1" { SHUFFLE_PARTITIONS.key } else { key };
         // Hive's scripts set `hivevar:day`, and then use `${day}` or `${hivevar:day}`.
         let name = key.strip_prefix("hivevar:").or(key.strip_prefix("hiveconf:")).unwrap_or(key);
         self.cell.update(|state| state.conf.set(name, value))?;

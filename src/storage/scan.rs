@@ -55,7 +55,11 @@ impl Part {
         files: Vec<PartitionedFile>,
         reading: &Reading,
     ) -> Result<Self> {
-        let Kind::Parquet(parquet) = &format.kind else { return Ok(Self::Decoded(format.into(), files)) };
+        let parquet = match &format.kind {
+            // Only the reader of whole files can give up on one and go on with the next.
+            Kind::Parquet(parquet) if !format.lookup.ignored.any() => parquet,
+            _ => return Ok(Self::Decoded(format.into(), files)),
+        };
         let inspected = parquet.inspect(warehouse, files, reading).await?;
         Ok(Self::Parquet(format.into(), inspected))
     }

@@ -97,8 +97,10 @@ scripts!(
     partitions,
     query_forms,
     raising,
+    settings,
     subqueries,
     tables,
+    text_files,
     variant,
     views,
     windows,
@@ -127,7 +129,8 @@ async fn the_plans_that_spill_give_the_same_answers() {
 
 #[tokio::test]
 async fn plans_without_rewrites_give_the_same_answers() {
-    for name in SCRIPTS_OF_QUERIES {
+    // As they are written, some of the large queries are products of large tables.
+    for name in SCRIPTS_OF_QUERIES.into_iter().filter(|name| *name != "large") {
         replay(&format!("{name}.sql"), &[("skep.sql.rewrites", "false")]).await;
     }
 }

@@ -25,7 +25,7 @@ use datafusion::physical_plan::streaming::PartitionStream;
 use super::Options;
 use super::format::parquet::Parquet;
 use super::format::text::compression::{Compression, decompressed};
-use super::format::text::{Common, OnMalformed, TextFormat};
+use super::format::text::{Common, TextFormat};
 use super::format::{Emit, Reading, infer, json::Json, source::blocking_stream};
 use crate::conf::{Conf, MAX_UPLOAD};
 use crate::error::{Error, Result, bail, classes, err, unsupported};
@@ -169,6 +169,7 @@ struct Inspection<'a> {
 
 impl Inspection<'_> {
     fn settle(&mut self, content: Content) -> Result<(Decoder, Vec<StructField>)> {
+        self.options.require_default("enableDateTimeParsingFallback", "false")?;
         let has_encoding = self.options.get("encoding").or(self.options.get("charset")).is_some();
         match content {
             Content::Parquet | Content::Arrow if matches!(self.hint, SchemaHint::Declared(_)) => {
@@ -195,7 +196,8 @@ impl Inspection<'_> {
             Content::Json | Content::JsonLines => {
                 let multi_line = self.options.take_choice("multiLine")?;
                 let mut json = Json::new(&mut self.options, self.conf)?;
-                json.common.on_malformed = OnMalformed::Strict;
+                json.common.make_strict();
+                json.ignores_trailing_text = false;
                 self.settle_text(&mut json.common, has_encoding)?;
                 let mut input = json.common.open(rewound(self.file)?, "")?;
                 let first_line =

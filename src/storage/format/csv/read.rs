@@ -16,6 +16,7 @@ use crate::storage::format::text::records::Records;
 use crate::storage::format::text::spelling::Spelling;
 use crate::storage::format::text::{BATCH_BYTES, Input, NOT_UTF8, OnMalformed, malformed};
 use crate::storage::format::{BATCH_ROWS, Emit, Reading};
+use crate::types::decimal::Digits;
 use crate::types::{DataType, StructField, names_of, quoted_list, same_name};
 
 /// A column that is being read.
@@ -84,14 +85,15 @@ impl Csv {
 
     fn widened(&self, known: &DataType, text: &str) -> DataType {
         let dates = &self.common.dates;
-        let fits = |data_type| dates.of(data_type).map(|pattern| pattern.parse(text).is_some());
-        let found = match infer::type_of(text, Guess::AsSpark) {
+        let found = match infer::type_of_field(text) {
             _ if self.special_numbers.iter().any(|special| special == text) => DataType::Double,
+            // Once a column is of decimals, Spark widens it by an integer's own digits.
+            whole if whole.is_integral() && matches!(known, DataType::Decimal(..)) => Digits::parse(text)
+                .and_then(|digits| digits.exact())
+                .map_or(whole, |(_, digits, _)| DataType::Decimal(digits, 0)),
             number if number.is_numeric() => number,
-            plain if self.prefers_dates && fits(&DataType::Date).unwrap_or(plain == DataType::Date) => DataType::Date,
-            plain if fits(&DataType::Timestamp).unwrap_or(plain.is_datetime()) => DataType::Timestamp,
             DataType::Boolean => DataType::Boolean,
-            _ => DataType::String,
+            _ => dates.infer(text, self.prefers_dates).unwrap_or(DataType::String),
         };
         let has_patterns = dates.of(&DataType::Date).or(dates.of(&DataType::Timestamp)).is_some();
         // Dates can be read as timestamps only if both are in the usual form.
@@ -104,8 +106,8 @@ impl Csv {
             reading.columns.iter().filter(|column| !self.common.keeps_corrupt(column)).cloned().collect();
         let mut columns: Vec<Column> = reading.projection.iter().map(|at| self.column(reading, *at)).collect();
         // Spark parses only the fields that a query reads, and then cannot tell how many there are.
-        let counts_fields =
-            self.common.is_strict() || columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
+        let reads_all = columns.iter().filter(|column| column.at.is_some()).count() == stored.len();
+        let counts_fields = self.common.is_strict() || !self.prunes_columns || reads_all;
         let keeps_texts = columns.iter().any(|column| column.at.is_none());
         let ignores_extra = !counts_fields || (self.common.on_malformed == OnMalformed::Permit && !keeps_texts);
         let (widths, wanted) = (stored.len()..=if ignores_extra { usize::MAX } else { stored.len() }, reading.clone());

@@ -19,7 +19,9 @@ impl Xml {
         let is_null = |array: &dyn Array, row, data_type: &DataType| array.is_null(row) || *data_type == DataType::Null;
         let members: Vec<(String, &ArrayRef, usize, &DataType)> = match data_type {
             _ if is_null(array, row, data_type) => Vec::new(),
-            DataType::Array(element, _) => vec![("item".into(), array.as_list::<i32>().values(), row, element)],
+            DataType::Array(element, _) => {
+                vec![(self.item_name.clone(), array.as_list::<i32>().values(), row, element)]
+            }
             DataType::Struct(fields) => fields
                 .iter()
                 .zip(array.as_struct().columns())
@@ -34,7 +36,9 @@ impl Xml {
             _ => Vec::new(),
         };
         let mut ends_in_element = false;
-        let (mut attributes, mut body, line) = (String::new(), String::new(), format!("\n{}", "    ".repeat(depth)));
+        let mut attributes = String::new();
+        let mut body = String::new();
+        let line = if self.indent.is_empty() { String::new() } else { format!("\n{}", self.indent.repeat(depth)) };
         if !data_type.is_nested() || is_null(array, row, data_type) {
             body = escaped(&self.text(array, row, data_type), false);
         }
@@ -60,7 +64,7 @@ impl Xml {
                         "\"",
                     ]),
                     None => {
-                        body.extend([line.as_str(), "    "]);
+                        body.extend([line.as_str(), &self.indent]);
                         self.write_element(&mut body, &member, values, at, member_type, depth + 1);
                     }
                 }
