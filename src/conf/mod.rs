@@ -110,7 +110,7 @@ impl Conf {
     /// A view's settings, with those of `session` about which files are read and how. As in Spark, no view fixes these.
     pub(crate) fn reading_files_as(&self, session: &Self) -> Self {
         let mut conf = self.clone();
-        for setting in FOR_FINDING_FILES {
+        for setting in &FOR_FINDING_FILES {
             conf.0.insert(setting.key.to_owned(), session.text(setting).to_owned());
         }
         for (key, value) in session.entries().filter(|(key, _)| formats::is_of_a_format(key)) {

@@ -13,8 +13,8 @@ pub(crate) mod hash;
 pub(crate) mod interval;
 pub(crate) mod json;
 pub(crate) mod json_text;
-#[cfg(feature = "cluster")]
 pub(crate) mod normal;
+#[cfg(feature = "cluster")]
 pub(crate) mod packed;
 pub(crate) mod pattern;
 pub(crate) mod pyspark;
