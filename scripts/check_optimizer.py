@@ -19,6 +19,9 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import local_spark
+from py4j.protocol import Py4JJavaError  # type: ignore[import-untyped]
+from pyspark.errors import PySparkException
 from query_stacks import Relation, Stacks
 from skep_server import Server
 from stack_tables import LARGE, SMALL, contents
@@ -57,8 +60,6 @@ class Engines:
     @cached_property
     def spark(self) -> Callable[[str], Iterable[Sequence[Any]]]:
         """It takes long to start, and most runs need none."""
-        import local_spark
-
         session = local_spark.start(self.folder / "spark")
         for table in SMALL + LARGE:
             path = str(self.folder / "spark" / table.name)
@@ -85,7 +86,7 @@ class Engines:
         ask = self.spark
         try:
             return in_comparable_order(ask(query.sql), query)
-        except Exception as failure:  # Spark's failures have no common class.
+        except (PySparkException, Py4JJavaError) as failure:
             return " ".join(str(failure).split())
 
     def agree(self, query: Relation, for_duckdb: Relation) -> bool:

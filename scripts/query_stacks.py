@@ -1,7 +1,7 @@
 """Draws random stacks of operators, each of which has exactly one right answer.
 
-So a limit, or a window that counts rows, gets an order in which only equal rows tie. Each relation also knows a bound on
-its rows, by which joins stay small.
+So a limit, or a window that counts rows, gets an order in which only equal rows tie. Each relation also knows a bound
+on its rows, by which joins stay small.
 """
 
 from __future__ import annotations
@@ -208,6 +208,7 @@ class Stacks(Expressions):
             (f"dense_rank() OVER ({tied})", "INT"),
             (f"count({column.name}) OVER ({tied})", "INT"),
             (f"sum({number}) OVER ({tied})", "INT"),
+            (f"count(*) OVER ({partitions} ORDER BY {number} NULLS FIRST RANGE 1 PRECEDING)", "INT"),
             (f"count(*) OVER ({partitions})", "INT"),
             (f"min({column.name}) OVER ({partitions})", column.kind),
         ]
@@ -315,7 +316,17 @@ class Stacks(Expressions):
         if not self.chance(correlated_share):
             return inner, f"FROM {inner.source()}"
         inner, condition, _ = self.matching(outer, inner)
-        return inner, f"FROM {inner.source()} WHERE {condition}"
+        if self.chance(0.7) or outer.most_rows * inner.most_rows > FEW_PAIRS:
+            return inner, f"FROM {inner.source()} WHERE {condition}"
+        inner = self.above_correlation(self.where(inner, condition))
+        return inner, f"FROM {inner.source()}"
+
+    def above_correlation(self, correlated: Relation) -> Relation:
+        operators: list[Callable[[Relation], Relation]] = [self.projected, self.distinct, self.limited]
+        operators += [self.grouped_plainly, self.windowed, self.generated]
+        if not self.large_share:
+            operators += [self.joined, self.with_subquery, self.combined]
+        return self.random.choice(operators)(correlated)
 
     def subquery_value(self, outer: Relation) -> tuple[str, Kind]:
         inner, rows = self.inner_rows(outer, 0.65)
@@ -358,12 +369,11 @@ class Stacks(Expressions):
 
     def lateral(self, outer: Relation) -> Relation:
         inner, condition, matches = self.matching(outer, self.other_side())
-        body = self.where(inner, condition)
-        body = self.random.choice([self.projected, self.distinct, self.limited, self.grouped_plainly])(body)
+        body = self.above_correlation(replace(self.where(inner, condition), most_rows=matches))
         kind = self.random.choice(["INNER", "LEFT"])
         kept = self.some(outer.columns, 1, 3) + self.some(body.columns, 1, 2)
         sql = f"SELECT {listed(kept)} FROM {outer.source()} {kind} JOIN LATERAL {body.source()} ON true"
-        return Relation(sql, kept, outer.most_rows * max(matches, 1), [])
+        return Relation(sql, kept, outer.most_rows * max(body.most_rows, 1), [])
 
     def grouped_plainly(self, relation: Relation) -> Relation:
         keys = self.some(relation.columns, 0, 1)
