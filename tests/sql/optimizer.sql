@@ -100,6 +100,11 @@ SELECT id, lead(next, 2) OVER (ORDER BY id) AS third FROM (SELECT id, lead(id) O
 --> |id|third|
 --> |1|4|
 --> |2|5|
+SELECT id, max(rank() OVER (ORDER BY id) + 1) OVER () AS most, min(rank() OVER (ORDER BY id) + 1) OVER () AS least FROM hive WHERE id < 3;
+--> int, int, int
+--> |id|most|least|
+--> |1|3|2|
+--> |2|3|2|
 -- What is constant on the padded side of an outer join is not so above it.
 SELECT id, seen FROM hive LEFT JOIN (SELECT DISTINCT hive, true AS seen FROM visit) ON id = hive ORDER BY seen, id;
 --> int, boolean

@@ -135,8 +135,11 @@ impl DatePatterns {
             (None, Value::Date(days)) => datetime::write_date(out, *days),
             (None, _) => {
                 let (local, offset) = (zone.to_local(instant), zone.offset_at(instant));
-                let micros = local.rem_euclid(datetime::MICROS_PER_SECOND);
-                datetime::write_timestamp(out, local - micros, 'T');
+                let (days, time) = datetime::split(local);
+                let micros = time % datetime::MICROS_PER_SECOND;
+                datetime::write_date(out, days);
+                out.push('T');
+                datetime::write_time(out, time - micros);
                 out.push_str(&format!(".{micros:06}")[..if self.exact && micros % 1000 != 0 { 7 } else { 4 }]);
                 if *data_type == DataType::Timestamp {
                     out.push_str(&if offset == 0 { "Z".into() } else { Zone::Fixed(offset).to_string() });
