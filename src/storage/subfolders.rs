@@ -9,8 +9,10 @@ use super::lookup::Lookup;
 use crate::conf::RECURSIVE_INPUT;
 use crate::error::{Result, bail};
 
-/// Hive on Tez writes each branch of a `UNION ALL` to a folder whose name starts so.
-const UNION_PREFIX: &str = "HIVE_UNION_SUBDIR_";
+/// Hive on Tez writes each branch of a `UNION ALL` to a folder of its own.
+pub(super) fn is_of_union(subfolder: &Location) -> bool {
+    subfolder.name().starts_with("HIVE_UNION_SUBDIR_")
+}
 
 /// What becomes of the folders inside a table's or a partition's own.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -37,7 +39,7 @@ impl Files {
         let mut folder = self.entries(location).await?;
         let is_wanted = |subfolder: &&Location| match lookup.subfolders {
             Subfolders::Ignored => lookup.recursive,
-            Subfolders::OfUnions => subfolder.name().starts_with(UNION_PREFIX),
+            Subfolders::OfUnions => is_of_union(subfolder),
             Subfolders::Read | Subfolders::Refused => true,
         };
         let wanted: Vec<&Location> =

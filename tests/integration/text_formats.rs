@@ -150,11 +150,15 @@ async fn the_subfolders_of_a_hive_union_are_rows_of_a_parquet_table() {
     assert_eq!(values(&spark, "OPTIMIZE t").await, [[Value::Long(2), Value::Long(1)]]);
     assert_eq!(texts(&spark, "TABLE t").await, ["HIVE_UNION_SUBDIR_1", "HIVE_UNION_SUBDIR_2"]);
 
-    // An overwrite empties the subfolders, but not one that another table lives in.
-    values(&spark, &format!("CREATE TABLE neighbour USING parquet LOCATION '{}/other'", root.display())).await;
+    // An overwrite empties the subfolders that hold the table's rows, but not one that another table lives in.
+    let neighbour = root.join("HIVE_UNION_SUBDIR_4");
+    spark.sql("SELECT 'theirs' AS s").await.unwrap().write().parquet(&neighbour).await.unwrap();
+    values(&spark, &format!("CREATE TABLE neighbour USING parquet LOCATION '{}'", neighbour.display())).await;
     spark.sql("SELECT 'old' AS s").await.unwrap().write().parquet(root.join("HIVE_UNION_SUBDIR_3")).await.unwrap();
     values(&spark, "INSERT OVERWRITE t VALUES ('new')").await;
-    assert_eq!(texts(&spark, "TABLE t UNION ALL TABLE neighbour").await, ["new", "other"]);
+    assert_eq!(texts(&spark, "TABLE t EXCEPT TABLE neighbour").await, ["new"]);
+    assert_eq!(texts(&spark, "TABLE neighbour").await, ["theirs"]);
+    assert_eq!(texts(&spark, &format!("SELECT * FROM parquet.`{}/other`", root.display())).await, ["other"]);
 }
 
 #[tokio::test]

@@ -25,7 +25,8 @@ pub(super) fn grows_in_one_step(plan: &LogicalPlan) -> Result<bool> {
 /// The same for all the projections under it at once.
 pub(super) fn grows_on_its_way(plan: &LogicalPlan) -> Result<bool> {
     let LogicalPlan::Filter(filter) = plan else { return Ok(false) };
-    let (mut input, mut copies) = (filter.input.as_ref(), 1_usize);
+    let mut input = filter.input.as_ref();
+    let mut copies = 1_usize;
     while let LogicalPlan::Projection(projection) = input {
         copies = copies.saturating_mul(projection.expr.iter().map(most_uses).fold(1, usize::max));
         input = &projection.input;

@@ -10,6 +10,7 @@ use crate::catalog::{Change, Intent, Partition, TableDefinition};
 use crate::error::{Result, bail};
 use crate::storage::files::concurrently;
 use crate::storage::listing::{file_name, is_hidden, is_ours, is_visible_folder};
+use crate::storage::subfolders::is_of_union;
 use crate::storage::{Location, Warehouse};
 
 impl Warehouse {
@@ -42,7 +43,7 @@ impl Warehouse {
 
     /// Retires the files directly in these data folders, checksums and markers included.
     pub(super) async fn retire_contents(&self, folders: &[Partition], intent: &mut Intent) -> Result<()> {
-        self.retire_files(folders, false, intent).await
+        self.retire_files(folders, |_| false, intent).await
     }
 
     /// Retires all that may hold the table's rows in these data folders. Hive also puts rows in their subfolders.
@@ -52,15 +53,22 @@ impl Warehouse {
         folders: &[Partition],
         intent: &mut Intent,
     ) -> Result<()> {
-        self.retire_files(folders, table.is_hive(), intent).await
+        let may_hold_rows = |subfolder: &Location| table.needs_serde() || (table.is_hive() && is_of_union(subfolder));
+        self.retire_files(folders, may_hold_rows, intent).await
     }
 
-    async fn retire_files(&self, folders: &[Partition], with_subfolders: bool, intent: &mut Intent) -> Result<()> {
+    async fn retire_files(
+        &self,
+        folders: &[Partition],
+        takes_subfolder: impl Fn(&Location) -> bool + Sync,
+        intent: &mut Intent,
+    ) -> Result<()> {
         let listed = concurrently(folders.iter().map(|folder| async {
             let location = Location::parse(&folder.location)?;
             let mut listed = self.files.list(&location).await?;
             self.files.require_plain(&listed).await?;
-            if with_subfolders && !listed.folders.is_empty() {
+            listed.folders.retain(&takes_subfolder);
+            if !listed.folders.is_empty() {
                 listed.files.extend(self.unclaimed_files(listed.folders).await?);
             }
             Ok(listed.files)

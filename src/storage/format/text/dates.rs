@@ -134,7 +134,8 @@ impl DatePatterns {
             (Some(pattern), _) => pattern.write(out, instant, zone),
             (None, Value::Date(days)) => datetime::write_date(out, *days),
             (None, _) => {
-                let (local, offset) = (zone.to_local(instant), zone.offset_at(instant));
+                let local = zone.to_local(instant);
+                let offset = zone.offset_at(instant);
                 let (days, time) = datetime::split(local);
                 let micros = time % datetime::MICROS_PER_SECOND;
                 datetime::write_date(out, days);
