@@ -31,8 +31,10 @@ SKEP_MODES = {
     "without rewrites": "skep.sql.rewrites=false",
     "spilling": "skep.sql.preferSpilling=true",
 }
-# A fault may make a query run away.
-SERVER_FLAGS = ["--conf", "skep.memory.limit=2g", "--conf", "skep.queries.timeout=60s"]
+# A fault may make a query run away. The catalog has no part in a plan, and the one in memory answers soonest.
+SETTINGS = ["skep.memory.limit=2g", "skep.queries.timeout=60s", "spark.sql.catalogImplementation=in-memory"]
+SERVER_FLAGS = [f"--conf={setting}" for setting in SETTINGS]
+QUERIES_PER_REPORT = 5_000
 FAILURES = ["wrong answer", "internal error", "only skep fails"]
 
 # The rows, or an error's text.
@@ -140,7 +142,9 @@ def main() -> int:
         engines = Engines(server, Path(folder), options.seed)
         for number in range(options.first, options.first + options.queries):
             counts[checked(engines, number)] += 1
-    print(f"{options.queries} queries:", ", ".join(f"{count} {kind}" for kind, count in counts.most_common()))
+            if counts.total() % QUERIES_PER_REPORT == 0 or counts.total() == options.queries:
+                outcomes = ", ".join(f"{count} {kind}" for kind, count in counts.most_common())
+                print(f"{counts.total()} queries: {outcomes}", flush=True)
     return int(any(counts[failure] for failure in FAILURES))
 
 

@@ -150,3 +150,17 @@ fn a_plain_scan_keeps_the_order_of_its_file() {
     let expected = Vec::from_iter((0..600).rev().map(|id| [id * 1000]));
     assert_eq!(server.rows("SELECT id FROM t WHERE id % 1000 = 0"), json!(expected));
 }
+
+#[test]
+fn stacked_windows_share_an_exchange_or_get_their_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let server = Server::start(folder.path(), &["--master", "local[2]"]);
+    server.rows("CREATE TABLE t AS SELECT id % 10 AS a, id % 7 AS b, hash(id) AS c FROM range(70000)");
+    for (keys, exchanges, rows) in [("a, b", 1, 1000), ("b, a", 2, 1000), ("a", 2, 7000)] {
+        let lower = "SELECT a, b, count(c) OVER (PARTITION BY a, b) AS n FROM t";
+        let query =
+            format!("SELECT min(m), max(m) FROM (SELECT count(n + 1) OVER (PARTITION BY {keys}) AS m FROM ({lower}))");
+        assert_eq!(server.rows(&query), json!([[rows, rows]]), "{keys}");
+        assert_eq!(plan_of(&server, &query).matches("partitioning=Hash").count(), exchanges, "{keys}");
+    }
+}

@@ -7,7 +7,7 @@ use datafusion::error::Result;
 use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::WindowFrame;
 use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
+use datafusion::physical_expr::{Distribution, EquivalenceProperties, LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::projection::{ProjectionExec, update_expr};
 use datafusion::physical_plan::repartition::RepartitionExec;
@@ -53,10 +53,13 @@ impl Input {
         Ok(statistics.num_rows.get_value().is_none_or(|rows| *rows > config.execution.batch_size.get()))
     }
 
-    /// Whether the rows that this partitioning would bring together are together already.
-    pub(super) fn is_grouped_by(&self, partitioning: &Partitioning) -> bool {
-        let Partitioning::Hash(keys, _) = partitioning else { return false };
-        !self.hashed_by.is_empty() && self.hashed_by.iter().all(|key| keys.contains(key))
+    /// Whether the rows that agree in the required keys are together already. DataFusion's final check must see that too,
+    /// and it does not for the same keys in another order.
+    pub(super) fn is_grouped_as(&self, required: &Distribution) -> bool {
+        let Distribution::KeyPartitioned(keys) = required else { return false };
+        let is_known = !self.hashed_by.is_empty() && self.hashed_by.iter().all(|key| keys.contains(key));
+        let no_claims = EquivalenceProperties::new(self.plan.schema());
+        is_known && self.plan.output_partitioning().satisfaction(required, &no_claims, true).is_satisfied()
     }
 
     pub(super) fn gathered(self) -> Self {

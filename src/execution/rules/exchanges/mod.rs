@@ -142,11 +142,10 @@ fn distributed(
         Distribution::UnspecifiedDistribution => Ok(input),
         _ if threads == 1 => Ok(input.gathered()),
         by_keys => {
-            let partitioning = by_keys.create_partitioning(threads);
             // The two sides of a join must be partitioned alike, so each is partitioned anew.
             let is_alone = operator.children().len() == 1;
-            let is_grouped = input.is_grouped_by(&partitioning) || (partitions == 1 && !is_worth_spreading()?);
-            if is_alone && is_grouped { Ok(input) } else { input.hashed(partitioning) }
+            let is_grouped = input.is_grouped_as(&by_keys) || (partitions == 1 && !is_worth_spreading()?);
+            if is_alone && is_grouped { Ok(input) } else { input.hashed(by_keys.create_partitioning(threads)) }
         }
     }
 }
