@@ -58,6 +58,7 @@ class Stacks(Expressions):
             self.distinct: 2,
             self.generated: 3,
             self.windowed: 4,
+            self.in_one_order: 1,
             self.limited: 3,
             self.combined: 3,
             self.with_subquery: 4,
@@ -215,6 +216,27 @@ class Stacks(Expressions):
         # Two functions that count rows could number equal rows in two ways.
         values = [self.random.choice(forms), *self.random.sample(forms[6:], self.random.randint(0, 1))]
         return self.extended(relation, values)
+
+    def in_one_order(self, relation: Relation) -> Relation:
+        """Windows over each other's results, and perhaps a limit, which can all share one sort."""
+        if not relation.key:
+            relation = self.distinct(relation)
+        order = f"ORDER BY {self.sort_keys(relation.key)}"
+        column = self.random.choice(relation.columns)
+        for _ in range(self.random.randint(1, 3)):
+            frame = f"ROWS BETWEEN {self.random.choice(['CURRENT ROW', '1 PRECEDING'])} AND 1 FOLLOWING"
+            forms = [f"{name}({column.name}) OVER ({order})" for name in ("lead", "lag")]
+            forms += [f"{name}({column.name}) OVER ({order} {frame})" for name in ("min", "last_value")]
+            column = self.fresh(column.kind)
+            sql = (
+                f"SELECT {listed(relation.key)}, {self.random.choice(forms)} AS {column.name} FROM {relation.source()}"
+            )
+            relation = Relation(sql, [*relation.key, column], relation.most_rows, relation.key)
+        if self.chance(0.3):
+            return relation
+        count = self.random.randint(1, 3)
+        sql = f"SELECT * FROM {relation.source()} {order} LIMIT {count}"
+        return replace(relation, sql=sql, most_rows=count, is_ordered=True)
 
     def generated(self, relation: Relation) -> Relation:
         if relation.most_rows > FEW_PAIRS:
