@@ -116,6 +116,10 @@ class Expressions:
             " OR ".join(f"{column.name} = {value}" for value in values),
             " AND ".join(f"{column.name} <> {value}" for value in values),
         ]
+        # Short lists often have no value in common.
+        lists = [[self.literal(column.kind, may_be_null=False) for _ in range(2)] for _ in range(2)]
+        either = [" OR ".join(f"{column.name} = {value}" for value in own) for own in lists]
+        forms.append(f"NOT (({either[0]}) AND ({either[1]}))")
         if column.kind == "STRING":
             forms.append(f"{column.name} LIKE 'a%'")
         return f"({self.random.choice(forms)})"
